@@ -1,0 +1,9 @@
+"""The failures that are reported as a message, never as a traceback."""
+
+
+class InputError(Exception):
+    """Something the user gave is wrong. The message names the file, row or key, and what was expected."""
+
+
+class RunError(Exception):
+    """The inputs were sound, but the run could not finish: no scheduler, a full disk and the like."""

@@ -1,0 +1,56 @@
+"""Policies of one product, column by column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pricers.terms.product import Product
+from pricers.terms.spec import Flags, Floats, Ints
+
+SINGLE_LIFE = -1
+
+
+@dataclass(frozen=True)
+class Policies:
+    issue_age: Ints
+    duration: Ints  # months since issue
+    term: Ints  # months from issue to maturity, or to the first renewal
+    female: Flags
+    joint_issue_age: Ints  # of the second life, or SINGLE_LIFE
+    joint_female: Flags
+    account: Floats
+    benefit_base: Floats
+    high_water: Floats
+    premium_base: Floats
+    equity_share: Floats
+    in_funds: Flags  # whether the account is in funds, not in equity and cash
+    fund_shares: Floats  # by policy and fund, adding up to 1
+    rider_fee: Floats
+    rollup: Floats  # NaN where the product's holds
+    fee_ratio: Floats
+    count: Floats
+
+    def __len__(self) -> int:
+        return len(self.account)
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    def months_left(self, product: Product) -> Ints:
+        return product.last_month(self.issue_age, self.duration, self.term) - self.duration
+
+
+def distinct(columns: Sequence[np.ndarray]) -> tuple[Ints, Ints]:
+    """One row for each distinct combination of values, in sorted order, and each row's place among those."""
+    keys = np.nan_to_num(np.array(columns, dtype=float), nan=np.inf)
+    order = np.lexsort(keys[::-1])
+    starts = np.ones(len(order), dtype=bool)
+    starts[1:] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    place = np.empty_like(order)
+    place[order] = np.cumsum(starts) - 1
+    return order[starts], place

@@ -1,0 +1,1 @@
+"""Contract terms and assumptions, as checked and immutable values."""

@@ -1,0 +1,101 @@
+"""What policyholders do."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pricers.terms.spec import ByYear, Number, Share, Spec, Years
+
+Multiple = Annotated[Number, Field(ge=0, le=20)]
+
+
+class DynamicLapse(Spec):
+    """Multiplies each lapse probability by `clip(1 - slope * (base / account - threshold), floor, cap)`."""
+
+    slope: Multiple = 1.25
+    threshold: Multiple = 1.1
+    floor: Multiple = 0.5
+    cap: Multiple = 1.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.floor > self.cap:
+            raise ValueError("floor is above cap; expected floor <= cap")
+        return self
+
+
+class LapseTable(Spec):
+    """Yearly lapse rates by moneyness band and surrender-charge period."""
+
+    moneyness: tuple[Multiple, ...]
+    """Base over account at which each band after the first starts."""
+    during: tuple[Share, ...]
+    """A rate for each band, while there are surrender charges."""
+    first_year_after: tuple[Share, ...]
+    """The same in the first year without them."""
+    later: tuple[Share, ...]
+    """The same afterwards, and throughout for a product without surrender charges."""
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        if any(low >= high for low, high in pairwise(self.moneyness)):
+            raise ValueError("moneyness must rise from each band to the next")
+        if any(len(row) != len(self.moneyness) + 1 for row in self.rows.values()):
+            raise ValueError(f"each row needs {len(self.moneyness) + 1} rates, one for each band")
+        return self
+
+    @property
+    def rows(self) -> dict[str, tuple[float, ...]]:
+        return {"during": self.during, "first_year_after": self.first_year_after, "later": self.later}
+
+
+class Lapse(Spec):
+    rates: ByYear[Share] = (0.0,)
+    """A year, by policy year; the last one repeats."""
+    timing: Literal["monthly", "anniversary"] = "monthly"
+    """When lapses happen."""
+    dynamic: DynamicLapse | None = None
+    table: LapseTable | None = None
+
+    @model_validator(mode="after")
+    def _table_stands_alone(self) -> Self:
+        if self.table and (self.dynamic or any(self.rates)):
+            raise ValueError("a table replaces rates and dynamic; set those to null")
+        return self
+
+    @property
+    def happens(self) -> bool:
+        return self.table is not None or any(self.rates)
+
+    @property
+    def follows_account(self) -> bool:
+        return self.happens and bool(self.dynamic or self.table)
+
+    def mapped(self, change: Callable[[float], float]) -> Self:
+        """The same assumption with every yearly rate changed."""
+        if self.table is None:
+            return self.replace(rates=tuple(map(change, self.rates)))
+        rows = {name: tuple(map(change, row)) for name, row in self.table.rows.items()}
+        return self.replace(table=self.table.replace(**rows))
+
+
+class AssumedWithdrawals(Spec):
+    share_of_allowance: Multiple = 0.0
+    """What is taken at each anniversary; above 1 there is an excess."""
+    from_year: Years = 1
+    """The first anniversary with a withdrawal."""
+
+
+class Behaviour(Spec):
+    strategy: Literal["assumed", "optimal"] = "assumed"
+    """Follow the assumptions here, or do whatever makes the contract worth most."""
+    optimal_share: Share = 0.0
+    """Under `assumed`: the share of holders who act optimally instead."""
+    lapse: Lapse = Lapse()
+    withdrawals: AssumedWithdrawals = AssumedWithdrawals()
+
+    @property
+    def optimal_weight(self) -> float:
+        return 1.0 if self.strategy == "optimal" else self.optimal_share

@@ -1,0 +1,62 @@
+"""How to price, and what else to work out."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from pricers.terms.spec import Fee, Number, Rate, Spec, Whole
+
+EngineName = Literal["analytic", "pde", "montecarlo"]
+MOST_PATHS = 2**22
+MOST_REFINEMENTS = 6
+
+
+class Engine(Spec):
+    name: Literal["auto", "analytic", "pde", "montecarlo"] = "auto"
+    """`auto` takes the cheapest engine that is exact for each group."""
+    paths: Annotated[Whole, Field(ge=2, le=MOST_PATHS)] = 4096
+    """Monte Carlo paths, rounded up to a multiple of 32; powers of two are the most accurate."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    """Of the Monte Carlo draws."""
+    sampling: Literal["auto", "monthly", "endowment", "plain"] = "auto"
+    """Quasi-random monthly paths, only the dates that the payoff reads, or pseudo-random monthly paths."""
+    refinement: Annotated[Whole, Field(ge=0, le=MOST_REFINEMENTS)] = 0
+    """How many times to halve the PDE's steps before it starts to refine by itself."""
+    tolerance: Annotated[Number, Field(gt=0, le=0.5)] | None = None
+    """A relative error for the book's reserve; a pilot run then chooses paths and grids."""
+    annuity_factor: Literal["exact", "expected"] = "exact"
+    """`expected` is an approximation: it freezes the annuity at its mean."""
+    rates: Literal["model", "deterministic"] = "model"
+    """`deterministic` is an approximation: it drops rate volatility and keeps the curve."""
+
+    @property
+    def approximations(self) -> list[str]:
+        asked = {"annuity_factor": "expected", "rates": "deterministic"}
+        return [f"{key}: {value}" for key, value in asked.items() if getattr(self, key) == value]
+
+
+class PriceOfRisk(Spec):
+    """Pricing adds `-(c1 + c2 x)` to the real-world drift of x."""
+
+    c1: Rate = 0.0
+    c2: Annotated[Number, Field(ge=-5, le=5)] = 0.0
+
+
+class RiskPremia(Spec):
+    """What separates the real world from the pricing measure."""
+
+    equity: Rate | dict[str, Rate] | None = None
+    """Growth above the short rate, for all indices or by index; each index's `risk_premium` by default."""
+    rates: PriceOfRisk = PriceOfRisk()
+    mortality: PriceOfRisk = PriceOfRisk()
+
+
+class Expenses(Spec):
+    """Paid monthly in advance, for the policies in force."""
+
+    per_policy: Annotated[Number, Field(ge=0)] = 0.0
+    """A year, in today's money."""
+    inflation: Rate = 0.0
+    """Effective a year, on `per_policy`."""
+    share_of_account: Fee = 0.0
+    """A year."""
