@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class RunError(Exception):
     """The inputs were sound, but the run could not finish: no scheduler, a full disk and the like."""
+
+
+class MissingInput(InputError):
+    """A file that the run names is not there, perhaps not yet."""

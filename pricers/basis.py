@@ -20,6 +20,7 @@ class GivenScenarios:
 
     rate: Floats  # continuous, earned over the month
     returns: dict[str, Floats]  # simple, by index
+    ids: tuple[int | str, ...] = ()  # as the file names them, sorted
 
     @cached_property
     def digest(self) -> str:

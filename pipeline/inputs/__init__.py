@@ -1,0 +1,8 @@
+"""Everything that reads input: run files, books, mortality tables, curves and scenario files."""
+
+from pipeline.inputs.book import Book, read_book, tie_out
+from pipeline.inputs.document import Overrides
+from pipeline.inputs.run import Run, load_run
+from pipeline.inputs.run_file import RunFile, Stress
+
+__all__ = ["Book", "Overrides", "Run", "RunFile", "Stress", "load_run", "read_book", "tie_out"]

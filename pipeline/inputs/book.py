@@ -1,0 +1,274 @@
+"""A book from any source as one checked table of policies, and the rows that were rejected."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.inputs import cells, dated
+from pipeline.inputs.cells import Column, Dates, simplified
+from pipeline.inputs.checks import check_policies
+from pipeline.inputs.columns import (
+    AGE,
+    DATES,
+    SEXES,
+    Range,
+    book_columns,
+    find_layout,
+    fund_columns,
+    number_columns,
+)
+from pipeline.inputs.files import Source
+from pipeline.inputs.messages import one_of
+from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.run import Run
+from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
+from pricers.terms.product import BASES
+from pricers.terms.spec import Floats, Ints
+
+_SEX_NAMES = ("male", "female")
+_ORDER = (
+    *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value", *BASES, "equity_share"),
+    *("term_years", "rider_fee", "rollup", "count", "attributed_fee_ratio", "joint_issue_age", "joint_sex"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    policies: pd.DataFrame
+    rejected: pd.DataFrame
+    rows_read: int
+    extras: tuple[str, ...]  # the columns that are passed through
+    hashes: dict[str, str]
+    warnings: tuple[str, ...]
+
+
+def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
+    """The run's portfolio, or the frame in its place. Every row ends up in `policies` or in `rejected`."""
+    file, portfolio = run.file, run.file.portfolio
+    source = Source("", "")
+    if frame is not None:
+        table = from_frame(frame)
+    elif isinstance(portfolio, str):
+        source = run.source(portfolio)
+        known = set(map(simplified, (*book_columns(run.market), *file.columns.values())))
+        table = read_table(source, lambda cell: simplified(cell) in known, file)
+    elif portfolio:
+        table = from_rows(portfolio, f"{run.name} portfolio")
+    else:
+        raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
+
+    reader = _Reader(run, table)
+    policies, extras, rejected = reader.read()
+    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.warnings))
+    return Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
+
+
+def tie_out(book: Book) -> pd.DataFrame:
+    """The accepted rows, policies and amounts by product and in total, to set against the source system."""
+    policies = book.policies
+    amounts = policies[["account_value", *BASES]].mul(policies["count"], axis=0)
+    sums = pd.concat([policies[["count"]].assign(rows=1)[["rows", "count"]], amounts], axis=1)
+    by_product = sums.groupby(policies["product"]).sum()
+    total = by_product.sum().to_frame("total").T.astype(by_product.dtypes)
+    return pd.concat([by_product, total]).rename_axis("product").reset_index()
+
+
+class _Reader:
+    """Reads a table column by column, rejecting rows as it goes."""
+
+    def __init__(self, run: Run, table: Table) -> None:
+        self.run, self.file = run, run.file
+        self.layout = find_layout(table, run.file, run.market)
+        self.warnings = self.layout.warnings
+        self.ranges = number_columns(run.market)
+        self._require_columns(table)
+        headers = {header: None for column in self.ranges for header in self.layout.headers(column)}
+        self.table = table.with_mark(headers, run.file.decimal_mark)
+        self.rejections = Rejections(self.table)
+        self.size = len(table.rows)
+
+    def read(self) -> tuple[pd.DataFrame, tuple[str, ...], pd.DataFrame]:
+        ids = self._ids()
+        names = list(self.run.bases)
+        products = self._codes("product", names, self.file.values.product, required=True)
+        sexes = {
+            column: self._codes(column, _SEX_NAMES, SEXES | dict(self.file.values.sex))
+            for column in ("sex", "joint_sex")
+        }
+        numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
+        dates = self._apply_dates(numbers)
+        check_policies(self.run, numbers, products, sexes, self.rejections)
+
+        extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
+        extras |= {name: self._extra(header) for name, header in self.layout.extras.items()}
+        sound = self.rejections.sound
+        keep = slice(None) if sound.all() else sound
+
+        def series(column: Column) -> pd.Series:
+            return _series(column if sound.all() else column.filter(pa.array(sound)))
+
+        def named(codes: Ints, choices: Sequence[str]) -> pd.Series:
+            return _series(
+                pa.array(choices, pa.large_string()).take(pa.array(codes[keep], mask=codes[keep] < 0))
+            )
+
+        columns = {"policy_id": series(ids), "product": named(products, names)}
+        columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
+        for column in self.ranges:
+            values = numbers.pop(column)[keep]
+            columns[column] = (
+                values.astype(np.int64) if column in ("issue_age", "duration_months") else values
+            )
+        ordered = {column: columns[column] for column in (*_ORDER, *fund_columns(self.run.market))}
+        policies = pd.DataFrame(
+            ordered | {name: series(column) for name, column in extras.items()}, copy=False
+        )
+        return policies, tuple(extras), self.rejections.frame(ids)
+
+    def _require_columns(self, table: Table) -> None:
+        needs = [("policy_id",), ("product",), ("issue_age", "birth_date")]
+        needs.append(("account_value", *fund_columns(self.run.market)))
+        if self.run.mortality.model == "table":
+            needs.append(("sex",))
+        for choices in needs:
+            if not any(map(self.layout.has, choices)):
+                raise InputError(
+                    f"{table.name} has no column {one_of(choices, most=3)}; add it, or name it in the run file as "
+                    f"columns: {{{choices[0]}: ITS_HEADER}}. Its columns are {', '.join(table.columns)[:300]}"
+                )
+        if not len(table.rows):
+            raise InputError(f"{table.name} has no rows; expected one for each policy")
+
+    def _ids(self) -> Column:
+        header = self.layout.shared["policy_id"]
+        column = self.table.columns[header]
+        ids = cells.text(column)
+        self.rejections.add_cells(cells.flags(ids.is_null()), "policy_id", header, "an id")
+        if column.type == pa.float64():
+            inexact = ~(np.abs(column.to_numpy()) < 2**53)
+            self.rejections.add_cells(inexact, "policy_id", header, "text: as a number it has lost digits")
+        places = ids.dictionary_encode(null_encoding="encode").combine_chunks().indices.to_numpy()
+        self.rejections.add_cells(
+            np.bincount(places)[places] > 1, "policy_id", header, "an id that no other row has"
+        )
+        return ids
+
+    def _codes(
+        self, column: str, choices: Sequence[str], aliases: dict[str, str], required: bool = False
+    ) -> Ints:
+        """Each row's place among the choices, or -1. Letter case counts only between codes that need it to."""
+        header = self.layout.shared.get(column)
+        if header is None:
+            return np.full(self.size, -1)
+        exact = {choice: choice for choice in choices} | aliases
+        folded: dict[str, str | None] = {}
+        for code, choice in exact.items():
+            key = code.strip().casefold()
+            folded[key] = choice if folded.get(key, choice) == choice else None
+        found, places = cells.distinct(self.table.columns[header])
+        meanings = [code and (exact.get(code) or folded.get(code.casefold())) for code in found]
+        codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings])
+        unknown = (codes < 0) & np.array([required or not cells.is_nothing(code) for code in found])
+        key = "product" if column == "product" else "sex"
+        self.rejections.add_cells(
+            unknown[places], column, header, f"{one_of(choices, most=8)}, or a code in values.{key}"
+        )
+        return codes[places]
+
+    def _numbers(self, column: str, limits: Range, products: Ints) -> Floats:
+        headers = [
+            self.layout.by_product.get(name, {}).get(column, self.layout.shared.get(column))
+            for name in self.run.bases
+        ]
+        result = np.full(self.size, np.nan)
+        for header in filter(None, dict.fromkeys(headers)):
+            rows = np.array([own == header for own in headers])[products]
+            percent: cells.Percent = "allowed" if limits.is_decimal else "refused"
+            values, unreadable = cells.numbers(self.table.columns[header], self.table.mark or ".", percent)
+            bad = rows & (unreadable | limits.excludes(values))
+            self.rejections.add_cells(bad, column, header, limits.expected)
+            np.copyto(result, values, where=rows & ~bad)
+        return result
+
+    def _dates(self, column: str) -> Dates:
+        header = self.layout.shared[column]
+        where = f"{self.table.name}: {header}"
+        days, unreadable = cells.dates(self.table.columns[header], where, self.file.date_order)
+        self.rejections.add_cells(
+            unreadable, column, header, "a date with a four-digit year, such as 2020-03-31"
+        )
+        return days
+
+    def _apply_dates(self, numbers: dict[str, Floats]) -> dict[str, Dates]:
+        """Fills blank durations, terms and ages from the dates, which are returned."""
+        dates = {column: self._dates(column) for column in DATES if column in self.layout.shared}
+        today = np.array([self.file.valuation_date], dtype="datetime64[D]")
+
+        def reject(bad: np.ndarray, column: str, expected: str) -> None:
+            self.rejections.add_cells(bad, column, self.layout.shared[column], expected)
+
+        def fill(column: str, date: str, derived: Floats, **needs: object) -> None:
+            blank = np.isnan(numbers[column])
+            for key, given in needs.items():
+                if not given and (blank & ~np.isnat(dates[date]) & self.rejections.sound).any():
+                    example = (
+                        "last_birthday, nearest_birthday or next_birthday" if key == "age_basis" else "a date"
+                    )
+                    raise InputError(
+                        f"{self.run.name}: {key} is missing, and {date} needs it; expected {example}"
+                    )
+            if all(needs.values()):
+                if differ := int((np.abs(numbers[column] - derived) > 0.05).sum()):
+                    self.warnings.append(
+                        f"{column} disagrees with {date} in {differ:,} rows; {column} is used"
+                    )
+                reject(
+                    blank & self.ranges[column].excludes(derived),
+                    date,
+                    f"one that gives {self.ranges[column].expected}",
+                )
+                numbers[column] = np.where(blank, derived, numbers[column])
+
+        issued = dates.get("issue_date", np.full(self.size, "NaT", dtype="datetime64[D]"))
+        if "issue_date" in dates:
+            reject(issued > today, "issue_date", f"a date no later than the valuation date, {today[0]}")
+            fill(
+                "duration_months",
+                "issue_date",
+                dated.months_between(issued, today),
+                valuation_date=self.file.valuation_date,
+            )
+            reject(np.isnan(numbers["duration_months"]), "issue_date", "a date, or duration_months")
+        if dates.keys() - {"issue_date"}:
+            counted_back = dated.months_before(today, np.nan_to_num(numbers["duration_months"]))
+            issued = np.where(np.isnat(issued), counted_back, issued)
+        anchor = self.file.valuation_date or "issue_date" in dates
+        if "maturity_date" in dates:
+            term = dated.nearest_months(issued, dates["maturity_date"]) / 12
+            fill("term_years", "maturity_date", term, valuation_date=anchor)
+        for age, birth in {"issue_age": "birth_date", "joint_issue_age": "joint_birth_date"}.items():
+            if birth in dates:
+                reject(dates[birth] > issued, birth, f"a date before issue, for {AGE.expected}")
+                ages = dated.age_at(issued, dates[birth], self.file.age_basis or "last_birthday")
+                fill(age, birth, ages, valuation_date=anchor, age_basis=self.file.age_basis)
+        return dates
+
+    def _extra(self, header: str) -> Column:
+        column = self.table.columns[header]
+        return cells.inferred(column, self.table.mark or ".") if header in self.table.untyped else column
+
+
+def _series(column: Column) -> pd.Series:
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    elif pa.types.is_decimal(column.type):
+        return pd.Series(cells.numbers(column)[0])
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.bool_(): pd.BooleanDtype()}
+    if column.null_count and column.type in nullable:
+        return column.to_pandas(types_mapper=nullable.get)
+    series = column.to_pandas(date_as_object=False)
+    return series.astype("str") if cells.is_text(column) else series

@@ -1,0 +1,154 @@
+"""What a policy must satisfy to be valued, and the defaults of its blank cells."""
+
+import numpy as np
+
+from pipeline.inputs.columns import fund_columns
+from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.run import Run
+from pricers.terms.market import Market
+from pricers.terms.mortality import LifeTable, MeanReverting, Mortality, NoMortality, TableMortality
+from pricers.terms.product import BASES
+from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats, Ints
+
+Numbers = dict[str, Floats]  # by column, NaN where blank
+
+
+def check_policies(
+    run: Run, numbers: Numbers, products: Ints, sexes: dict[str, Ints], rejections: Rejections
+) -> None:
+    """Fills in `numbers` and rejects rows. Products and sexes are places in their lists, -1 where blank."""
+    rejections.add(
+        np.isnan(numbers["issue_age"]), "issue_age", "issue_age is blank; expected an age or a birth_date"
+    )
+    for column, default in {"duration_months": 0, "equity_share": 1, "count": 1}.items():
+        numbers[column][np.isnan(numbers[column])] = default
+    _check_account(run.market, numbers, rejections)
+    _check_bases(run, numbers, products, rejections)
+    last_month = _check_term(run, numbers, products, rejections)
+    _check_lives(run.mortality, numbers, sexes, last_month, rejections)
+
+
+def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> None:
+    account, share = numbers["account_value"], numbers["equity_share"]
+    if funds := [numbers[column] for column in fund_columns(market)]:
+        total = sum(map(np.nan_to_num, funds), np.zeros_like(account))
+        filled = np.any([~np.isnan(fund) for fund in funds], axis=0)
+        # Exports write zeros for the funds of a policy that holds none.
+        in_funds = filled & ~((total == 0) & (account > 0) & ("equity" in market.all_indices))
+        rounding = 0.005 * (len(funds) + 1) + 1e-9 * total
+        rejections.add(
+            in_funds & (np.abs(account - total) > rounding),
+            "account_value",
+            lambda at: (
+                f"account_value is {account[at]:,.2f}; expected the sum of the funds, {total[at]:,.2f}"
+            ),
+        )
+        rejections.add(
+            in_funds & (share != 1),
+            "equity_share",
+            lambda at: f"equity_share is {share[at]:g}; expected 1 or blank for a policy in funds",
+        )
+        np.copyto(account, total, where=in_funds)
+        for fund in funds:
+            fund[:] = np.where(in_funds, np.nan_to_num(fund), np.nan)
+    else:
+        in_funds = np.zeros(len(account), dtype=bool)
+    if "equity" not in market.all_indices:
+        reason = (
+            "the policy holds no funds; expected an amount in a fund_ column, as the market has no equity"
+        )
+        rejections.add(~in_funds, "account_value", reason)
+    rejections.add(
+        np.isnan(account), "account_value", "account_value is blank; expected an amount, zero or more"
+    )
+
+
+def _check_bases(run: Run, numbers: Numbers, products: Ints, rejections: Rejections) -> None:
+    is_new = numbers["duration_months"] == 0
+    for base in BASES:
+        np.copyto(numbers[base], numbers["account_value"], where=is_new & np.isnan(numbers[base]))
+        needed = np.array([base in basis.bases for basis in run.bases.values()])[products]
+        reason = f"{base} is blank; expected an amount, as the product uses it and the policy is not new"
+        rejections.add(needed & np.isnan(numbers[base]), base, reason)
+
+
+def _check_term(run: Run, numbers: Numbers, products: Ints, rejections: Rejections) -> Ints:
+    """Returns the policy month of each policy's last settlement."""
+    years = numbers["term_years"]
+    own_term = np.round(12 * years)
+    rejections.add(
+        np.abs(12 * years - own_term) > 0.05,
+        "term_years",
+        lambda at: f"term_years is {years[at]:g}; expected a whole number of months, such as 10.25",
+    )
+    numbers["term_years"] = own_term / 12
+    age, duration = (
+        np.nan_to_num(numbers[column]).astype(np.int64) for column in ("issue_age", "duration_months")
+    )
+    last = np.zeros_like(age)
+    for place, basis in enumerate(run.bases.values()):
+        rows = np.flatnonzero(products == place)
+        term = np.where(np.isnan(own_term[rows]), basis.product.term_months(age[rows]), own_term[rows])
+        last[rows] = np.where(
+            term > 0, basis.product.last_month(age[rows], duration[rows], term.astype(np.int64)), 0
+        )
+    rejections.add(
+        last <= 0,
+        "issue_age",
+        lambda at: f"issue_age is {age[at]}; expected less than the product's maturity_age",
+    )
+    rejections.add(
+        duration >= last,
+        "duration_months",
+        lambda at: (
+            f"the policy has matured: duration_months is {duration[at]}; expected less than {last[at]}"
+        ),
+    )
+    rejections.add(
+        last > 12 * LONGEST_TERM, "term_years", f"the term is too long; expected at most {LONGEST_TERM} years"
+    )
+    return last
+
+
+def _check_lives(
+    mortality: Mortality, numbers: Numbers, sexes: dict[str, Ints], last_month: Ints, rejections: Rejections
+) -> None:
+    age, is_joint = numbers["issue_age"], ~np.isnan(numbers["joint_issue_age"])
+    reason = "joint_issue_age is blank; expected an age or a joint_birth_date, as joint_sex is given"
+    rejections.add(~is_joint & (sexes["joint_sex"] >= 0), "joint_issue_age", reason)
+    if isinstance(mortality, MeanReverting):
+        reason = "the policy has a second life; expected a single life under mean_reverting mortality"
+        rejections.add(is_joint, "joint_issue_age", reason)
+    if isinstance(mortality, TableMortality):
+        for column, sex in {"issue_age": "sex", "joint_issue_age": "joint_sex"}.items():
+            reason = f"{sex} is blank; expected male or female, for the mortality table"
+            rejections.add(~np.isnan(numbers[column]) & (sexes[sex] < 0), sex, reason)
+            for place, table in enumerate((mortality.male, mortality.female)):
+                _check_ages(table, sexes[sex] == place, column, numbers, rejections)
+    if not isinstance(mortality, NoMortality):
+        at_maturity = age + last_month / 12
+        rejections.add(
+            at_maturity > OLDEST_AGE + 1,
+            "issue_age",
+            lambda at: f"the policy matures at age {at_maturity[at]:g}; expected at most {OLDEST_AGE + 1}",
+        )
+
+
+def _check_ages(table: LifeTable, rows: Flags, column: str, numbers: Numbers, rejections: Rejections) -> None:
+    age = numbers[column]
+    attained = age + numbers["duration_months"] // 12
+    # Select rates may carry a young life up to the first ultimate age.
+    carried = [
+        young
+        for young, rates in table.select.items()
+        if len(rates) >= table.first_age - young and None not in rates[: table.first_age - young]
+    ]
+    too_young = (age < table.first_age) & ~np.isin(age, carried)
+    rejections.add(
+        rows & (too_young | (attained > table.last_age)),
+        column,
+        lambda at: (
+            f"{column} is {age[at]:g} and the attained age {attained[at]:g}; "
+            f"expected both within the mortality table, {table.first_age} to {table.last_age}"
+        ),
+    )

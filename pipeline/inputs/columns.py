@@ -1,0 +1,157 @@
+"""The columns of a book, and which of a file's headers holds each."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.inputs.cells import simplified
+from pipeline.inputs.messages import suggestion
+from pipeline.inputs.run_file import RunFile
+from pipeline.inputs.tables import Table
+from pricers.terms.market import Market
+from pricers.terms.product import BASES
+from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+    expected: str
+    is_whole: bool = False
+
+    @property
+    def is_decimal(self) -> bool:
+        """Whether it is a rate or a share, which people may write as a percentage."""
+        return self.high <= 1
+
+    def excludes(self, values: Floats) -> Flags:
+        outside = (values < self.low) | (values > self.high)
+        return outside | (np.floor(values) < values) if self.is_whole else outside
+
+
+AMOUNT = Range(0, 1e15, "an amount from 0 to 1e15")
+AGE = Range(0, OLDEST_AGE, f"a whole age from 0 to {OLDEST_AGE}", is_whole=True)
+SHARE = Range(0, 1, "a decimal from 0 to 1, such as 0.6 for 60%")
+NUMBERS = {
+    "issue_age": AGE,
+    "duration_months": Range(
+        0, 12 * LONGEST_TERM, f"whole months from 0 to {12 * LONGEST_TERM}", is_whole=True
+    ),
+    "account_value": AMOUNT,
+    **dict.fromkeys(BASES, AMOUNT),
+    "equity_share": SHARE,
+    "term_years": Range(0.08, LONGEST_TERM, f"a term from one month to {LONGEST_TERM} years"),
+    "rider_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.01 for 1%"),
+    "rollup": Range(-0.2, 0.5, "a decimal from -0.2 to 0.5, such as 0.05 for 5%"),
+    "count": Range(0, 1e12, "a number of policies from 0 to 1e12"),
+    "attributed_fee_ratio": SHARE,
+    "joint_issue_age": AGE,
+}
+CODES = ("policy_id", "product", "sex", "joint_sex")
+DATES = ("birth_date", "issue_date", "maturity_date", "joint_birth_date")
+SEXES = {"male": "male", "m": "male", "female": "female", "f": "female"}
+
+_MEASURES = (
+    *("contract_value", "guarantee_value", "fee_value", "reserve", "reserve_no_lapse", "fair_fee"),
+    *("fair_fee_status", "exercise_probability", "engine", "delta", "gamma", "vega", "rho"),
+)
+RESULTS = frozenset(name + suffix for name in _MEASURES for suffix in ("", "_error"))
+
+
+def fund_columns(market: Market) -> list[str]:
+    return [f"fund_{name}" for name in market.funds]
+
+
+def number_columns(market: Market) -> dict[str, Range]:
+    return NUMBERS | dict.fromkeys(fund_columns(market), AMOUNT)
+
+
+def book_columns(market: Market) -> list[str]:
+    return [*CODES, *number_columns(market), *DATES]
+
+
+def check_mappings(name: str, file: RunFile, market: Market) -> None:
+    """That `columns` and `values` lead to columns and products that exist."""
+    sections = {"columns": (file.columns, [*book_columns(market), *file.group_by])}
+    for product, entry in file.products.items():
+        sections[f"products.{product}.columns"] = entry.columns, list(number_columns(market))
+    for section, (mapping, known) in sections.items():
+        for column, header in mapping.items():
+            if column not in known:
+                hint = f"write it as {header}: {column}" if header in known else suggestion(column, known)
+                raise InputError(f"{name}: {section}.{column} is not a column that can be mapped; {hint}")
+    for code, product in file.values.product.items():
+        if product not in file.products:
+            hint = suggestion(product, file.products)
+            raise InputError(f'{name}: values.product.{code} is "{product}", which is not a product; {hint}')
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which header holds each column."""
+
+    shared: dict[str, str]
+    by_product: dict[str, dict[str, str]]
+    extras: dict[str, str]  # by the name that each has in the results
+    warnings: list[str]
+
+    def has(self, column: str) -> bool:
+        return column in self.shared or any(column in own for own in self.by_product.values())
+
+    def headers(self, column: str) -> list[str]:
+        return [mapping[column] for mapping in (self.shared, *self.by_product.values()) if column in mapping]
+
+
+def find_layout(table: Table, file: RunFile, market: Market) -> Layout:
+    def mapped(section: str, mapping: dict[str, str]) -> dict[str, str]:
+        found = {column: table.find(header) or "" for column, header in mapping.items()}
+        for column, header in mapping.items():
+            if not found[column]:
+                hint = suggestion(header, table.columns)
+                raise InputError(
+                    f'{table.name} has no column "{header}", which {section}.{column} names; {hint}'
+                )
+        return found
+
+    known = book_columns(market)
+    shared = mapped("columns", file.columns)
+    for column in (*known, *file.group_by):
+        if column not in shared and (header := table.find(column)) and header not in shared.values():
+            shared[column] = header
+    by_product = {
+        product: mapped(f"products.{product}.columns", entry.columns)
+        for product, entry in file.products.items()
+        if entry.columns
+    }
+    for column in file.group_by:
+        if column not in shared and (column not in known or column in DATES):
+            hint = suggestion(column, table.columns)
+            raise InputError(f'{table.name} has no column "{column}", which group_by names; {hint}')
+
+    names = {header: column for column, header in shared.items() if column not in known}
+    used = {header for mapping in (shared, *by_product.values()) for header in mapping.values()}
+    extras: dict[str, str] = {}
+    for header in table.columns:
+        if header in names or header not in used:
+            name = names.get(header, header)
+            while name.lower() in RESULTS or name in known or name in extras:
+                name = f"input_{name}"
+            extras[name] = header
+    layout = Layout(shared, by_product, extras, [])
+
+    absent = {simplified(column): column for column in known if not layout.has(column)}
+    for header in extras.values():
+        if close := get_close_matches(simplified(header), absent, n=1, cutoff=0.8):
+            column = absent[close[0]]
+            layout.warnings.append(
+                f'the column "{header}" is passed through unread; if it is {column}, rename it or set '
+                f"columns.{column}"
+            )
+        elif market.funds and header.lower().startswith("fund_"):
+            layout.warnings.append(
+                f'the column "{header}" is passed through unread: market.funds has no such fund'
+            )
+    return layout

@@ -1,0 +1,191 @@
+"""A run file as plain data: YAML read without its traps, and changes to it by dotted path.
+
+Keys are always text. `no`, `007` and dates stay text too, and become what their key expects when checked.
+"""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import yaml
+from pydantic import BaseModel
+
+from pipeline.errors import InputError
+from pipeline.inputs.limits import DEEPEST_NESTING, MOST_RUN_FILE_VALUES, refuse_above
+from pipeline.inputs.messages import suggestion
+
+Overrides = Sequence[str] | Mapping[str, Any]
+Path = tuple[str, ...]
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NUMBER = re.compile(r"[-+]?((0|[1-9][0-9_]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_SECTIONS_OF_NAMES = {"portfolio", "columns", "values", "group_by", "sheet"}  # here 1e3 and 1.10 are names
+
+
+def parse(text: str, name: str, path: Path = ()) -> Any:
+    """The data in YAML text that stands at `path` in a run file."""
+    try:
+        depth = 0
+        for event in yaml.parse(text, _LOADER):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            refuse_above(DEEPEST_NESTING, depth, name, "levels of nesting")
+        root = yaml.compose(text, _LOADER)
+    except yaml.YAMLError as error:
+        raise InputError(_syntax_message(error, text, name)) from None
+    values = count(1)
+
+    def build(node: yaml.Node, path: Path) -> Any:
+        refuse_above(MOST_RUN_FILE_VALUES, next(values), name, "values, with aliases expanded")
+        refuse_above(DEEPEST_NESTING, len(path), name, "levels of nesting")
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _scalar(node.value, path)
+        if isinstance(node, yaml.SequenceNode):
+            return [build(item, (*path, str(index))) for index, item in enumerate(node.value)]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        seen = set()
+        for key, value in node.value:
+            line = f"{name} line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{line}: a key is a list or a section; expected a name")
+            if key.value == "<<":
+                shared = build(value, (*path, "<<"))
+                for section in shared if isinstance(shared, list) else [shared]:
+                    if not isinstance(section, dict):
+                        raise InputError(f"{line}: << merges {section!r}; expected a section, such as *name")
+                    merged = section | merged
+            elif _identity(key.value) in seen:
+                raise InputError(f"{line}: {'.'.join((*path, key.value))} is given twice; keep one")
+            else:
+                seen.add(_identity(key.value))
+                own[key.value] = build(value, (*path, key.value))
+        return merged | own
+
+    return None if root is None else build(root, path)
+
+
+def _scalar(text: str, path: Path) -> Any:
+    if text.lower() in _WORDS and (path[-1:] != ("policy_id",) or text.lower() in ("", "null")):
+        return _WORDS[text.lower()]
+    if not _NUMBER.fullmatch(text):
+        return text
+    digits = text.replace("_", "")
+    number = int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+    return text if _SECTIONS_OF_NAMES.intersection(path) and str(number) != text else number
+
+
+def _identity(key: str) -> str | float:
+    """10 and 10.0 are the same key."""
+    return float(key.replace("_", "")) if _NUMBER.fullmatch(key) else key
+
+
+def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
+    mark = getattr(error, "problem_mark", None)
+    if mark is None:
+        return f"{name} is not valid YAML: {str(error).splitlines()[0]}"
+    line = "".join(text.split("\n")[mark.line : mark.line + 1])
+    if re.match(r" *\t", line):
+        return f"{name} line {mark.line + 1} is indented with a tab; expected spaces"
+    problem = ", ".join(filter(None, (getattr(error, "context", ""), getattr(error, "problem", ""))))
+    hint = "; put a path with {date} in quotes" if "{date" in line else ""
+    return f"{name} line {mark.line + 1} is not valid YAML: {problem}{hint}"
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy of a Python caller's value in the form that `parse` gives."""
+    refuse_above(DEEPEST_NESTING, depth, "the run file", "levels of nesting")
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def texts(value: Any) -> Iterator[str]:
+    """Every piece of text among the values, at any depth."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts(item)
+
+
+def changes(overrides: Overrides) -> list[tuple[str, Any]]:
+    """Overrides as pairs of path and value, in order."""
+    if isinstance(overrides, Mapping):
+        return [(path, plain(value)) for path, value in overrides.items()]
+    pairs = []
+    for override in [overrides] if isinstance(overrides, str) else overrides:
+        path, equals, value = (part.strip() for part in override.partition("="))
+        if not equals:
+            raise InputError(f'--set "{path}" has no value; expected path=value, such as engine.paths=1024')
+        is_path = value.startswith("{date")
+        pairs.append((path, value if is_path else parse(value, f"--set {path}", tuple(path.split(".")))))
+    return pairs
+
+
+def with_value(document: dict[str, Any], path: str, value: Any) -> dict[str, Any]:
+    """A copy with one value set, or removed by None. What does not change is shared."""
+
+    def put(node: Any, parts: Path) -> Any:
+        if not parts:
+            return value
+        if not isinstance(node, dict | list):
+            if value is None:
+                return node
+            node = {}
+        key, rest = _step(node, parts, path)
+        copy: Any = node.copy()
+        if isinstance(copy, list) and key == len(copy):
+            copy.append(None)
+        copy[key] = put(copy[key] if isinstance(copy, list) else copy.get(key), rest)
+        if copy[key] is None:
+            del copy[key]
+        return copy
+
+    return put(document, _parts(path))
+
+
+def value_at(document: dict[str, Any], path: str) -> Any:
+    node: Any = document
+    parts = _parts(path)
+    while parts:
+        if not isinstance(node, dict | list):
+            raise InputError(f"{path} is not in the run: there is no section that holds {parts[0]}")
+        key, parts = _step(node, parts, path)
+        if key not in (node if isinstance(node, dict) else range(len(node))):
+            known = [str(name) for name in (node if isinstance(node, dict) else range(len(node)))]
+            raise InputError(f"{path} is not in the run: there is no {key}; {suggestion(str(key), known)}")
+        node = node[key]  # type: ignore[index]
+    return node
+
+
+def _parts(path: str) -> Path:
+    parts = tuple(path.split("."))
+    if not all(parts):
+        raise InputError(f'"{path}" is not a path; expected keys joined by dots, such as market.rates.rate')
+    refuse_above(DEEPEST_NESTING, len(parts), "the path", "levels of nesting")
+    return parts
+
+
+def _step(node: dict[str, Any] | list[Any], parts: Path, path: str) -> tuple[str | int, Path]:
+    """The key or position that a path names first, and the rest of the path. A key may have dots in it."""
+    if isinstance(node, list):
+        if not parts[0].isdecimal() or int(parts[0]) > len(node):
+            raise InputError(f'{path}: "{parts[0]}" is not in the list; expected 0 to {len(node) - 1}')
+        return int(parts[0]), parts[1:]
+    keys = {_identity(key): key for key in node}
+    is_decimal = len(parts) == 2 and "".join(parts).isdecimal()  # such as the tenor 0.5
+    shortest = 2 if is_decimal and not isinstance(node.get(parts[0]), list | dict) else 1
+    for length in range(len(parts), shortest - 1, -1):
+        if (key := keys.get(_identity(".".join(parts[:length])))) is not None:
+            return key, parts[length:]
+    return ".".join(parts[:shortest]), parts[shortest:]

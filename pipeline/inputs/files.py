@@ -1,0 +1,197 @@
+"""Where input files are, whether they may be read, and their bytes and text."""
+
+import codecs
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Self, TypeVar
+from urllib.parse import unquote, urljoin
+
+from pipeline.errors import InputError, MissingInput
+from pipeline.inputs.limits import refuse_above
+
+T = TypeVar("T")
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+def without_credentials(text: str) -> str:
+    """The text with the user, password and query of any URL in it removed."""
+    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", re.sub(r"://[^/\s]*@", "://", text))
+
+
+def _canonical(location: str) -> str:
+    """One spelling for each place: links and `..` resolved, and no credentials."""
+    location = re.sub(r"^(file|local):(//)?", "", location)
+    if not is_url(location):
+        return Path(location).expanduser().resolve().as_posix()
+    scheme, path = without_credentials(location).split("://", 1)
+    return f"{scheme}:/{posixpath.normpath('/' + unquote(path).lstrip('/'))}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or a folder. Reading it records the hashes and warnings that belong in the manifest."""
+
+    location: str = field(repr=False)
+    name: str
+    within: tuple[str, ...] | None = None
+    hashes: dict[str, str] = field(default_factory=dict, compare=False)
+    warnings: list[str] = field(default_factory=list, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.within is None:
+            return
+        place = _canonical(self.location) + "/"
+        inside = any(place.startswith(_canonical(root).rstrip("/") + "/") for root in self.within)
+        if not inside or "::" in self.location:
+            allowed = ", ".join(map(without_credentials, self.within))
+            raise InputError(f"{self.name} is outside the allowed folders; expected a file under {allowed}")
+
+    def read(self, limit: int) -> bytes:
+        with self._reaching():
+            if is_url(self.location):
+                system, path = self._remote()
+                size, stream = system.size(path) or 0, system.open(path, "rb")
+            else:
+                local = Path(self.location)
+                if local.exists() and not local.is_file():
+                    raise InputError(f"{self.name} is not a file; expected the path of one")
+                size, stream = local.stat().st_size, local.open("rb")
+            with stream:
+                refuse_above(limit, size, self.name, "bytes")
+                data: bytes = stream.read(size or limit + 1)
+        refuse_above(limit, len(data), self.name, "bytes")
+        self.hashes[self.name] = sha256(data).hexdigest()
+        return data
+
+    def members(self) -> dict[str, Self] | None:
+        """A folder's data files in order, by their paths inside it; None for a plain file."""
+        with self._reaching():
+            if is_url(self.location):
+                system, path = self._remote()
+                if self.location.startswith("http") or not system.isdir(path):
+                    return None
+                inside = [posixpath.relpath(file, path) for file in system.find(path)]
+            elif (folder := Path(self.location)).is_dir():
+                inside = [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
+            else:
+                return None
+        return {
+            path: replace(
+                self, location=posixpath.join(self.location, path), name=posixpath.join(self.name, path)
+            )
+            for path in sorted(inside)
+            if not re.search(r"(^|/)[._][^=/]*(/|$)", path)  # such as _SUCCESS and .crc
+        }
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(f"{self.name}: {warning}")
+
+    def _remote(self) -> tuple[Any, str]:
+        from fsspec.core import url_to_fs
+
+        return url_to_fs(self.location)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except FileNotFoundError:
+            place = without_credentials(self.location)
+            looked = "" if place == self.name else f" (looked for {place})"
+            raise MissingInput(f"{self.name} does not exist{looked}") from None
+        except Exception as error:  # each storage driver has exceptions of its own
+            raise InputError(f"{self.name} cannot be read: {without_credentials(str(error))}") from None
+
+
+@dataclass(frozen=True)
+class Files:
+    """Finds the files that a run names, and remembers what was made of each."""
+
+    home: str  # the run file's folder or URL, ending in a slash
+    current: Path
+    within: tuple[str, ...] | None = None
+    typed: frozenset[str] = frozenset()  # text from overrides, whose paths start at the current folder
+    loaded: dict[Any, tuple[Any, Source]] = field(default_factory=dict, repr=False)
+
+    def source(self, written: str, today: date | None) -> Source:
+        path = _dated(written, today)
+        return Source(self._locate(path, written in self.typed), without_credentials(path), self.within)
+
+    def load(self, read: Callable[..., T], source: Source, *options: Any) -> tuple[T, Source]:
+        """`read(source, *options)`, done once, and the source as that reading left it."""
+        key = (read, source, options)
+        if key not in self.loaded:
+            self.loaded[key] = read(source, *options), source
+        return self.loaded[key]
+
+    def _locate(self, path: str, typed: bool) -> str:
+        if is_url(path):
+            return path
+        try:
+            here = self.current / Path(path).expanduser()
+            if is_url(self.home):
+                if typed and (here.exists() or Path(path).is_absolute()):
+                    return str(here)
+                scheme, rest = self.home.split("://", 1)
+                return scheme + urljoin(f"//{rest}", path).replace("//", "://", 1)
+            beside = Path(self.home) / Path(path).expanduser()
+            return str(here if typed and (here.exists() or not beside.exists()) else beside)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{path} is not a usable path: {error}") from None
+
+
+def _dated(path: str, today: date | None) -> str:
+    def fill(match: re.Match[str]) -> str:
+        if today is None:
+            raise InputError(f"{without_credentials(path)} has a date to fill in; give valuation_date")
+        return format(today, match[1] or "")
+
+    return re.sub(r"\{date(?::([^}]*))?\}", fill, path)
+
+
+def as_utf8(data: bytes, source: Source, encoding: str | None = None) -> bytes:
+    """Text in any usual encoding as UTF-8, with no byte-order mark and with Unix line ends."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if not data.isascii() or b"\0" in data[:64] or encoding:
+        encoding = marked or encoding or _unmarked_encoding(data, source)
+        try:
+            data = data.decode(encoding).lstrip("\ufeff").encode()
+        except (UnicodeError, LookupError) as error:
+            raise InputError(
+                f"{source.name} is not {encoding} text ({error}); save it as UTF-8, or set encoding"
+            ) from None
+    if b"\0" in data:
+        raise InputError(f"{source.name} holds binary data; expected text")
+    data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+    return re.sub(rb"\r+\n|\r", b"\n", data.replace(b"\r\n", b"\n")) if b"\r" in data else data
+
+
+def _unmarked_encoding(data: bytes, source: Source) -> str:
+    if b"\0" in data[:64]:
+        return "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        if not data.startswith(b"Table Name:"):  # the SOA's exports are known to be cp1252
+            source.warn("not UTF-8, so read as cp1252 (Western Windows); set encoding if letters look wrong")
+        return "cp1252"
+    return "utf-8"

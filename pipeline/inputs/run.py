@@ -1,0 +1,290 @@
+"""A run file with everything that it names read and checked."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.inputs import document
+from pipeline.inputs.columns import check_mappings
+from pipeline.inputs.curves import read_curve, stated_curve
+from pipeline.inputs.document import Overrides
+from pipeline.inputs.files import Files, Source, as_utf8, is_url, without_credentials
+from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.inputs.messages import Keys, checked, suggestion
+from pipeline.inputs.mortality import read_life_table, read_scale, soa_table
+from pipeline.inputs.run_file import RunFile, Stress
+from pipeline.inputs.scenarios import implied_market, read_scenarios
+from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
+from pricers.basis import Basis, GivenScenarios
+from pricers.terms.market import Market
+from pricers.terms.mortality import ImprovementScale, LifeTable, MeanReverting, Mortality, TableMortality
+from pricers.terms.product import Product
+from pricers.terms.spec import Spec
+
+T = TypeVar("T")
+Section = TypeVar("Section", bound=Spec)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    file: RunFile
+    name: str
+    bases: dict[str, Basis]  # by product
+    tail_scenarios: GivenScenarios | None
+    issue_market: Market | None
+    issue_markets: dict[int, Market]
+    hashes: dict[str, str]
+    warnings: tuple[str, ...]
+    _origin: "_Origin"
+
+    def __repr__(self) -> str:
+        return f"Run({self.name!r}, products={list(self.bases)})"
+
+    @property
+    def stresses(self) -> dict[str, Stress]:
+        return self.file.stresses
+
+    @property
+    def market(self) -> Market:
+        return next(iter(self.bases.values())).market
+
+    @property
+    def mortality(self) -> Mortality:
+        return next(iter(self.bases.values())).mortality
+
+    def source(self, path: str) -> Source:
+        """Where a path in the run file leads."""
+        return self._origin.files.source(path, self.file.valuation_date)
+
+    def changed(self, overrides: Overrides) -> "Run":
+        """The same run with more overrides. Only files that are new to it are read."""
+        return _resolve(self._origin.changed(overrides))
+
+    def lookup(self, path: str) -> Any:
+        """The value at a dotted path, defaults included."""
+        return document.value_at(self.resolved(), path)
+
+    def resolved(self) -> dict[str, Any]:
+        """The run file as JSON data: defaults filled in, tables and curves inline, and no credentials."""
+
+        def dump(section: Spec | None) -> Any:
+            return section and section.model_dump(mode="json")
+
+        def place(path: str | None) -> str | None:
+            return path and without_credentials(self.source(path).location)
+
+        file = self.file
+        data = file.model_dump(mode="json", exclude={"market", "mortality"}, fallback=str)
+        data["market"] = dump(self.market) | {"scenarios": place(file.market.scenarios)}
+        data["mortality"] = dump(self.mortality)
+        for name, product in file.products.items():
+            for key, own in {"behaviour": product.behaviour, "engine": product.engine}.items():
+                data["products"][name][key] = own and own.model_dump(
+                    mode="json", include=own.model_fields_set
+                )
+        if isinstance(file.portfolio, str):
+            data["portfolio"] = place(file.portfolio)
+        if file.tail and self.tail_scenarios:
+            data["tail"]["scenarios"] = place(file.tail.scenarios)
+        if file.mrb:
+            data["mrb"]["issue_market"] = dump(self.issue_market)
+            data["mrb"]["issue_markets"] = {
+                str(year): dump(market) for year, market in self.issue_markets.items()
+            }
+        for stress in data["stresses"].values():
+            stress["set"] = _scrubbed(stress["set"])
+        return data
+
+
+def load_run(
+    source: str | Path | Mapping[str, Any], overrides: Overrides = (), *, within: Sequence[str] | None = None
+) -> Run:
+    """Reads a run file from a path, a URL or a mapping, with every assumption that it names.
+
+    With `within`, the run file and all that it names must lie under one of those folders or URL prefixes.
+    """
+    roots = (
+        None
+        if within is None
+        else tuple(
+            root if is_url(root) else str(Path(root).expanduser().absolute()) for root in map(str, within)
+        )
+    )
+    files = Files(f"{Path.cwd()}/", Path.cwd(), roots)
+    if isinstance(source, Mapping):
+        origin = _Origin(document.plain(source), Source("", "run file"), files)
+    else:
+        file = files.source(str(source), None)
+        data = document.parse(as_utf8(file.read(MOST_RUN_FILE_BYTES), file).decode(), file.name)
+        if not isinstance(data, dict):
+            raise InputError(f"{file.name} is not a run file; expected keys such as products and market")
+        origin = _Origin(data, file, replace(files, home=file.location.rpartition("/")[0] + "/"))
+    run = _resolve(origin.changed(overrides))
+    for name, stress in run.stresses.items():
+        if stress.set:
+            try:
+                stressed = run.changed(stress.set)
+            except InputError as error:
+                raise type(error)(f"{error} (under stresses.{name}.set)") from None
+            run.hashes.update(stressed.hashes)
+    return run
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """A run file as it was written and overridden."""
+
+    data: dict[str, Any]
+    source: Source
+    files: Files
+
+    def changed(self, overrides: Overrides) -> "_Origin":
+        data, typed = self.data, set(self.files.typed)
+        in_stresses = set(document.texts(data.get("stresses")))  # their paths start at the run file
+        for path, value in document.changes(overrides):
+            data = document.with_value(data, path, value)
+            typed |= set(document.texts(value)) - in_stresses
+        return _Origin(data, self.source, replace(self.files, typed=frozenset(typed)))
+
+
+def _resolve(origin: _Origin) -> Run:
+    name = origin.source.name
+    file = checked(RunFile, origin.data, name)
+    reader = _Reader(name, origin.files, file.valuation_date, [origin.source])
+    if isinstance(file.portfolio, str):
+        origin.files.source(file.portfolio, file.valuation_date)  # refused now if it is out of bounds
+
+    market, scenarios = reader.pricing_market(file)
+    mortality = reader.mortality(file.mortality)
+    _check_consistency(name, file, market, mortality)
+    bases = {
+        product: Basis(
+            Product.model_construct(**{key: getattr(entry, key) for key in Product.model_fields}),
+            market,
+            mortality,
+            _merged(file.behaviour, entry.behaviour),
+            _merged(file.engine, entry.engine),
+            file.valuation_date,
+            scenarios,
+        )
+        for product, entry in file.products.items()
+    }
+
+    tail_scenarios = issue_market = None
+    if file.tail and file.tail.scenarios != "generated":
+        indices = tuple(market.all_indices)
+        tail_scenarios = reader.read("tail.scenarios", read_scenarios, file.tail.scenarios, indices)
+    if file.mrb and file.mrb.issue_market:
+        issue_market = reader.market(file.mrb.issue_market, ("mrb", "issue_market"))
+    issue_markets = {
+        year: reader.market(entry, ("mrb", "issue_markets", year))
+        for year, entry in (file.mrb.issue_markets if file.mrb else {}).items()
+    }
+    hashes = {path: digest for source in reader.sources for path, digest in source.hashes.items()}
+    warnings = tuple(dict.fromkeys(warning for source in reader.sources for warning in source.warnings))
+    return Run(file, name, bases, tail_scenarios, issue_market, issue_markets, hashes, warnings, origin)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Replaces each file that a section names by its contents."""
+
+    name: str
+    files: Files
+    today: date | None
+    sources: list[Source] = field(default_factory=list)
+
+    def read(self, key: str, read: Callable[..., T], path: str | int, *options: Any) -> T:
+        try:
+            source = soa_table(path) if isinstance(path, int) else self.files.source(path, self.today)
+            value, source = self.files.load(read, source, *options)
+        except InputError as error:
+            raise type(error)(f"{self.name}: {key}: {error}") from None
+        self.sources.append(source)
+        return value
+
+    def pricing_market(self, file: RunFile) -> tuple[Market, GivenScenarios | None]:
+        entry = file.market
+        if entry.scenarios is None:
+            return self.market(entry, ("market",)), None
+        held = {index for fund in entry.funds.values() for index in fund.mix}
+        indices = tuple(sorted(held | set(entry.all_indices)))
+        scenarios = self.read("market.scenarios", read_scenarios, entry.scenarios, indices)
+        key = (implied_market, scenarios)
+        if key not in self.files.loaded:
+            self.files.loaded[key] = implied_market(scenarios), self.sources[-1]
+        return self.market(entry, ("market",), self.files.loaded[key][0]), scenarios
+
+    def market(self, entry: MarketEntry, keys: Keys, implied: dict[str, Any] | None = None) -> Market:
+        data = entry.model_dump(include=set(Market.model_fields), exclude_none=True)
+        curve = getattr(entry.rates, "zero_rates", None)
+        if isinstance(curve, CurveSource):
+            key = ".".join(map(str, (*keys, "rates", "zero_rates")))
+            data["rates"]["zero_rates"] = (
+                self.read(key, read_curve, curve.file, curve, self.today)
+                if curve.file
+                else stated_curve(curve, f"{self.name}: {key}")
+            )
+        if implied:
+            indices = (
+                implied["indices"] | data["indices"] | ({"equity": data["equity"]} if entry.equity else {})
+            )
+            data = (
+                {"rates": implied["rates"]}
+                | data
+                | {"equity": indices.pop("equity", None), "indices": indices}
+            )
+            data["correlations"] = data["correlations"] or implied["correlations"]
+        return checked(Market, data, self.name, keys)
+
+    def mortality(self, entry: Mortality) -> Mortality:
+        if not isinstance(entry, TableMortalityEntry):
+            return entry
+        data = dict(entry) | self._by_sex("mortality", entry, read_life_table)
+        if entry.improvement:
+            scales = self._by_sex("mortality.improvement", entry.improvement, read_scale)
+            data["improvement"] = dict(entry.improvement) | scales
+        return TableMortality.model_validate(data)
+
+    def _by_sex(self, key: str, section: Spec, read: Callable[..., Spec]) -> dict[str, Spec]:
+        tables = {}
+        for sex in ("male", "female"):
+            given = getattr(section, sex)
+            if not isinstance(given, LifeTable | ImprovementScale):
+                options = given if isinstance(given, TableSource) else TableSource(source=given)
+                path = int(options.source) if str(options.source).isdecimal() else options.source
+                given = self.read(f"{key}.{sex}", read, path, options, sex)
+            tables[sex] = given
+        return tables
+
+
+def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mortality) -> None:
+    check_mappings(name, file, market)
+    if isinstance(mortality, MeanReverting):
+        matrix = np.pad(market.correlation_matrix(), (0, 1))
+        matrix[-1, -2:] = matrix[-2:, -1] = mortality.rate_correlation, 1
+        if np.linalg.eigvalsh(matrix)[0] < -1e-10:
+            raise InputError(
+                f"{name}: mortality.rate_correlation is {mortality.rate_correlation:g}, which cannot hold with "
+                "the market's rate_correlation, as mortality is independent of every index; lower one of them"
+            )
+    premia = file.tail and file.tail.risk_premia.equity
+    for index in premia if isinstance(premia, dict) else ():
+        if index not in market.all_indices:
+            hint = suggestion(index, market.all_indices)
+            raise InputError(f"{name}: tail.risk_premia.equity.{index} is not an index of the market; {hint}")
+
+
+def _merged(shared: Section, own: Section | None) -> Section:
+    return shared.replace(**{key: getattr(own, key) for key in own.model_fields_set}) if own else shared
+
+
+def _scrubbed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _scrubbed(item) for key, item in value.items()}
+    return without_credentials(value) if isinstance(value, str) else value

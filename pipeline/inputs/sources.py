@@ -1,0 +1,169 @@
+"""The sections of a run file that may name a file in place of giving figures."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from pricers.terms.market import Curve, Flat, HullWhite, Market, Vasicek
+from pricers.terms.mortality import (
+    CalendarYear,
+    Gompertz,
+    ImprovementScale,
+    LifeTable,
+    MeanReverting,
+    NoMortality,
+    TableMortality,
+)
+from pricers.terms.spec import ByTenor, Number, Rate, Spec, Whole
+
+
+def _number_as_name(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+Name = Annotated[
+    str, Field(min_length=1), BeforeValidator(_number_as_name, json_schema_input_type=str | float)
+]
+Location = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+
+
+class Format(Spec):
+    """How a file was saved. Each key is needed only where the file itself does not settle it."""
+
+    sheet: Name | None = None
+    """The sheet of a workbook."""
+    encoding: str | None = None
+    """Of a CSV file, such as `cp1250`."""
+    decimal_mark: Literal[".", ","] | None = None
+    """Whether 1,234 is about a thousand (`.`) or about one (`,`)."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """Whether 03/04/2020 is in April or in March."""
+
+
+class CurveSource(Format):
+    """Where zero rates come from: one of `treasury`, `eiopa`, `par_swaps` and `table`."""
+
+    treasury: Location | None = None
+    """The US Treasury's daily par yield file; the valuation date's row is read, or the last before it."""
+    eiopa: Location | None = None
+    """EIOPA's term structures workbook; the sheet is `RFR_spot_no_VA` by default."""
+    country: str | None = None
+    """The column of EIOPA's workbook, such as `Euro`."""
+    par_swaps: ByTenor[Rate] | Location | None = None
+    """Par rates by years, or a file with the columns `years` and `rate`."""
+    payments_a_year: Literal[1, 2, 4, 12] | None = None
+    """Of the swaps' fixed leg."""
+    table: ByTenor[Rate] | Location | None = None
+    """Zero rates by years, or a file with the columns `years` and `rate`."""
+    compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
+    """Of the table's rates."""
+    percent: bool = False
+    """Whether a file of swaps or zero rates writes 3.5 for 3.5%."""
+
+    @model_validator(mode="after")
+    def _one_complete_source(self) -> Self:
+        if sum(kind is not None for kind in (self.treasury, self.eiopa, self.par_swaps, self.table)) != 1:
+            raise ValueError("give rates by years, or one of treasury, eiopa, par_swaps and table")
+        companions = {"eiopa": ("country", "Euro"), "par_swaps": ("payments_a_year", 2)}
+        for kind, (key, example) in (companions | {"table": ("compounding", "annual")}).items():
+            if (getattr(self, kind) is None) != (getattr(self, key) is None):
+                raise ValueError(f"{kind} and {key} go together, such as {key}: {example}")
+        return self
+
+    @property
+    def file(self) -> str | None:
+        given = self.treasury or self.eiopa or self.par_swaps or self.table
+        return given if isinstance(given, str) else None
+
+
+def _curve_form(value: Any) -> str:
+    named = isinstance(value, dict) and any(str(key)[:1].isalpha() for key in value)
+    return "<source>" if named or isinstance(value, CurveSource) else "<rates>"
+
+
+ZeroRates = Annotated[
+    Annotated[ByTenor[Rate], Tag("<rates>")] | Annotated[CurveSource, Tag("<source>")],
+    Discriminator(_curve_form),
+]
+
+
+class CurveEntry(Curve):
+    zero_rates: ZeroRates  # type: ignore[assignment]
+    """Continuous rates by years, or where to get them."""
+
+
+class HullWhiteEntry(HullWhite):
+    zero_rates: ZeroRates  # type: ignore[assignment]
+    """Continuous rates by years, or where to get them."""
+
+
+RatesEntry = Annotated[Flat | CurveEntry | Vasicek | HullWhiteEntry, Field(discriminator="model")]
+
+
+class MarketEntry(Market):
+    rates: RatesEntry
+    """The model of interest rates."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:  # type: ignore[override]
+        return self  # checked as a Market, once its files are read
+
+
+class PricingMarketEntry(MarketEntry):
+    rates: RatesEntry | None = None  # type: ignore[assignment]
+    """The model of interest rates; with `scenarios`, the curve that they imply by default."""
+    scenarios: Location | None = None
+    """A file of risk-neutral scenarios to price on, in place of generated ones."""
+
+
+SoaId = Annotated[Whole, Field(ge=1)]
+
+
+class TableSource(Format):
+    """A mortality table or an improvement scale that needs more said than its id or path."""
+
+    source: SoaId | Location
+    """An SOA table id or a file."""
+    column: Name | None = None
+    """The column of a plain table; by default the one named for the sex."""
+    per: Annotated[Number, Field(ge=1)] = 1
+    """1000 where a plain table gives deaths per thousand, 100 where it gives percentages."""
+    ultimate_only: bool = False
+    """Whether to leave out the select rates."""
+
+
+def _table_form(value: Any) -> str:
+    if isinstance(value, dict | Spec):
+        return "<rates>" if "rates" in dict(value) else "<source>"
+    return "<name>"
+
+
+_Named = Annotated[SoaId | Location, Tag("<name>")]
+_Described = Annotated[TableSource, Tag("<source>")]
+TableEntry = Annotated[_Named | _Described | Annotated[LifeTable, Tag("<rates>")], Discriminator(_table_form)]
+ScaleEntry = Annotated[
+    _Named | _Described | Annotated[ImprovementScale, Tag("<rates>")], Discriminator(_table_form)
+]
+
+
+class ImprovementEntry(Spec):
+    male: ScaleEntry
+    """An SOA id, a file, or the scale itself."""
+    female: ScaleEntry
+    """An SOA id, a file, or the scale itself."""
+    base_year: CalendarYear
+    """The calendar year that the table's rates describe."""
+
+
+class TableMortalityEntry(TableMortality):
+    male: TableEntry  # type: ignore[assignment]
+    """An SOA id, a file, or the table itself."""
+    female: TableEntry  # type: ignore[assignment]
+    """An SOA id, a file, or the table itself."""
+    improvement: ImprovementEntry | None = None  # type: ignore[assignment]
+    """The yearly fall in death rates; needs `valuation_date`."""
+
+
+MortalityEntry = Annotated[
+    NoMortality | Gompertz | TableMortalityEntry | MeanReverting, Field(discriminator="model")
+]
