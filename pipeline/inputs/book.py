@@ -137,8 +137,8 @@ class _Reader:
         for choices in needs:
             if not any(map(self.layout.has, choices)):
                 raise InputError(
-                    f"{table.name} has no column {one_of(choices, most=3)}; add it, or name it in the run file as "
-                    f"columns: {{{choices[0]}: ITS_HEADER}}. Its columns are {', '.join(table.columns)[:300]}"
+                    f"{table.name} has no column {one_of(choices, most=3)}; add it, or give its header "
+                    f"as columns.{choices[0]}. Its columns are {', '.join(table.columns)[:300]}"
                 )
         if not len(table.rows):
             raise InputError(f"{table.name} has no rows; expected one for each policy")
@@ -160,7 +160,7 @@ class _Reader:
     def _codes(
         self, column: str, choices: Sequence[str], aliases: dict[str, str], required: bool = False
     ) -> Ints:
-        """Each row's place among the choices, or -1. Letter case counts only between codes that need it to."""
+        """Each row's place among the choices, or -1. Letter case counts only where codes differ by it."""
         header = self.layout.shared.get(column)
         if header is None:
             return np.full(self.size, -1)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from pipeline.errors import InputError
 from pricers.terms.spec import Flags, Floats, Ints
 
-Column = pa.ChunkedArray
+Column: TypeAlias = pa.ChunkedArray
 Dates = np.ndarray[Any, np.dtype[np.datetime64]]
 Percent = Literal["refused", "allowed", "implied"]  # implied: 3.5 means 3.5%, with or without the sign
 

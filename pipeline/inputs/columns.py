@@ -11,7 +11,6 @@ from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
 from pricers.terms.market import Market
-from pricers.terms.product import BASES
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
 
 
@@ -41,7 +40,9 @@ NUMBERS = {
         0, 12 * LONGEST_TERM, f"whole months from 0 to {12 * LONGEST_TERM}", is_whole=True
     ),
     "account_value": AMOUNT,
-    **dict.fromkeys(BASES, AMOUNT),
+    "benefit_base": AMOUNT,
+    "high_water": AMOUNT,
+    "premium_base": AMOUNT,
     "equity_share": SHARE,
     "term_years": Range(0.08, LONGEST_TERM, f"a term from one month to {LONGEST_TERM} years"),
     "rider_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.01 for 1%"),

@@ -42,7 +42,7 @@ def stated_curve(spec: CurveSource, name: str, rates: Rates | None = None) -> Ra
 
 
 def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
-    """The log-linear curve on which a bond paying each par rate is worth 1. A short first period pays less."""
+    """The log-linear curve on which a bond paying each par rate is worth 1. The first period may be short."""
     from scipy.optimize import brentq
 
     refuse_above(_MOST_TENORS, len(par), name, "tenors")
@@ -58,7 +58,8 @@ def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
             zero_rates[years] = brentq(mispricing, -0.2, 0.5, args=(years,), xtol=1e-15)
         except (ValueError, IndexError):
             raise InputError(
-                f"{name}: no zero rate fits the par rate {par[years]:g} at {years:g} years; check it and those before"
+                f"{name}: no zero rate fits the par rate {par[years]:g} at {years:g} years; "
+                "check it and those before"
             ) from None
     return zero_rates
 

@@ -146,7 +146,9 @@ def with_value(document: dict[str, Any], path: str, value: Any) -> dict[str, Any
         copy: Any = node.copy()
         if isinstance(copy, list) and key == len(copy):
             copy.append(None)
-        copy[key] = put(copy[key] if isinstance(copy, list) else copy.get(key), rest)
+        elif isinstance(copy, dict):
+            copy.setdefault(key, None)
+        copy[key] = put(copy[key], rest)
         if copy[key] is None:
             del copy[key]
         return copy

@@ -187,7 +187,7 @@ def _soa_csv(text: str, source: Source, spec: TableSource) -> _Published:
 
 
 def _plain(data: bytes, source: Source, spec: TableSource, sex: str) -> _Published:
-    """A column for each sex, a row for each age and sex, one column of rates, or one for each calendar year."""
+    """A column for each sex, a row for each age and sex, one column of rates, or one for each year."""
     words = [word for word, meaning in SEXES.items() if meaning == sex] + [f"{sex}s"]
     for_sex = [name for word in words for rate in ("", *_RATE) for name in (word + rate, rate + word)]
     known = set(map(simplified, (*_AGE, *_RATE, *for_sex, "sex", spec.column or "age")))

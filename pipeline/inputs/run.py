@@ -270,8 +270,8 @@ def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mort
         matrix[-1, -2:] = matrix[-2:, -1] = mortality.rate_correlation, 1
         if np.linalg.eigvalsh(matrix)[0] < -1e-10:
             raise InputError(
-                f"{name}: mortality.rate_correlation is {mortality.rate_correlation:g}, which cannot hold with "
-                "the market's rate_correlation, as mortality is independent of every index; lower one of them"
+                f"{name}: mortality.rate_correlation is {mortality.rate_correlation:g}, which cannot hold "
+                "with the market's rate_correlation, as mortality is independent of every index; lower one"
             )
     premia = file.tail and file.tail.risk_premia.equity
     for index in premia if isinstance(premia, dict) else ():

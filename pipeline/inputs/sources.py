@@ -105,7 +105,7 @@ class MarketEntry(Market):
     """The model of interest rates."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:  # type: ignore[override]
+    def _consistent(self) -> Self:
         return self  # checked as a Market, once its files are read
 
 

@@ -208,7 +208,9 @@ def _from_csv(data: bytes, name: str, known: Recogniser) -> Table:
             parsed = fast.read_csv(
                 pa.py_buffer(data).slice(start),
                 fast.ReadOptions(column_names=places, block_size=2**23),
-                fast.ParseOptions(delimiter, newlines_in_values=b'"' in data, ignore_empty_lines=False),
+                fast.ParseOptions(
+                    delimiter=delimiter, newlines_in_values=b'"' in data, ignore_empty_lines=False
+                ),
                 fast.ConvertOptions(
                     column_types=dict.fromkeys(places, pa.string()),
                     null_values=[""],

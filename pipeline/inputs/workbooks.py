@@ -55,7 +55,7 @@ def sheets(data: bytes, name: str, wanted: str | None) -> dict[str, Grid]:
 
 
 def _inspected(data: bytes, name: str) -> bytes:
-    """The workbook if it is within the limits, with errors such as #REF! as text, lest they pass as blanks."""
+    """The workbook if it is within the limits. Errors such as #REF! become text, or they would be blanks."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.infolist()
     refuse_above(MOST_WORKBOOK_BYTES, sum(member.file_size for member in members), name, "bytes unpacked")
