@@ -167,10 +167,10 @@ class _Reader:
         exact = {choice: choice for choice in choices} | aliases
         folded: dict[str, str | None] = {}
         for code, choice in exact.items():
-            key = code.strip().casefold()
+            key = cells.folded(code)
             folded[key] = choice if folded.get(key, choice) == choice else None
         found, places = cells.distinct(self.table.columns[header])
-        meanings = [code and (exact.get(code) or folded.get(code.casefold())) for code in found]
+        meanings = [code and (exact.get(code) or folded.get(cells.folded(code))) for code in found]
         codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings])
         unknown = (codes < 0) & np.array([required or not cells.is_nothing(code) for code in found])
         key = "product" if column == "product" else "sex"

@@ -22,7 +22,6 @@ Percent = Literal["refused", "allowed", "implied"]  # implied: 3.5 means 3.5%, w
 
 _NOTHING = ["", "na", "n/a", "nan", "nat", "null", "none", "<na>", r"\n"]
 _CURRENCY = r"(?:US|[ACR]|HK|NZ)?\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|SEK|NOK|DKK"
-_SPACE = r"[\s\p{Zs}'\x{2019}]"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}%?$"
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTH_NAMES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
@@ -54,6 +53,11 @@ def _written(value: Any) -> str | None:
     return str(value.date() if isinstance(value, datetime) and value.time() == time() else value)
 
 
+def folded(code: str) -> str:
+    """A code without its letter case and padding."""
+    return unicodedata.normalize("NFKC", code).strip().casefold()
+
+
 def is_text(column: Column) -> bool:
     return column.type in (pa.string(), pa.large_string())
 
@@ -67,7 +71,11 @@ def text(column: Column) -> Column:
         column = column.cast(pa.string())
     except pa.ArrowException:
         column = pa.chunked_array([list(map(_written, column.to_pylist()))], pa.string())
-    trimmed = pc.utf8_trim(column, " \t\n\r\xa0\u2007\u202f\u3000\u200b\ufeff")
+    if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        column = pc.replace_substring_regex(
+            pc.utf8_normalize(column, "NFC"), r"[\p{Zs}\x{200b}\x{feff}]", " "
+        )
+    trimmed = pc.ascii_trim_whitespace(column)
     return pc.if_else(pc.equal(trimmed, ""), None, trimmed)
 
 
@@ -92,20 +100,22 @@ def is_nothing(cell: str | None) -> bool:
 
 def _bare(column: Column) -> Column:
     """Numbers as text without currency signs, and with any minus sign in front."""
-    column = text(column)
-    column = pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(_NOTHING)), None, column)
+    dressed = pa.array(flags(pc.invert(pc.match_substring_regex(column, r"^-?[\d.,]+$"))))
+    cells = text(pc.utf8_normalize(column.filter(dressed), "NFKC"))
+    cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(_NOTHING)), None, cells)
     for pattern, replacement in (
         (r"\x{2212}", "-"),
-        (rf"{_SPACE}*(?:{_CURRENCY}){_SPACE}*([\d(.,-])|([\d)]){_SPACE}*(?:{_CURRENCY})$", r"\1\2"),
-        (rf"^'|{_SPACE}+(%)$", r"\1"),
+        (rf" *(?:{_CURRENCY}) *([\d(.,-])|([\d)]) *(?:{_CURRENCY})$", r"\1\2"),
+        (r"^'| +(%)$", r"\1"),
         (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),
     ):
-        column = pc.replace_substring_regex(column, pattern, replacement)
-    return column
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    whole = column.cast(pa.string()).combine_chunks()
+    return pa.chunked_array([pc.replace_with_mask(whole, dressed, cells.combine_chunks())])
 
 
 def _number_pattern(mark: str) -> str:
-    group = rf"(?:{_SPACE}|[{'.' if mark == ',' else ','}])"
+    group = rf"[ '\x{{2019}}{'.' if mark == ',' else ','}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     return rf"^[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+|%)?$"
 
@@ -118,7 +128,7 @@ def decimal_mark(columns: dict[str, Column], name: str, usual: str | None) -> st
     points = commas = 0
     example = None
     for header, column in columns.items():
-        cells = _bare(pa.chunked_array([column.unique()]))
+        cells = _bare(column)
         point, comma = (flags(pc.match_substring_regex(cells, _number_pattern(mark))) for mark in ".,")
         points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
         if len(unsettled := cells.filter(pc.match_substring_regex(cells, _AMBIGUOUS))):
@@ -206,7 +216,7 @@ def _date(year: str, month: str, day: str) -> date | None:
 def inferred(column: Column, mark: str) -> Column:
     """Untyped cells as whole numbers, numbers or dates if every one is such, and otherwise as text."""
     if is_text(column):
-        if not _all_numbers(column.slice(0, 100), mark):
+        if not starts_with_numbers(column, mark):
             with suppress(pa.ArrowInvalid):
                 return column.cast(pa.date32())
             return text(column)
@@ -220,8 +230,8 @@ def inferred(column: Column, mark: str) -> Column:
     return column
 
 
-def _all_numbers(column: Column, mark: str) -> bool:
-    return not numbers(column, mark, "allowed")[1].any()
+def starts_with_numbers(column: Column, mark: str) -> bool:
+    return not numbers(column.slice(0, 100), mark, "allowed")[1].any()
 
 
 def _has_codes(column: Column, values: Floats) -> bool:

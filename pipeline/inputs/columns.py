@@ -1,12 +1,13 @@
 """The columns of a book, and which of a file's headers holds each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
 
 from pipeline.errors import InputError
-from pipeline.inputs.cells import simplified
+from pipeline.inputs.cells import simplified, starts_with_numbers
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
@@ -52,7 +53,12 @@ NUMBERS = {
     "joint_issue_age": AGE,
 }
 CODES = ("policy_id", "product", "sex", "joint_sex")
-DATES = ("birth_date", "issue_date", "maturity_date", "joint_birth_date")
+DATES = {  # and the column that each stands in for
+    "birth_date": "issue_age",
+    "issue_date": "duration_months",
+    "maturity_date": "term_years",
+    "joint_birth_date": "joint_issue_age",
+}
 SEXES = {"male": "male", "m": "male", "female": "female", "f": "female"}
 
 _MEASURES = (
@@ -142,17 +148,25 @@ def find_layout(table: Table, file: RunFile, market: Market) -> Layout:
                 name = f"input_{name}"
             extras[name] = header
     layout = Layout(shared, by_product, extras, [])
-
-    absent = {simplified(column): column for column in known if not layout.has(column)}
-    for header in extras.values():
-        if close := get_close_matches(simplified(header), absent, n=1, cutoff=0.8):
-            column = absent[close[0]]
-            layout.warnings.append(
-                f'the column "{header}" is passed through unread; if it is {column}, rename it or set '
-                f"columns.{column}"
-            )
-        elif market.funds and header.lower().startswith("fund_"):
-            layout.warnings.append(
-                f'the column "{header}" is passed through unread: market.funds has no such fund'
-            )
+    unread = [header for header in extras.values() if header not in names]
+    layout.warnings.extend(_near_misses(table, layout, unread, market))
     return layout
+
+
+def _near_misses(table: Table, layout: Layout, unread: list[str], market: Market) -> Iterator[str]:
+    """A misspelt optional column would otherwise take its default in silence."""
+    absent = {
+        simplified(column): column
+        for column in book_columns(market)
+        if not layout.has(column) and not layout.has(DATES.get(column, column))
+    }
+    for header in unread:
+        name = simplified(header)
+        close = get_close_matches(name, absent, cutoff=0.8)
+        close += [column for column in absent if len(name) > 3 and column.startswith(name)]
+        column = absent[close[0]] if close else None
+        has_numbers = any(starts_with_numbers(table.columns[header], mark) for mark in ".,")
+        if column and (has_numbers or column in (*CODES, *DATES)):
+            yield f'the column "{header}" is not read; if it is {column}, rename it or set columns.{column}'
+        elif market.funds and has_numbers and header.lower().startswith("fund_"):
+            yield f'the column "{header}" is not read: market.funds has no such fund'

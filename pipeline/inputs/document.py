@@ -28,6 +28,7 @@ _SECTIONS_OF_NAMES = {"portfolio", "columns", "values", "group_by", "sheet"}  # 
 
 def parse(text: str, name: str, path: Path = ()) -> Any:
     """The data in YAML text that stands at `path` in a run file."""
+    text = text.replace("\xa0", " ")  # the no-break spaces of text copied from a web page
     try:
         depth = 0
         for event in yaml.parse(text, _LOADER):
@@ -47,11 +48,16 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
             return [build(item, (*path, str(index))) for index, item in enumerate(node.value)]
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        seen = set()
+        seen, in_braces = set(), isinstance(node, yaml.MappingNode) and node.flow_style
         for key, value in node.value:
             line = f"{name} line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{line}: a key is a list or a section; expected a name")
+            if in_braces and value.start_mark.index == value.end_mark.index:
+                raise InputError(
+                    f'{line}: "{key.value}" has no value; expected key: value, with a space after the colon '
+                    "and no comma inside a number"
+                )
             if key.value == "<<":
                 shared = build(value, (*path, "<<"))
                 for section in shared if isinstance(shared, list) else [shared]:

@@ -1,6 +1,7 @@
 """Where input files are, whether they may be read, and their bytes and text."""
 
 import codecs
+import os
 import posixpath
 import re
 from collections.abc import Callable, Iterator
@@ -89,7 +90,12 @@ class Source:
                     return None
                 inside = [posixpath.relpath(file, path) for file in system.find(path)]
             elif (folder := Path(self.location)).is_dir():
-                inside = [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
+                found = os.walk(folder, onerror=_fail, followlinks=True)
+                inside = [
+                    Path(root, file).relative_to(folder).as_posix()
+                    for root, _, files in found
+                    for file in files
+                ]
             else:
                 return None
         return {
@@ -159,6 +165,10 @@ class Files:
             raise InputError(f"{path} is not a usable path: {error}") from None
 
 
+def _fail(error: OSError) -> None:
+    raise error
+
+
 def _dated(path: str, today: date | None) -> str:
     def fill(match: re.Match[str]) -> str:
         if today is None:
@@ -190,8 +200,16 @@ def _unmarked_encoding(data: bytes, source: Source) -> str:
         return "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
     try:
         data.decode()
-    except UnicodeDecodeError:
-        if not data.startswith(b"Table Name:"):  # the SOA's exports are known to be cp1252
-            source.warn("not UTF-8, so read as cp1252 (Western Windows); set encoding if letters look wrong")
-        return "cp1252"
-    return "utf-8"
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    else:
+        return "utf-8"
+    # Western text has no long runs of accented letters, and does not pass for UTF-8 in places.
+    if re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", data):
+        raise InputError(
+            f"{source.name} line {line} is not UTF-8, and the file does not look like cp1252; "
+            "save it as UTF-8, or set encoding"
+        )
+    if not data.startswith(b"Table Name:"):  # the SOA's exports are known to be cp1252
+        source.warn("not UTF-8, so read as cp1252 (Western Windows); set encoding if letters look wrong")
+    return "cp1252"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -25,6 +26,7 @@ Rates = dict[int, dict[int, float]]  # by age, then by policy year or calendar y
 
 _AGE = ("age", "attained_age", "x")
 _RATE = ("qx", "q", "rate", "mortality", "improvement")
+_OLD = 99  # a table that ends earlier may have been cut short
 _OLDEST_IN_A_TABLE = 150
 
 
@@ -61,6 +63,8 @@ def read_life_table(source: Source, spec: TableSource, sex: str) -> LifeTable:
         years = _consecutive(years, source, "duration")
         select = {age: tuple(map(rates.get, years)) for age, rates in sorted(selects[0].items())}
     rates = tuple(rate for age in ages for rate in ultimate[age].values())
+    if ages[-1] < _OLD and rates[-1] < 1:
+        source.warn(f"the {sex} rates end at age {ages[-1]}, and nobody outlives the table")
     return LifeTable(name=table.title, first_age=ages[0], rates=rates, select=select)
 
 
@@ -124,31 +128,33 @@ def _read(source: Source, spec: TableSource, sex: str) -> _Published:
 
 
 def _xtbml(text: str, source: Source) -> _Published:
-    from pymort import MortXML
-
     if "<!ENTITY" in text:
         raise InputError(f"{source.name} declares XML entities; expected plain XTbML")
     try:
-        file = MortXML(re.sub(r"""\sxmlns=["'][^"']*["']|(?<=>)\s+(?=</Y>)""", "", text))
-    except (SyntaxError, AttributeError, KeyError, TypeError, ValueError) as error:
-        detail = error if isinstance(error, SyntaxError | ValueError) else "an element is missing"
-        raise InputError(f"{source.name} is not whole XTbML ({detail}); download it again") from None
-    parts = []
-    for table in file.Tables:
-        axes = [(axis.AxisName or "").strip().lower() for axis in table.MetaData.AxisDefs]
-        if not axes or "age" not in axes[0] or len(axes) > 2 or table.MetaData.ScalingFactor:
-            raise InputError(
-                f"{source.name} is scaled, or by {' and '.join(axes)}; expected plain rates by age"
-            )
-        if table.Values.index.has_duplicates:
-            raise InputError(f"{source.name} has two rates for one age; expected each age once")
-        part: Rates = {}
-        for key, rate in table.Values["vals"].items():
-            age, year = key if isinstance(key, tuple) else (key, 1)
-            part.setdefault(int(age), {})[int(year)] = float(rate)
-        parts.append(part)
-    about = file.ContentClassification
-    return _Published((about.TableName or "").strip(), "scale" in (about.ContentType or "").lower(), parts)
+        root = ElementTree.fromstring(text)
+        parts = [_xtbml_rates(table, source) for table in root.iterfind("{*}Table")]
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"{source.name} is not whole XTbML ({error}); download it again") from None
+    title, kind = (root.findtext(f".//{{*}}{tag}", "").strip() for tag in ("TableName", "ContentType"))
+    return _Published(title, "scale" in kind.lower() if kind else None, parts)
+
+
+def _xtbml_rates(table: ElementTree.Element, source: Source) -> Rates:
+    axes = [(axis.text or "").strip().lower() for axis in table.iterfind(".//{*}AxisName")]
+    if not axes or "age" not in axes[0] or len(axes) > 2:
+        raise InputError(f"{source.name} is by {' and '.join(axes) or 'nothing'}; expected rates by age")
+    if float(table.findtext(".//{*}ScalingFactor") or 0):
+        raise InputError(f"{source.name} has a scaling factor; expected plain rates")
+    part: Rates = {}
+    for axis in table.iterfind("{*}Values/{*}Axis"):
+        for cell in axis.iterfind(".//{*}Y"):
+            place = int(cell.get("t", ""))
+            age, year = (int(axis.attrib["t"]), place) if "t" in axis.attrib else (place, 1)
+            if year in part.get(age, {}):
+                raise InputError(f"{source.name} has two rates for age {age}; expected each age once")
+            if rate := (cell.text or "").strip():
+                part.setdefault(age, {})[year] = float(rate)
+    return part
 
 
 def _soa_csv(text: str, source: Source, spec: TableSource) -> _Published:
@@ -203,7 +209,10 @@ def _plain(data: bytes, source: Source, spec: TableSource, sex: str) -> _Publish
         columns = {1: header}
     else:
         columns = _year_columns(table) or {1: table.require(sex, "qx")}
-    return _Published("", None, [_by_age(table, columns, spec)])
+    part = _by_age(table, columns, spec)
+    if blanks := len(table.rows) - len(part):
+        source.warn(f"the {sex} rate is blank at {blanks} of its ages, which are left out")
+    return _Published("", None, [part])
 
 
 def _year_columns(table: Table) -> dict[int, str]:

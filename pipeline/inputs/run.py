@@ -18,7 +18,7 @@ from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
 from pipeline.inputs.mortality import read_life_table, read_scale, soa_table
 from pipeline.inputs.run_file import RunFile, Stress
-from pipeline.inputs.scenarios import implied_market, read_scenarios
+from pipeline.inputs.scenarios import completed, implied_market, read_scenarios
 from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
 from pricers.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
@@ -147,6 +147,8 @@ class _Origin:
         data, typed = self.data, set(self.files.typed)
         in_stresses = set(document.texts(data.get("stresses")))  # their paths start at the run file
         for path, value in document.changes(overrides):
+            if data.get("stresses") == "solvency_ii":  # so that an override adds to the standard shocks
+                data = data | {"stresses": {"solvency_ii": True}}
             data = document.with_value(data, path, value)
             typed |= set(document.texts(value)) - in_stresses
         return _Origin(data, self.source, replace(self.files, typed=frozenset(typed)))
@@ -230,17 +232,7 @@ class _Reader:
                 if curve.file
                 else stated_curve(curve, f"{self.name}: {key}")
             )
-        if implied:
-            indices = (
-                implied["indices"] | data["indices"] | ({"equity": data["equity"]} if entry.equity else {})
-            )
-            data = (
-                {"rates": implied["rates"]}
-                | data
-                | {"equity": indices.pop("equity", None), "indices": indices}
-            )
-            data["correlations"] = data["correlations"] or implied["correlations"]
-        return checked(Market, data, self.name, keys)
+        return checked(Market, completed(data, implied) if implied else data, self.name, keys)
 
     def mortality(self, entry: Mortality) -> Mortality:
         if not isinstance(entry, TableMortalityEntry):

@@ -90,3 +90,17 @@ def implied_market(scenarios: GivenScenarios) -> dict[str, Any]:
         },
         "correlations": correlations,
     }
+
+
+def completed(market: dict[str, Any], implied: dict[str, Any]) -> dict[str, Any]:
+    """A market's keys, with what they leave out taken from the implied market."""
+    indices = implied["indices"] | market["indices"]
+    equity = indices.pop("equity", None)
+    given = market["correlations"]
+    correlations = {name: dict(row) for name, row in given.items()}
+    for one, row in implied["correlations"].items():
+        for other, value in row.items():
+            if one not in given.get(other, {}):
+                correlations.setdefault(one, {}).setdefault(other, value)
+    defaults = {"rates": implied["rates"], "equity": equity}
+    return defaults | market | {"indices": indices, "correlations": correlations}

@@ -137,6 +137,8 @@ def _assembled(name: str, headers: Sequence[Any], columns: Sequence[Column], row
         header = str(int(header) if isinstance(header, float) and header.is_integer() else header).strip()
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
+        elif column.type == pa.string_view():
+            column = column.cast(pa.large_string())
         if header or cells.text(column).null_count < len(column):
             header = header or f"column_{place}"
             named[f"{header} (column {place})" if header in named else header] = column

@@ -1,8 +1,8 @@
 """Mortality assumptions. `pricers.lives` turns them into survival curves."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pricers.terms.spec import OLDEST_AGE, ByAge, Correlation, Number, Share, Spec, Speed, Whole
 
@@ -35,6 +35,15 @@ class ImprovementScale(Spec):
     """The calendar year of the first column; absent where the scale depends on age alone."""
     rates: tuple[tuple[float, ...], ...]
     """By age, then by calendar year: the fall from the year before to that year."""
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        widths = {len(row) for row in self.rates}
+        if len(widths) != 1 or 0 in widths or (self.first_year is None and widths != {1}):
+            raise ValueError("expected a row of rates for each age: one rate, or one a year from first_year")
+        if any(abs(rate) >= 1 for row in self.rates for rate in row):
+            raise ValueError("expected rates as decimals, such as 0.015")
+        return self
 
 
 class Improvement(Spec):
