@@ -8,12 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.errors import InputError
-from pipeline.inputs import cells, dated
-from pipeline.inputs.cells import Column, Dates, simplified
+from pipeline.inputs import cells
+from pipeline.inputs.cells import Column, simplified
 from pipeline.inputs.checks import check_policies
 from pipeline.inputs.columns import (
-    AGE,
-    DATES,
     SEXES,
     Range,
     book_columns,
@@ -21,6 +19,7 @@ from pipeline.inputs.columns import (
     fund_columns,
     number_columns,
 )
+from pipeline.inputs.dated import DatedColumns
 from pipeline.inputs.files import Source
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.rejections import Rejections
@@ -63,7 +62,7 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
 
     reader = _Reader(run, table)
     policies, extras, rejected = reader.read()
-    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.warnings))
+    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.layout.warnings))
     return Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
 
 
@@ -83,7 +82,6 @@ class _Reader:
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.file = run, run.file
         self.layout = find_layout(table, run.file, run.market)
-        self.warnings = self.layout.warnings
         self.ranges = number_columns(run.market)
         self._require_columns(table)
         headers = {header: None for column in self.ranges for header in self.layout.headers(column)}
@@ -100,7 +98,7 @@ class _Reader:
             for column in ("sex", "joint_sex")
         }
         numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
-        dates = self._apply_dates(numbers)
+        dates = DatedColumns(self.run, self.layout, self.rejections, numbers).apply()
         check_policies(self.run, numbers, products, sexes, self.rejections)
 
         extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
@@ -112,21 +110,17 @@ class _Reader:
             return _series(column if sound.all() else column.filter(pa.array(sound)))
 
         def named(codes: Ints, choices: Sequence[str]) -> pd.Series:
-            return _series(
-                pa.array(choices, pa.large_string()).take(pa.array(codes[keep], mask=codes[keep] < 0))
-            )
+            places = pa.array(codes[keep], mask=codes[keep] < 0)
+            return _series(pa.array(choices, pa.large_string()).take(places))
 
         columns = {"policy_id": series(ids), "product": named(products, names)}
         columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
         for column in self.ranges:
-            values = numbers.pop(column)[keep]
-            columns[column] = (
-                values.astype(np.int64) if column in ("issue_age", "duration_months") else values
-            )
+            kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
+            columns[column] = numbers.pop(column)[keep].astype(kind, copy=False)
         ordered = {column: columns[column] for column in (*_ORDER, *fund_columns(self.run.market))}
-        policies = pd.DataFrame(
-            ordered | {name: series(column) for name, column in extras.items()}, copy=False
-        )
+        ordered |= {name: series(column) for name, column in extras.items()}
+        policies = pd.DataFrame(ordered, copy=False)
         return policies, tuple(extras), self.rejections.frame(ids)
 
     def _require_columns(self, table: Table) -> None:
@@ -193,69 +187,6 @@ class _Reader:
             self.rejections.add_cells(bad, column, header, limits.expected)
             np.copyto(result, values, where=rows & ~bad)
         return result
-
-    def _dates(self, column: str) -> Dates:
-        header = self.layout.shared[column]
-        where = f"{self.table.name}: {header}"
-        days, unreadable = cells.dates(self.table.columns[header], where, self.file.date_order)
-        self.rejections.add_cells(
-            unreadable, column, header, "a date with a four-digit year, such as 2020-03-31"
-        )
-        return days
-
-    def _apply_dates(self, numbers: dict[str, Floats]) -> dict[str, Dates]:
-        """Fills blank durations, terms and ages from the dates, which are returned."""
-        dates = {column: self._dates(column) for column in DATES if column in self.layout.shared}
-        today = np.array([self.file.valuation_date], dtype="datetime64[D]")
-
-        def reject(bad: np.ndarray, column: str, expected: str) -> None:
-            self.rejections.add_cells(bad, column, self.layout.shared[column], expected)
-
-        def fill(column: str, date: str, derived: Floats, **needs: object) -> None:
-            blank = np.isnan(numbers[column])
-            for key, given in needs.items():
-                if not given and (blank & ~np.isnat(dates[date]) & self.rejections.sound).any():
-                    example = (
-                        "last_birthday, nearest_birthday or next_birthday" if key == "age_basis" else "a date"
-                    )
-                    raise InputError(
-                        f"{self.run.name}: {key} is missing, and {date} needs it; expected {example}"
-                    )
-            if all(needs.values()):
-                if differ := int((np.abs(numbers[column] - derived) > 0.05).sum()):
-                    self.warnings.append(
-                        f"{column} disagrees with {date} in {differ:,} rows; {column} is used"
-                    )
-                reject(
-                    blank & self.ranges[column].excludes(derived),
-                    date,
-                    f"one that gives {self.ranges[column].expected}",
-                )
-                numbers[column] = np.where(blank, derived, numbers[column])
-
-        issued = dates.get("issue_date", np.full(self.size, "NaT", dtype="datetime64[D]"))
-        if "issue_date" in dates:
-            reject(issued > today, "issue_date", f"a date no later than the valuation date, {today[0]}")
-            fill(
-                "duration_months",
-                "issue_date",
-                dated.months_between(issued, today),
-                valuation_date=self.file.valuation_date,
-            )
-            reject(np.isnan(numbers["duration_months"]), "issue_date", "a date, or duration_months")
-        if dates.keys() - {"issue_date"}:
-            counted_back = dated.months_before(today, np.nan_to_num(numbers["duration_months"]))
-            issued = np.where(np.isnat(issued), counted_back, issued)
-        anchor = self.file.valuation_date or "issue_date" in dates
-        if "maturity_date" in dates:
-            term = dated.nearest_months(issued, dates["maturity_date"]) / 12
-            fill("term_years", "maturity_date", term, valuation_date=anchor)
-        for age, birth in {"issue_age": "birth_date", "joint_issue_age": "joint_birth_date"}.items():
-            if birth in dates:
-                reject(dates[birth] > issued, birth, f"a date before issue, for {AGE.expected}")
-                ages = dated.age_at(issued, dates[birth], self.file.age_basis or "last_birthday")
-                fill(age, birth, ages, valuation_date=anchor, age_basis=self.file.age_basis)
-        return dates
 
     def _extra(self, header: str) -> Column:
         column = self.table.columns[header]

@@ -158,7 +158,8 @@ def _near_misses(table: Table, layout: Layout, unread: list[str], market: Market
     absent = {
         simplified(column): column
         for column in book_columns(market)
-        if not layout.has(column) and not layout.has(DATES.get(column, column))
+        if all(table.columns[header].null_count for header in layout.headers(column))
+        and not (column in DATES and layout.has(DATES[column]))
     }
     for header in unread:
         name = simplified(header)

@@ -108,6 +108,8 @@ def _treasury_yields(source: Source, spec: CurveSource, today: date | None) -> R
     ]
     if any(curve != curves[0] for curve in curves):
         raise InputError(f"{table.name} has different yields for {day} in rows {table.rows[rows]}; keep one")
+    if max(curves[0]) >= 10 and max(curves[0].values()) < 0.002:
+        raise InputError(f"{table.name} seems to hold decimals; expected percentages, as the Treasury writes")
     _warn_if_stale(source, day.item(), today)
     return curves[0]
 

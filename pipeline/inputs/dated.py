@@ -1,11 +1,85 @@
 """Ages, durations and terms from a book's dates."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from pipeline.errors import InputError
+from pipeline.inputs import cells
 from pipeline.inputs.cells import Dates
-from pricers.terms.spec import Floats
+from pipeline.inputs.columns import DATES, NUMBERS, Layout
+from pipeline.inputs.messages import one_of
+from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.run import Run
+from pricers.terms.spec import Flags, Floats
 
 _MONTHS_ADDED = {"last_birthday": 0, "nearest_birthday": 6, "next_birthday": 12}
+
+
+@dataclass(frozen=True)
+class DatedColumns:
+    """Fills the blanks in `numbers` from the dates that stand in for them."""
+
+    run: Run
+    layout: Layout
+    rejections: Rejections
+    numbers: dict[str, Floats]
+
+    def apply(self) -> dict[str, Dates]:
+        """Returns the dates that the book has."""
+        dates = {column: self._read(column) for column in DATES if column in self.layout.shared}
+        if not dates:
+            return dates
+        issued, basis = self._issue_dates(dates.get("issue_date")), self.run.file.age_basis
+        if (maturity := dates.get("maturity_date")) is not None:
+            self._fill("maturity_date", maturity, nearest_months(issued, maturity) / 12)
+        for column in ("birth_date", "joint_birth_date"):
+            if (birth := dates.get(column)) is not None:
+                self._reject(birth > issued, column, "a date before issue")
+                if basis:
+                    self._fill(column, birth, age_at(issued, birth, basis))
+                elif self._relied_on(column, birth).any():
+                    raise self._missing("age_basis", column, one_of(_MONTHS_ADDED))
+        return dates
+
+    def _issue_dates(self, given: Dates | None) -> Dates:
+        """As given, or else counted back from the valuation date."""
+        today = np.array([self.run.file.valuation_date], dtype="datetime64[D]")
+        counted_back = months_before(today, np.nan_to_num(self.numbers["duration_months"]))
+        if given is None:
+            return counted_back
+        self._reject(given > today, "issue_date", f"a date no later than the valuation date, {today[0]}")
+        self._fill("issue_date", given, months_between(given, today))
+        self._reject(np.isnan(self.numbers["duration_months"]), "issue_date", "a date, or duration_months")
+        return np.where(np.isnat(given), counted_back, given)
+
+    def _read(self, column: str) -> Dates:
+        table, header = self.rejections.table, self.layout.shared[column]
+        order = self.run.file.date_order
+        days, unreadable = cells.dates(table.columns[header], f"{table.name}: {header}", order)
+        self._reject(unreadable, column, "a date with a four-digit year, such as 2020-03-31")
+        return days
+
+    def _fill(self, column: str, days: Dates, derived: Floats) -> None:
+        target, relied_on = DATES[column], self._relied_on(column, days)
+        if np.isnan(derived[relied_on]).any():
+            raise self._missing("valuation_date", column, "a date, such as 2025-12-31")
+        if differ := int((np.abs(self.numbers[target] - derived) > 0.05).sum()):
+            self.layout.warnings.append(
+                f"{target} disagrees with {column} in {differ:,} rows; {target} is used"
+            )
+        limits = NUMBERS[target]
+        self._reject(relied_on & limits.excludes(derived), column, f"one that gives {limits.expected}")
+        np.copyto(self.numbers[target], derived, where=relied_on)
+
+    def _relied_on(self, column: str, days: Dates) -> Flags:
+        return np.isnan(self.numbers[DATES[column]]) & ~np.isnat(days) & self.rejections.sound
+
+    def _reject(self, bad: Flags, column: str, expected: str) -> None:
+        self.rejections.add_cells(bad, column, self.layout.shared[column], expected)
+
+    def _missing(self, key: str, column: str, expected: str) -> InputError:
+        return InputError(f"{self.run.name}: {key} is missing, and {column} needs it; expected {expected}")
 
 
 def months_between(start: Dates, end: Dates) -> Floats:

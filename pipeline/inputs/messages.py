@@ -34,7 +34,7 @@ def suggestion(given: str, known: Iterable[str]) -> str:
     by_lower = {name.lower(): name for name in known}
     if close := get_close_matches(given.lower(), by_lower, n=1, cutoff=0.65):
         return f"did you mean {by_lower[close[0]]}?"
-    return f"expected {one_of(by_lower.values())}"
+    return f"expected {one_of(name[:60] for name in by_lower.values())}"
 
 
 def one_of(names: Iterable[str], most: int = 25) -> str:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import islice
 from typing import Any, Self
 from urllib.parse import unquote
@@ -190,15 +189,7 @@ def _from_csv(data: bytes, name: str, known: Recogniser) -> Table:
 
     if not data or data.isspace():
         raise InputError(f"{name} is empty; expected a header and rows")
-    lines = list(islice(iter(partial(io.BytesIO(data).readline, 2**17), b""), _HEADER_WITHIN))
-
-    def split(delimiter: str) -> list[list[str]]:
-        decoded = (line.decode(errors="replace") for line in lines)
-        return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in decoded]
-
-    delimiter = max(DELIMITERS, key=lambda delimiter: _header(split(delimiter), known)[0])
-    at = _header(split(delimiter), known)[1]
-    headers, start = split(delimiter)[at], sum(map(len, lines[: at + 1]))
+    delimiter, headers, above, start = _csv_header(data, known)
     count = data.count(b"\n", start) + (not data.endswith(b"\n"))
     refuse_large_table(name, count, len(headers))
     mark = "." if delimiter == "," else None
@@ -220,13 +211,13 @@ def _from_csv(data: bytes, name: str, known: Recogniser) -> Table:
                 ),
             )
             if parsed.num_rows == count:
-                return _from_grid(name, headers, parsed.columns, np.arange(count) + at + 2, mark=mark)
+                return _from_grid(name, headers, parsed.columns, np.arange(count) + above + 1, mark=mark)
 
     width = len(headers)
     named = max((place for place, header in enumerate(headers, start=1) if header.strip()), default=0)
     chunks: list[list[pa.Array]] = [[] for _ in headers]
     rows, ragged = [], {}
-    records = _records(data[start:], name, delimiter, at + 2)
+    records = _records(data[start:], name, delimiter, above + 1)
     while batch := list(islice(records, 50_000)):
         for row, record in batch:
             rows.append(row)
@@ -237,6 +228,20 @@ def _from_csv(data: bytes, name: str, known: Recogniser) -> Table:
             chunk.append(pa.array([record[place] or None for _, record in batch], pa.string()))
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
     return _from_grid(name, headers, columns, np.array(rows, dtype=np.int64), mark=mark, ragged=ragged)
+
+
+def _csv_header(data: bytes, known: Recogniser) -> tuple[str, list[str], int, int]:
+    """The delimiter, the header, and how many lines and bytes come before the rows."""
+    lines = data[: csv.field_size_limit()].splitlines(keepends=True)[:_HEADER_WITHIN]
+    readings = []
+    for delimiter in DELIMITERS:
+        decoded = (line.decode(errors="replace") for line in lines)
+        reader = csv.reader(decoded, delimiter=delimiter, skipinitialspace=True)
+        records = [(record, reader.line_num) for record in reader]
+        score, at = _header((record for record, _ in records), known)
+        readings.append((score, delimiter, *records[at]))
+    _, delimiter, headers, above = max(readings, key=lambda reading: reading[0])
+    return delimiter, headers, above, sum(map(len, lines[:above]))
 
 
 def _records(data: bytes, name: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:

@@ -84,6 +84,8 @@ def test_the_last_treasury_row_before_the_date_is_used_with_a_warning_if_stale(c
     assert list(run.changed(["valuation_date=2023-01-13"]).market.rates.zero_rates) == [0.25, 30]
     with pytest.raises(InputError, match="no yields on or before 2023-01-02"):
         run.changed(["valuation_date=2023-01-02"])
+    with pytest.raises(InputError, match="expected percentages"):
+        curve_run("2023-01-13", treasury=saved("Date,10 Yr\n01/13/2023,0.036\n"))
 
 
 @pytest.mark.parametrize(

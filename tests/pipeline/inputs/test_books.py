@@ -96,6 +96,7 @@ def test_extras_pass_through_and_a_near_miss_is_pointed_out(book_of):
     assert book.extras == ("input_reserve", "equity_shar", "country", "sales_channel")
     (warning,) = book.warnings
     assert "if it is equity_share" in warning
+    assert book_of([ROW | {"rollup": 0.05}, ROW | {"policy_id": "B", "rolup": 0.04}]).warnings
 
 
 @pytest.mark.parametrize(

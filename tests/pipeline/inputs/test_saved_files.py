@@ -31,6 +31,7 @@ SAVED = {
     .replace("gmab", "GMAB"),
     "titles and gaps": f"In force, by product\n\n{HEADER}\n{FIRST},,,,,,,,\n{SECOND}\n\n",
     "trailing delimiters": HEADER + (FIRST + SECOND).replace("\n", ",\n"),
+    "wrapped headers": CLEAN.replace("account_value", '"Account\nValue"'),
     "null words": CLEAN.replace(",,", ",NULL,"),
 }
 
