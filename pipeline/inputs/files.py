@@ -11,7 +11,7 @@ from datetime import date
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Self, TypeVar
-from urllib.parse import unquote, urljoin
+from urllib.parse import unquote
 
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs.limits import refuse_above
@@ -155,10 +155,10 @@ class Files:
         try:
             here = self.current / Path(path).expanduser()
             if is_url(self.home):
-                if typed and (here.exists() or Path(path).is_absolute()):
+                if Path(path).is_absolute() or (typed and here.exists()):
                     return str(here)
                 scheme, rest = self.home.split("://", 1)
-                return scheme + urljoin(f"//{rest}", path).replace("//", "://", 1)
+                return f"{scheme}://{posixpath.normpath(rest + path)}"
             beside = Path(self.home) / Path(path).expanduser()
             return str(here if typed and (here.exists() or not beside.exists()) else beside)
         except (OSError, RuntimeError) as error:

@@ -176,6 +176,11 @@ def test_paths_start_at_the_run_file_and_overrides_at_the_current_folder(saved, 
         read_book(load_run(path, [*dated, "valuation_date=2026-01-01"]))
 
 
+def test_a_file_url_is_the_same_place_as_its_path(examples):
+    run = load_run((examples / "demo.yaml").as_uri(), within=[str(examples)])
+    assert len(read_book(run).policies) == 2000
+
+
 def test_a_run_file_at_a_url_finds_its_files_and_keeps_no_credentials():
     folder = "memory://user:secret@bucket/runs"
     memory = fsspec.filesystem("memory")
