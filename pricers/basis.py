@@ -49,6 +49,7 @@ class Basis:
     scenarios: GivenScenarios | None = None  # in place of generated ones
     credit_spread: float = 0.0  # raises the discount rate, but not the account's growth
     premia: RiskPremia | None = None  # projects in the real world, for the tail reserve
+    optimal_from_year: int = 0  # before this anniversary an optimal holder behaves as assumed
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -78,7 +79,9 @@ class Basis:
     def can_empty(self) -> bool:
         """Whether an account that holds something today may come to hold nothing."""
         product = self.product
-        return self.optimal or self.withdraws or product.instalments != "none" or product.fees.basis != "account"
+        return (
+            self.optimal or self.withdraws or product.instalments != "none" or product.fees.basis != "account"
+        )
 
     @property
     def rate_process(self) -> tuple[float, float]:

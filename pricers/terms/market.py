@@ -103,6 +103,8 @@ class Index(Spec):
     """With the short rate."""
     risk_premium: Rate = 0.0
     """Growth above the short rate; zero for pricing."""
+    asset_class: Literal["equity", "other"] = "equity"
+    """An equity stress moves only the indices that are equity."""
 
     @model_validator(mode="after")
     def _variance_grows(self) -> Self:

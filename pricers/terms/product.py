@@ -185,7 +185,9 @@ class Product(Spec):
         if self.fees.basis == "income_value" and self.income is None:
             raise ValueError("fees.basis: income_value needs an income section")
         if self.withdrawal_guarantee and self.withdrawals.allowance:
-            raise ValueError("a withdrawal guarantee's instalment is its allowance; drop withdrawals.allowance")
+            raise ValueError(
+                "a withdrawal guarantee's instalment is its allowance; drop withdrawals.allowance"
+            )
         return self
 
     @property

@@ -1,0 +1,167 @@
+"""Pricing one batch, which is all that a worker does, and putting priced batches back together."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from pipeline.batches import Batch, Job
+from pipeline.policies import Columns, policies_of, take
+from pricers.estimates import SIZE, Estimates, error, value
+from pricers.measures import fee_ratio_at_issue, measure
+from pricers.tail import Projection, project
+from pricers.terms.spec import Floats, Ints
+
+CHUNK = 1024  # policies compiled at once; this bounds a worker's memory
+STRESS = "stress:"  # starts the name of a measure that is the change under a stress
+
+
+@dataclass(frozen=True)
+class Priced:
+    product: str
+    engine: str
+    rows: Ints
+    columns: dict[str, np.ndarray]  # results by policy
+    totals: Ints  # those that the batch counts towards
+    sums: dict[str, Estimates]  # by measure: its part of each of those totals
+    cash_flows: Floats | None
+    tail: Projection | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A group of policies that could not be priced."""
+
+    rows: Ints
+    reason: str
+
+
+# Prices batches somewhere, and yields the outcomes in the batches' order. A batch that fails may come back as
+# the outcomes of its parts.
+Executor = Callable[[Sequence[Batch]], Iterable[Priced | Failed]]
+
+
+def in_process(batches: Sequence[Batch]) -> Iterator[Priced]:
+    return map(price_batch, batches)
+
+
+def price_batch(batch: Batch) -> Priced:
+    started, chunks = (
+        time.perf_counter(),
+        [batch[start : start + CHUNK] for start in range(0, len(batch), CHUNK)],
+    )
+    parts = [_price_chunk(batch.job, chunk.columns) for chunk in chunks]
+    estimates, others = (
+        {name: np.concatenate([part[i][name] for part in parts]) for name in parts[0][i]} for i in (0, 1)
+    )
+    if unsound := [
+        name for name, each in estimates.items() if name != "fair_fee" and not np.isfinite(each).all()
+    ]:
+        raise ArithmeticError(f"{unsound[0]} is not a finite number")
+
+    columns = others | {name: value(each).copy() for name, each in estimates.items()}
+    columns |= {f"{name}_error": error(each) for name, each in estimates.items()}
+    weights = {
+        "exercise_probability": batch.columns["count"],
+        "fair_fee": batch.columns["count"] * batch.columns["account_value"],
+    }
+    totals, places = np.unique(batch.totals, return_inverse=True)
+    sums = {name: np.zeros((len(totals), SIZE)) for name in estimates}
+    for name, each in estimates.items():
+        weighted = np.nan_to_num(each) * weights[name][:, None] if name in weights else each
+        for grouping in places.T:
+            order = np.argsort(grouping, kind="stable")
+            present, starts = np.unique(grouping[order], return_index=True)
+            sums[name][present] = np.add.reduceat(weighted[order], starts)
+
+    flows = reduce(added, [part[2] for part in parts], None)
+    tail = reduce(_with_tail, [part[3] for part in parts], None)
+    return Priced(
+        batch.product,
+        batch.engine,
+        batch.rows,
+        columns,
+        totals,
+        sums,
+        flows,
+        tail,
+        time.perf_counter() - started,
+    )
+
+
+def _price_chunk(
+    job: Job, columns: Columns
+) -> tuple[dict[str, Estimates], dict[str, np.ndarray], Floats | None, Projection | None]:
+    if job.at_issue is not None:
+        columns = {**columns, "attributed_fee_ratio": _fee_ratios(job, columns)}
+    policies = policies_of(columns, job.basis)
+    _, estimates, status, flows = measure(job.basis, policies, job.request)
+    for name, stress in job.stresses.items():
+        estimates[STRESS + name] = stress.change(job.basis, columns, estimates["reserve"])
+    others = {"attributed_fee_ratio": policies.fee_ratio} | (
+        {} if status is None else {"fair_fee_status": status}
+    )
+    return estimates, others, flows, job.tail and project(job.tail[0], policies, job.tail[1])
+
+
+def _fee_ratios(job: Job, columns: Columns) -> Floats:
+    ratios, durations = columns["attributed_fee_ratio"].copy(), columns["duration_months"]
+    blank, bases = np.isnan(ratios), job.at_issue or {}
+    for basis in {id(each): each for each in bases.values()}.values():
+        rows = blank & np.isin(durations, [months for months, each in bases.items() if each is basis])
+        if rows.any():
+            ratios[rows] = fee_ratio_at_issue(basis, policies_of(take(columns, rows), basis))
+    return ratios
+
+
+def added(total: Floats | None, flows: Floats | None) -> Floats | None:
+    """Cash flows by month, of any two lengths."""
+    if total is None or flows is None:
+        return flows if total is None else total
+    months = max(len(total), len(flows))
+    return np.add(*(np.pad(each, ((0, months - len(each)), (0, 0))) for each in (total, flows)))
+
+
+def _with_tail(total: Projection | None, tail: Projection | None) -> Projection | None:
+    return total.plus(tail) if total and tail else total or tail
+
+
+@dataclass
+class Gathered:
+    """The outcomes of a book's batches, added up as they arrive."""
+
+    policies: int
+    totals: int
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    sums: dict[str, Estimates] = field(default_factory=dict)
+    cash_flows: dict[str, Floats | None] = field(default_factory=dict)  # by product
+    tail: Projection | None = None
+    failed: list[Failed] = field(default_factory=list)
+    seconds: float = 0.0  # of pricing, over all workers
+
+    @staticmethod
+    def of(outcomes: Iterable[Priced | Failed], policies: int, totals: int = 1) -> "Gathered":
+        gathered = Gathered(policies, totals)
+        for outcome in outcomes:
+            if isinstance(outcome, Failed):
+                gathered.failed.append(outcome)
+            else:
+                gathered._add(outcome)
+        return gathered
+
+    def _add(self, priced: Priced) -> None:
+        for name, values in priced.columns.items():
+            if name not in self.columns:
+                self.columns[name] = np.full(self.policies, None if values.dtype == object else np.nan)
+            self.columns[name][priced.rows] = values
+        for name, sums in priced.sums.items():
+            if name not in self.sums:
+                self.sums[name] = np.zeros((self.totals, SIZE))
+            self.sums[name][priced.totals] += sums
+        if priced.cash_flows is not None:
+            self.cash_flows[priced.product] = added(self.cash_flows.get(priced.product), priced.cash_flows)
+        self.tail = _with_tail(self.tail, priced.tail)
+        self.seconds += priced.seconds

@@ -1,0 +1,95 @@
+"""One policy along one path of returns, through the rules that the engines use."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers import rules
+from pricers.basis import Basis
+from pricers.contracts import Contracts
+from pricers.factors import Factors
+from pricers.jit import kernel
+from pricers.lanes import WIDTH, aligned_zeros, larger, smaller, spread, store
+from pricers.ledger import KINDS, PAID, RIDER
+from pricers.policies import Policies
+from pricers.rules import Bases, State, World
+from pricers.schedule import TERM, Holdings, RiderFee, Schedule
+from pricers.terms.product import BASES
+from pricers.terms.spec import Floats
+
+
+class Year(NamedTuple):
+    """After the events of a policy year's last month."""
+
+    year: int
+    account_value: float
+    benefit_base: float
+    high_water: float
+    premium_base: float
+    rider_fee: float  # taken during the year
+    paid: float  # to the holder during the year
+    in_force: bool
+
+
+@kernel
+def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, ledgers: Floats) -> None:
+    """`path` holds growth, short rate and withdrawal by month. Nobody dies, and nothing is discounted."""
+    terms, fee = schedule.terms, RiderFee(start.fee_on_account[0], start.fee_on_base[0])
+    bases = Bases(spread(start.benefit_base[0]), spread(start.high_water[0]), spread(start.premium_base[0]))
+    state = State(spread(start.account[0]), bases, spread(1.0))
+    for m in range(len(path)):
+        month, ledger, world = (
+            schedule.months[m],
+            ledgers[m],
+            World(spread(1.0), spread(path[m, 1]), spread(1.0)),
+        )
+        state = rules.grow_account(rules.open_month(terms, fee, state, world, ledger), spread(path[m, 0]))
+        state, allowance = rules.close_month(terms, month, fee, state, world, ledger)
+        if path[m, 2] > 0 and not month.matures:
+            if month.instalment:
+                allowance = rules.instalment(terms, state, spread(month.instalment))
+            most = larger(state.account, allowance) if month.instalment else state.account
+            amount = smaller(path[m, 2], state.bases.benefit if terms.instalments == TERM else most)
+            state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
+            state = rules.end_month(terms, month, state, world, ledger)
+        else:
+            state = rules.act(terms, month, state, allowance, spread(month.income), world, ledger)
+        for row, amounts in enumerate((state.account, *state.bases, state.in_force)):
+            store(states[m, row], amounts)
+
+
+def illustrate(
+    basis: Basis, policy: Policies, returns: Sequence[float], withdrawals: Sequence[float] = ()
+) -> list[Year]:
+    """Each return, before fees, is earned evenly up to the next anniversary; each withdrawal is taken there.
+
+    Years past the end of the withdrawals follow the assumed ones.
+    """
+    every_base = basis.product.death.replace(pays=("account", *BASES))
+    basis = basis.without_lapses().replace(product=basis.product.replace(death=every_base))
+    contracts, duration = Contracts.compile(basis, policy), int(policy.duration[0])
+    anniversaries = 12 * (duration // 12 + 1 + np.arange(len(returns))) - duration
+    ends = np.unique(np.minimum(anniversaries, contracts.schedule.length[0]))
+    lengths = np.diff(ends, prepend=0)
+
+    path, taken = np.zeros((ends[-1], 3)), ends[: len(withdrawals)] - 1
+    path[:, 0] = np.repeat((1 + np.array(returns[: len(ends)])) ** (1 / lengths), lengths)
+    path[:, 1] = Factors.of(basis).forward_rates[: len(path)]
+    path[taken, 2] = withdrawals[: len(taken)]
+    contracts.schedule.months["withdrawal"][taken] = 0.0
+    states, ledgers = aligned_zeros(len(path), 5, WIDTH), aligned_zeros(len(path), len(KINDS), WIDTH)
+    _follow(contracts.schedule, contracts.start(), path, states, ledgers)
+
+    years: list[Year] = []
+    for end, length in zip(ends, lengths, strict=True):
+        (*amounts, in_force), flows = (
+            states[end - 1, :, 0].tolist(),
+            ledgers[end - length : end, :, 0].sum(axis=0),
+        )
+        years.append(
+            Year._make([duration // 12 + 1 + len(years), *amounts, flows[RIDER], flows[PAID], in_force > 0])
+        )
+        if not in_force:
+            break
+    return years
