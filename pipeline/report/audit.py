@@ -1,0 +1,130 @@
+"""The sections for whoever checks the run: what was left out, what was tested, and what went in."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pipeline.report.content import Section
+from pipeline.report.tables import Table, tabulate
+from pipeline.report.wording import clipped, counted, policies
+from pipeline.results import Results
+
+LEFT_OUT, MARTINGALE, RECORD = "Left out", "Martingale test", "Run record"
+MOST_SETTINGS = 200
+LONGEST_LIST = 15
+_BASIS = ("market", "mortality", "behaviour", "engine")
+
+
+def left_out(results: Results) -> Section | None:
+    rejected, failed = results.rejected, results.tables.get("failed")
+    readings, tables = [], []
+    if failed is not None:
+        readings.append(f"{policies(len(failed))} failed in pricing.")
+        tables.append(tabulate("Failed policies", failed, source="failed.parquet"))
+    if len(rejected):
+        columns = rejected["column"].replace("", "(the whole row)").value_counts()
+        readings.append(f"{counted(len(rejected), 'row')} could not be valued.")
+        if columns.iloc[0] > 1:
+            readings.append(f"The most common fault is in {columns.index[0]}, with {columns.iloc[0]:,}.")
+            tables.append(tabulate("Rejections by column", columns.reset_index(name="rows")))
+        tables.append(
+            tabulate("Rejected rows", rejected, ["row", "policy_id", "reason"], source="rejected.parquet")
+        )
+    return Section(LEFT_OUT, " ".join(readings), tables, "No total includes them.") if tables else None
+
+
+def martingale(results: Results) -> Section | None:
+    if "martingale" not in results.tables:
+        return None
+    table = results.tables["martingale"].sort_values("passed", kind="stable")
+    misses = (~table["passed"]).sum()
+    return Section(
+        MARTINGALE,
+        f"The pricing scenarios miss today's price in {misses:,} of {counted(len(table), 'check')}."
+        if misses
+        else f"The pricing scenarios give back today's prices in all {len(table):,} checks.",
+        [
+            tabulate(
+                "Discounted means against today's prices",
+                table.assign(passed=table["passed"].map({True: "yes", False: "NO"})),
+                headings={"error": "± Error"},
+                source="martingale.parquet",
+                folded=not misses,
+            )
+        ],
+        "Discounted and averaged over the Monte Carlo scenarios, a bond or an index should be worth what it is today.",
+    )
+
+
+def assumptions(results: Results) -> Section:
+    run = results.manifest["run"]
+    terms = {
+        f"{clipped(name)}: {key}": each for name, own in run["products"].items() for key, each in own.items()
+    }
+    stresses = {name: _in_use(shocks) for name, shocks in run["stresses"].items()}
+    others = {key: each for key, each in run.items() if key not in (*_BASIS, "products", "stresses")}
+    tables = [
+        _settings("Market, mortality, behaviour and engine", _opened({key: run[key] for key in _BASIS})),
+        _settings("Product terms", terms, folded=True),
+        _settings("Stress definitions", stresses, folded=True),
+        _settings("Other settings", others, folded=True),
+    ]
+    return Section(
+        "Assumptions",
+        f"The run has {counted(len(run['products']), 'product')}, the rates model “{run['market']['rates']['model']}” "
+        f"and the mortality model “{run['mortality']['model']}”.",
+        tables,
+        "As in the run file, with defaults filled in: rates are decimals a year. All of it is in manifest.json.",
+    )
+
+
+def record(results: Results) -> Section:
+    manifest = results.manifest
+    facts = {key: manifest.get(key) for key in ("name", "created", "status", "seed", "accuracy", "counts")}
+    facts |= {"timings, seconds": manifest["timings"], "versions": manifest["versions"]}
+    warnings = pd.DataFrame({"warning": manifest["warnings"]})
+    return Section(
+        RECORD,
+        f"Made by gmxb {manifest['versions']['gmxb']} with seed {manifest['seed']}.",
+        [
+            tabulate("Warnings", warnings, source="manifest.json") if len(warnings) else None,
+            _settings("Input hashes", manifest["input_hashes"], ("input", "SHA-256")),
+            _settings("The run", facts, ("item", "value"), folded=True),
+        ],
+    )
+
+
+def _settings(
+    title: str,
+    settings: Mapping[str, Any],
+    headings: tuple[str, str] = ("key", "value"),
+    folded: bool = False,
+) -> Table | None:
+    rows = [(key, text) for key, each in settings.items() if (text := _written(each))]
+    frame = pd.DataFrame(rows, columns=headings)
+    return tabulate(title, frame, source="manifest.json", most=MOST_SETTINGS, folded=folded) if rows else None
+
+
+def _opened(sections: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {f"{name}.{key}": each for name, section in sections.items() for key, each in section.items()}
+
+
+def _in_use(shocks: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: each for key, each in shocks.items() if each}
+
+
+def _written(value: Any, nested: bool = False) -> str:
+    """In the manner of YAML, without what is unset, and with long tables only counted."""
+    if not isinstance(value, Mapping | list):
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if len(value) > LONGEST_LIST:
+        return f"({len(value):,} entries)"
+    text = ", ".join(_entries(value))
+    return (f"[{text}]" if isinstance(value, list) else f"{{{text}}}") if nested and text else text
+
+
+def _entries(value: Mapping[str, Any] | list[Any]) -> Iterator[str]:
+    if isinstance(value, list):
+        return (_written(each, nested=True) for each in value)
+    return (f"{key}: {text}" for key, each in value.items() if (text := _written(each, nested=True)))

@@ -1,0 +1,109 @@
+"""The sections on how amounts move through time: since the last run, and in the years to come."""
+
+import pandas as pd
+
+from pipeline.report import charts
+from pipeline.report.content import Section
+from pipeline.report.tables import heading_of, tabulate
+from pipeline.report.totals import totals_by
+from pipeline.report.wording import amount, listed, moves
+from pipeline.results import Results
+
+MOST_YEARS = 130
+
+
+def opening_reserve(steps: pd.DataFrame) -> float:
+    return steps["reserve"].iloc[0] - steps["change"].iloc[0]
+
+
+def largest_step(steps: pd.DataFrame) -> pd.Series:
+    return steps.iloc[steps["change"].abs().argmax()]
+
+
+def since_last_run(results: Results) -> Section | None:
+    return attribution(results.tables["attribution"]) if "attribution" in results.tables else None
+
+
+def attribution(steps: pd.DataFrame) -> Section:
+    opening, closing, largest = opening_reserve(steps), steps["reserve"].iloc[-1], largest_step(steps)
+    reading = f"Nothing moved: the reserve stays at {amount(closing, 4)}."
+    if largest["change"]:
+        reading = f"The reserve went from {amount(opening, 4)} to {amount(closing, 4)}. "
+        reading += f"The largest step, {largest['step']}, {moves(largest['change'])}."
+    first = pd.DataFrame({"step": ["opening reserve"], "reserve": [opening]})
+    last = pd.DataFrame(
+        {"step": ["closing reserve"], "change": [steps["change"].sum()], "reserve": [closing]}
+    )
+    walk = pd.Series([opening, *steps["change"], closing], [*first["step"], *steps["step"], *last["step"]])
+    return Section(
+        "What moved",
+        reading,
+        [
+            charts.waterfall("From the earlier reserve to the later", "Reserve", walk),
+            tabulate(
+                "Steps",
+                pd.concat([first, steps]),
+                ["step", "policies", "change", "reserve"],
+                headings={"policies": "Policies moved", "reserve": "Reserve after the step"},
+                total=last,
+            ),
+        ],
+        "Each step changes one kind of input and values again, so its size depends on the order.",
+    )
+
+
+def cash_flows(results: Results) -> Section | None:
+    if "cashflows" not in results.tables:
+        return None
+    flows, products = results.tables["cashflows"], totals_by(results, "product").index
+    claims = [
+        name
+        for name in flows
+        if name.endswith("_claims") and not name.startswith("pv_") and flows[name].any()
+    ]
+    kinds = [*claims, "rider_fees", "management_fees", "surrender_charges"]
+    yearly = flows.drop(columns="product").groupby("year").sum()
+    present = flows.groupby("product")[[f"pv_{kind}" for kind in kinds]].sum().set_axis(kinds, axis=1)
+    missing = products.difference(present.index)
+    present = present.loc[products.intersection(present.index, sort=False)]
+    return Section(
+        "Cash flows",
+        _claims_against_fees(yearly[claims].sum(axis=1), yearly["rider_fees"]),
+        [
+            charts.stacked(
+                "Expected claims and rider fees",
+                "Year from the valuation",
+                "A year",
+                yearly[claims].rename(columns=heading_of),
+                yearly["rider_fees"].rename("Rider fees"),
+            ),
+            tabulate(
+                "Present values by product",
+                present.reset_index(names="product"),
+                total=present.sum().to_frame().T.assign(product="Total"),
+                source="cashflows.parquet",
+            ),
+            tabulate(
+                "Cash flows by year",
+                yearly.reset_index(),
+                ["year", "in_force", "account_value", *kinds],
+                source="cashflows.parquet",
+                most=MOST_YEARS,
+                folded=True,
+            ),
+        ],
+        "A claim is the part of a payment above the account; an income counts in full when it starts. Yearly "
+        "amounts are present values carried forward on today's curve, so they are expectations for pricing, not forecasts."
+        + f" There are no cash flows for {listed(missing)}."
+        * bool(len(missing)),
+    )
+
+
+def _claims_against_fees(claims: pd.Series, fees: pd.Series) -> str:
+    if not claims.any():
+        return f"No claims are expected; rider fees come to {amount(fees.sum())} in all."
+    above = claims.index[claims > fees]
+    crossing = (
+        f"first exceed rider fees in year {above[0]}" if len(above) else "never exceed that year's rider fees"
+    )
+    return f"Claims peak in year {claims.idxmax()}, at {amount(claims.max())}, and {crossing}."

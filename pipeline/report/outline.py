@@ -1,0 +1,47 @@
+"""The report's sections in order, and the two files made from them."""
+
+from pathlib import PurePosixPath
+
+from pipeline.report import audit, movement, overview, risk, values
+from pipeline.report.content import Document
+from pipeline.report.page import page
+from pipeline.report.wording import clipped
+from pipeline.report.workbook import workbook
+from pipeline.results import Results
+
+# Each gives None if it has nothing to say.
+_ON_VALUES = (
+    values.by_product,
+    movement.since_last_run,
+    values.lapses,
+    values.fees,
+    values.age_and_moneyness,
+    movement.cash_flows,
+    risk.greeks,
+    risk.stresses,
+    risk.tail,
+    risk.market_risk_benefit,
+    risk.optimal_behaviour,
+    values.exposures,
+    values.other_totals,
+)
+_ON_THE_RUN = (audit.left_out, audit.martingale, audit.assumptions, audit.record)
+
+
+def documents(results: Results) -> dict[str, bytes]:
+    """The report and its workbook by file name, from the tables and the manifest alone."""
+    report = outline(results)
+    return {"report.html": page(report).encode(), "summary.xlsx": workbook(report)}
+
+
+def outline(results: Results) -> Document:
+    manifest = results.manifest
+    date, name = manifest["valuation_date"], PurePosixPath(manifest["name"].replace("\\", "/")).name
+    writers = (*_ON_VALUES, *_ON_THE_RUN) if results.total["policies"] else _ON_THE_RUN
+    return Document(
+        f"Valuation of guarantees at {date}" if date else "Valuation of guarantees",
+        f"{clipped(name)} · run on {manifest['created'][:16].replace('T', ' at ')} UTC",
+        [section for write in writers if (section := write(results))],
+        overview.headlines(results),
+        list(overview.checks(results)),
+    )

@@ -1,0 +1,99 @@
+"""The first screen: the reserve, how sure it is, what moved it, and whether anything is wrong."""
+
+from collections.abc import Iterator
+
+from pipeline.report import audit, movement
+from pipeline.report.content import Check, Headline
+from pipeline.report.wording import amount, clipped, counted, listed, percent, policies
+from pipeline.results import Results
+
+
+def headlines(results: Results) -> list[Headline]:
+    book = results.total
+    count = int(book["policies"])
+    if not count:
+        return [Headline("Reserve", None, "None", "No policy was valued."), Headline("Policies", 0, "0", "")]
+    size = f"Accounts of {amount(book['account_value'])}."
+    size += f" They stand for {policies(book['count'])}." * bool(book["count"] != count)
+    return [
+        _reserve(results),
+        _error(book["reserve"], book["reserve_error"]),
+        _change(results),
+        Headline("Policies valued", count, f"{count:,}", size),
+    ]
+
+
+def _reserve(results: Results) -> Headline:
+    reserve, account = results.total[["reserve", "account_value"]]
+    detail = "A liability" if reserve > 0 else "An asset" if reserve < 0 else "Neither asset nor liability"
+    detail += f": {percent(abs(reserve) / account)} of accounts." if reserve and account else "."
+    if len(results.rejected) or "failed" in results.tables:
+        detail += " Part of the book is left out."
+    return Headline("Reserve", reserve, amount(reserve, 4), detail)
+
+
+def _error(reserve: float, error: float) -> Headline:
+    if not error:
+        return Headline(
+            "Numerical error", 0.0, "None", "No sampling or grid error. The assumptions may still be wrong."
+        )
+    share = f"{percent(error / abs(reserve))} of the reserve, from" if reserve else "From"
+    return Headline(
+        "Numerical error", error, f"± {amount(error, 2)}", f"{share} sampling and grids, not assumptions."
+    )
+
+
+def _change(results: Results) -> Headline:
+    if "attribution" not in results.tables:
+        return Headline("Since the last run", None, "Not compared", "No earlier run was given.")
+    steps, previous = results.tables["attribution"], results.manifest.get("previous") or {}
+    change = steps["change"].sum()
+    detail = f"From {amount(movement.opening_reserve(steps), 4)}"
+    detail += f" at {date}." if (date := previous.get("valuation_date")) else "."
+    if steps["change"].any():
+        detail += f" Largest step: {movement.largest_step(steps)['step']}."
+    return Headline("Since the last run", change, "+" * bool(change > 0) + amount(change), detail)
+
+
+def checks(results: Results) -> Iterator[Check]:
+    manifest, tables = results.manifest, results.tables
+    rows, rejected, failed = manifest["counts"]["rows"], len(results.rejected), len(tables.get("failed", ()))
+    if failed:
+        text = f"The run is incomplete: {policies(failed)} failed in pricing. No total includes them."
+        yield Check(False, text, audit.LEFT_OUT)
+    if rejected:
+        text = f"{rejected:,} of {counted(rows, 'row')} rejected as bad input, and left out of every total."
+        yield Check(False, text, audit.LEFT_OUT)
+    if not results.total["policies"]:
+        yield from _warnings(manifest["warnings"])
+        return
+    if not failed and not rejected:
+        yield Check(True, "Every row was valued.")
+
+    yield from _approximations(manifest["approximations"])
+    if "martingale" in tables:
+        passed = bool(tables["martingale"]["passed"].all())
+        verdict = (
+            "pass the martingale test."
+            if passed
+            else "fail the martingale test: values on them may be biased."
+        )
+        yield Check(passed, f"The pricing scenarios {verdict}", "" if passed else audit.MARTINGALE)
+    accuracy = manifest["accuracy"]
+    if accuracy and accuracy["reached"] <= accuracy["asked"]:  # a miss is among the warnings
+        yield Check(True, f"The error is within the {percent(accuracy['asked'])} asked for.")
+    yield from _warnings(manifest["warnings"])
+
+
+def _approximations(by_product: dict[str, list[str]]) -> Iterator[Check]:
+    if not by_product:
+        yield Check(True, "No approximation was asked for.")
+    for name in sorted({name for names in by_product.values() for name in names}):
+        products = [product for product, names in by_product.items() if name in names]
+        yield Check(False, f"The approximation “{name}” was asked for, for {listed(products)}.")
+
+
+def _warnings(warnings: list[str]) -> Iterator[Check]:
+    if warnings:
+        others = f" (and {len(warnings) - 1:,} more)" * (len(warnings) > 1)
+        yield Check(False, f"Warning: {clipped(warnings[0], 240)}{others}", audit.RECORD)

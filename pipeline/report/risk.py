@@ -1,0 +1,149 @@
+"""The sections on what could change the reserve, and the reserves that are booked."""
+
+import pandas as pd
+
+from pipeline.report import charts
+from pipeline.report.content import Section
+from pipeline.report.tables import tabulate
+from pipeline.report.totals import totals_table, was_measured
+from pipeline.report.wording import amount, clipped, counted, moves, policies
+from pipeline.results import Results
+
+MOST_MARKS = 6
+_ONE_POINT = 0.01
+_SMALL_MOVES = {
+    "delta": ("Accounts down 1%", -_ONE_POINT),
+    "vega": ("Volatility up 1 point", _ONE_POINT),
+    "rho": ("Rates down 0.1 point", -_ONE_POINT / 10),
+}
+
+
+def greeks(results: Results) -> Section | None:
+    if not was_measured(results, "delta"):
+        return None
+    book = results.total
+    effects = pd.Series({move: size * book[greek] for greek, (move, size) in _SMALL_MOVES.items()}).dropna()
+    splits = [
+        (name.replace("_", ", ", 1), value, book[f"{name}_error"])
+        for name, value in book.dropna().items()
+        if name.startswith(("delta_", "rho_")) and f"{name}_error" in book
+    ]
+    split = pd.DataFrame(splits, columns=["greek", "value", "value_error"])
+    names = [f"{greek}{part}" for greek in ("delta", "gamma", "vega", "rho") for part in ("", "_error")]
+    return Section(
+        "Greeks",
+        f"To first order, a 1% fall in accounts {moves(-_ONE_POINT * book['delta'])}, "
+        f"and a fall of 0.1 point in rates {moves(-_ONE_POINT / 10 * book['rho'])}.",
+        [
+            charts.bars(
+                "Effect of small moves, to first order", "Change in reserve", effects.to_frame("change")
+            ),
+            totals_table(results, "Greeks by product", names),
+            tabulate("The book's delta by index and rho by key rate", split) if splits else None,
+        ],
+        "Greeks are of the reserve and in money, for a move of 100%: a hundredth of delta, vega or rho is the "
+        "effect of accounts up 1%, or of volatility or the whole curve up one point.",
+    )
+
+
+def stresses(results: Results) -> Section | None:
+    if "stresses" not in results.tables:
+        return None
+    table = results.tables["stresses"].sort_values("change", ascending=False, kind="stable")
+    worst = table.iloc[0]
+    reading = "No stress raises the reserve."
+    if worst["change"] > 0:
+        reading = f"The worst stress, {clipped(worst['stress'])}, {moves(worst['change'])}, to {amount(worst['reserve'])}."
+    names = ["stress", "change", "change_error", "reserve", "reserve_error"]
+    return Section(
+        "Stresses",
+        reading,
+        [
+            charts.bars(
+                "Change under each stress", "Change in reserve", table.set_index("stress")[["change"]]
+            ),
+            tabulate(
+                "Stresses", table, names, headings={"reserve": "Stressed reserve"}, source="stresses.parquet"
+            ),
+        ],
+        "Each stress is applied alone, so the changes do not add up. Their definitions are among the assumptions.",
+    )
+
+
+def tail(results: Results) -> Section | None:
+    if "cte" not in results.tables:
+        return None
+    cte, reserves = results.tables["cte"], results.tables["tail"]["scenario_reserve"]
+    cte = cte.assign(
+        level=[f"CTE({level:g})" for level in cte["level"]], excess=cte["cte"] - cte["surrender_value"]
+    )
+    first = cte.iloc[0]
+    above = reserves[reserves > first["surrender_value"]]
+    chart = None
+    if above.nunique() > 1:
+        chart = charts.histogram(
+            "Scenarios that need more than the surrender value",
+            charts.Axis.of("Scenario reserve", above),
+            above,
+            "Scenarios",
+            reading=f"These are {len(above):,} of {len(reserves):,}; the worst needs {amount(above.max(), 4)}.",
+            marks=dict(cte[["level", "cte"]].head(MOST_MARKS).values),
+        )
+    return Section(
+        "Tail reserve",
+        f"Over {counted(len(reserves), 'real-world scenario')}, {first['level']} is {amount(first['cte'], 4)}, "
+        f"which is {amount(first['excess'])} above the cash surrender value."
+        if len(above)
+        else f"No scenario needs more than the cash surrender value, {amount(first['surrender_value'], 4)}.",
+        [
+            chart,
+            tabulate(
+                "Conditional tail expectations",
+                cte,
+                headings={"excess": "CTE above surrender value"},
+                source="cte.parquet",
+            ),
+        ],
+        "This is not a statutory filing: it has no hedges, tax, reinsurance or asset portfolio. CTE(70) is the mean "
+        "of the worst 30% of scenarios. Unlike the reserve above, it includes the accounts themselves.",
+    )
+
+
+def market_risk_benefit(results: Results) -> Section | None:
+    if not was_measured(results, "market_risk_benefit"):
+        return None
+    book = results.total
+    names = ["liability", "asset", "market_risk_benefit", "market_risk_benefit_error", "own_credit_effect"]
+    reading = f"Liabilities of {amount(book['liability'])} and assets of {amount(book['asset'])} "
+    reading += f"net to {amount(book['market_risk_benefit'])}"
+    reading += (
+        f", of which {amount(credit)} is the effect of own credit."
+        if (credit := book["own_credit_effect"])
+        else "."
+    )
+    return Section(
+        "Market risk benefit",
+        reading,
+        [
+            totals_table(
+                results, "Market risk benefit by product", [*names, "net_amount_at_risk", "attained_age"]
+            )
+        ],
+        "By the attributed-fee method of US GAAP (ASC 944-40), with each contract's fee ratio fixed at issue. "
+        "A contract is a liability or an asset by its own sign. Attained age is weighted by account.",
+    )
+
+
+def optimal_behaviour(results: Results) -> Section | None:
+    if not was_measured(results, "optimal_cost"):
+        return None
+    assumed = results.policies["reserve_assumed"].dropna()
+    names = ("reserve_assumed", "optimal_cost", "optimal_cost_error", "reserve", "reserve_optimal")
+    return Section(
+        "Optimal behaviour",
+        f"Letting a share of holders act optimally {moves(results.total['optimal_cost'])}. It applies to "
+        f"{policies(len(assumed))}, with a reserve of {amount(assumed.sum())} under assumed behaviour.",
+        [totals_table(results, "Cost of optimal behaviour by product", names)],
+        "The reserve includes this cost. An optimal holder withdraws, surrenders or takes income so as to make the "
+        "whole contract worth most, which need not be what makes the reserve largest.",
+    )
