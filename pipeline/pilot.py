@@ -24,13 +24,7 @@ def tuned(plan: Plan, execute: Executor) -> Plan:
 
     paths, refinement = FEWEST_PATHS, 0
     while True:
-        own = [
-            f"products.{name}.engine" for name, product in plan.run.file.products.items() if product.engine
-        ]
-        chosen = {"paths": paths, "refinement": refinement}
-        run = plan.run.changed(
-            {f"{engine}.{key}": each for engine in ("engine", *own) for key, each in chosen.items()}
-        )
+        run = plan.run.with_engine(paths=paths, refinement=refinement)
         jobs = {name: Job(basis) for name, basis in run.bases.items()}
         sums = Gathered.of(execute(cut(jobs, sample)), len(sample)).sums
         if not sums:

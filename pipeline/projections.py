@@ -79,3 +79,12 @@ def scenario_table(scenarios: GivenScenarios) -> pd.DataFrame:
     return pd.DataFrame(
         keys | {name: each.ravel() for name, each in ({"rate": scenarios.rate} | scenarios.returns).items()}
     )
+
+
+def stored_scenarios(table: pd.DataFrame) -> GivenScenarios:
+    """The reverse of `scenario_table`."""
+    months = int(table["month"].max())
+    arrays = {
+        name: table[name].to_numpy().reshape(-1, months) for name in table.columns.drop(["scenario", "month"])
+    }
+    return GivenScenarios(arrays.pop("rate"), arrays, tuple(table["scenario"].iloc[::months]))

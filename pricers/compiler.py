@@ -6,6 +6,7 @@ import numpy as np
 
 from pricers.annuities import NO_ANNUITIES, Annuities, IncomeDates
 from pricers.basis import Basis
+from pricers.factors import Factors
 from pricers.lives import Lives
 from pricers.policies import SINGLE_LIFE, Policies, distinct
 from pricers.real_world import mortality_drift
@@ -66,6 +67,16 @@ def holdings(basis: Basis, schedule: Schedule, policies: Policies, weight: Float
         np.ones(len(policies)) if weight is None else weight,
     )
     return Holdings(*(np.array(column, dtype=float) for column in columns))
+
+
+def base_growth(basis: Basis, policies: Policies, months: Ints) -> Floats:
+    """The factor by which each benefit base rolls up over so many months from today, on today's curve."""
+    schedule = compile_schedule(basis, policies)
+    ahead = np.arange(schedule.length.max())
+    due = schedule.months[schedule.first[:, None] + np.minimum(ahead, schedule.length[:, None] - 1)]
+    rollup = due["rollup"] + due["floats"] * Factors.of(basis).forward_rates[ahead]
+    factors = due["accrual"] * np.where(due["rolls_up"], rollup, 1.0)
+    return np.where(ahead < np.minimum(months, schedule.length)[:, None], factors, 1.0).prod(axis=1)
 
 
 def _lapse_probability(lapse: Lapse, yearly: Floats) -> Floats:

@@ -86,9 +86,3 @@ def fee_ratio_at_issue(basis: Basis, policies: Policies) -> Floats:
     values = pricer.values()
     benefits, fees = np.maximum(value(values.guarantee), 0), value(pricer.charges(values))
     return np.divide(benefits, fees, out=np.ones(len(policies)), where=fees > benefits)
-
-
-def amount_at_risk(basis: Basis, policies: Policies) -> Floats:
-    """How far the greatest guaranteed base is above the account today."""
-    bases = [getattr(policies, base) for base in basis.product.guaranteed_bases]
-    return (np.max([policies.account, *bases], axis=0) - policies.account) * policies.count

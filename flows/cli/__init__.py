@@ -1,0 +1,57 @@
+"""The `gmxb` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from flows.cli import books, policies, running, stored, tools
+from flows.cli.output import BAD_INPUT, FAILED, say
+from pipeline.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_COMMANDS = {
+    "Start": (running.demo, books.init, books.sample, books.schema),
+    "Value a book": (books.check, books.price, running.run, stored.report, stored.attribute),
+    "Ask a question": (
+        policies.explain,
+        tools.solve,
+        tools.sweep,
+        policies.illustrate,
+        policies.strategy,
+        policies.deferral,
+    ),
+    "Operate": (tools.validate, running.serve),
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"gmxb {version('gmxb')}")
+        raise typer.Exit
+
+
+@app.callback()
+def gmxb(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Values, fair fees and reserves for variable annuity guarantees.
+
+    Example: gmxb demo
+    """
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, RunError, OSError) as failure:
+        say(f"error: {failure}")
+        sys.exit(BAD_INPUT if isinstance(failure, InputError) else FAILED)

@@ -11,6 +11,7 @@ from pipeline.inputs.cells import simplified, starts_with_numbers
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
+from pipeline.schema import is_result
 from pricers.terms.market import Market
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
 
@@ -60,12 +61,6 @@ DATES = {  # and the column that each stands in for
     "joint_birth_date": "joint_issue_age",
 }
 SEXES = {"male": "male", "m": "male", "female": "female", "f": "female"}
-
-_MEASURES = (
-    *("contract_value", "guarantee_value", "fee_value", "reserve", "reserve_no_lapse", "fair_fee"),
-    *("fair_fee_status", "exercise_probability", "engine", "delta", "gamma", "vega", "rho"),
-)
-RESULTS = frozenset(name + suffix for name in _MEASURES for suffix in ("", "_error"))
 
 
 def fund_columns(market: Market) -> list[str]:
@@ -144,7 +139,7 @@ def find_layout(table: Table, file: RunFile, market: Market) -> Layout:
     for header in table.columns:
         if header in names or header not in used:
             name = names.get(header, header)
-            while name.lower() in RESULTS or name in known or name in extras:
+            while is_result(name.lower()) or name in known or name in extras:
                 name = f"input_{name}"
             extras[name] = header
     layout = Layout(shared, by_product, extras, [])

@@ -65,6 +65,13 @@ class Run:
         """The same run with more overrides. Only files that are new to it are read."""
         return _resolve(self._origin.changed(overrides))
 
+    def with_engine(self, **settings: Any) -> "Run":
+        """The same run with these engine settings for every product, whatever its own."""
+        own = [f"products.{name}.engine" for name, product in self.file.products.items() if product.engine]
+        return self.changed(
+            {f"{path}.{key}": each for path in ("engine", *own) for key, each in settings.items()}
+        )
+
     def lookup(self, path: str) -> Any:
         """The value at a dotted path, defaults included."""
         return document.value_at(self.resolved(), path)

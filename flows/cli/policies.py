@@ -1,0 +1,118 @@
+"""Commands that look closely at single policies."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import Json, Output, PolicyId, RunFile, Set
+from flows.cli.output import print_json, print_record, print_table, stop_if_rejected, write_pair
+from pipeline.errors import InputError
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")] if text else []
+    except ValueError:
+        raise InputError(
+            f'{option} is "{text}"; expected numbers between commas, such as 0.03,0,-0.05'
+        ) from None
+
+
+def explain(
+    run_file: RunFile,
+    policy_id: Annotated[str, typer.Argument(metavar="POLICY_ID", help="The policy to explain.")],
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Show one policy as an auditor would ask: terms, engine, value by benefit and cash flows.
+
+    Example: gmxb explain run.yaml A-1009
+    """
+    import yaml
+
+    from pipeline.analyses import one_policy
+    from pipeline.inputs import load_run
+
+    run = load_run(run_file, changes or ())
+    found = one_policy.explain(run, one_policy.one_policy(run, policy_id))
+    if as_json:
+        print_json(found._asdict())
+        return
+    print_record(found.results.to_dict(), title="Inputs and results")
+    typer.echo(
+        "Terms that differ from the defaults\n\n"
+        + yaml.safe_dump(found.terms, sort_keys=False, default_flow_style=None)
+    )
+    print_table(found.engines, title="Engines")
+    print_record({name: each for name, each in found.benefits.items() if each}, title="Present values")
+    flows = found.cash_flows.filter(regex="^(?!pv_)")
+    print_table(flows.loc[:, flows.any()], title="Expected cash flows, by year from the valuation")
+
+
+def illustrate(
+    run_file: RunFile,
+    returns: Annotated[
+        str, typer.Option(metavar="R1,R2,...", help="The fund's return in each year, before fees.")
+    ],
+    withdrawals: Annotated[
+        str, typer.Option(metavar="W1,W2,...", help="The amount taken at each anniversary.")
+    ] = "",
+    policy_id: PolicyId = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Follow a policy year by year, through the rules that the engines use.
+
+    Example: gmxb illustrate run.yaml --returns 0.03,0.04,-0.05 --withdrawals 0,0,5000
+    """
+    from pipeline.analyses import one_policy
+    from pipeline.inputs import load_run
+
+    policy = one_policy.one_policy(load_run(run_file, changes or ()), policy_id)
+    years = one_policy.illustrate(
+        policy, _numbers("--returns", returns), _numbers("--withdrawals", withdrawals)
+    )
+    (print_json if as_json else print_table)(years)
+
+
+def deferral(
+    run_file: RunFile, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
+) -> None:
+    """Should the holder put off income by a year, and what is that right worth?
+
+    JSON is an object for one policy, and a list of them for more.
+
+    Example: gmxb deferral run.yaml --set products.gmib.income.rate=0.07
+    """
+    from pipeline.analyses import one_policy
+    from pipeline.inputs import load_run
+
+    run = load_run(run_file, changes or ())
+    book = one_policy.narrowed(run, policy_id)
+    rows = one_policy.deferrals(run, book).to_dict("records")
+    if as_json:
+        print_json(rows[0] if len(rows) == 1 else rows)
+    for row in () if as_json else rows:
+        print_record({name: each for name, each in row.items() if name != "decision"})
+        typer.echo(row["decision"])
+    stop_if_rejected(book.rejected)
+
+
+def strategy(
+    run_file: RunFile, output: Output, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
+) -> None:
+    """Map the optimal holder's action and withdrawal by year and account over base.
+
+    Example: gmxb strategy run.yaml --output best
+    """
+    from pipeline.analyses import one_policy
+    from pipeline.inputs import load_run
+    from pipeline.report import strategy_page
+
+    run = load_run(run_file, changes or ())
+    book = one_policy.narrowed(run, policy_id)
+    table = one_policy.strategies(run, book)
+    if as_json:
+        print_json(table)
+    write_pair(output, "strategy", table, strategy_page(table))
+    stop_if_rejected(book.rejected)

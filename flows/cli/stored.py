@@ -1,0 +1,47 @@
+"""Commands that work from stored results alone."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import Json
+from flows.cli.output import print_json, print_table, say, write_pair
+
+
+def attribute(
+    earlier: Annotated[
+        str, typer.Argument(metavar="EARLIER_RESULTS", help="A folder that `gmxb run` wrote.")
+    ],
+    later: Annotated[str, typer.Argument(metavar="LATER_RESULTS", help="Another.")],
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="DIR", help="Write the table and a chart here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Walk the reserve from one run to the next, step by step.
+
+    Example: gmxb attribute results/november results/december --output move
+    """
+    from pipeline import attribution
+    from pipeline.report import attribution_page
+    from pipeline.store import read_results
+
+    table = attribution.attribute(read_results(earlier), read_results(later))
+    (print_json if as_json else print_table)(table)
+    if output:
+        write_pair(output, "attribution", table, attribution_page(table))
+
+
+def report(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A folder that `gmxb run` wrote.")],
+) -> None:
+    """Rebuild the report and the workbook from stored results.
+
+    Example: gmxb report results/december
+    """
+    from pipeline.report import documents
+    from pipeline.store import read_results, replace_documents
+
+    built = documents(read_results(folder))
+    replace_documents(folder, built)
+    say(f"Wrote {' and '.join(built)} to {folder}")

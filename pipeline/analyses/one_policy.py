@@ -1,0 +1,153 @@
+"""A close look at single policies: an explanation, an illustration, the option to defer, the best strategy."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.api import price_book
+from pipeline.errors import InputError
+from pipeline.inputs import Book, Run, read_book
+from pipeline.inputs.messages import suggestion
+from pipeline.jobs import jobs_of
+from pipeline.policies import policies_of, pricing_columns
+from pipeline.projections import yearly_cash_flows
+from pricers import deferral, illustration
+from pricers.basis import Basis
+from pricers.contracts import Contracts
+from pricers.engines import CannotPrice, Pricer, choose_engine, obstacles
+from pricers.estimates import error, value
+from pricers.pde.strategy import best_choices
+from pricers.policies import Policies
+from pricers.terms.product import BASES
+
+RATIOS = np.arange(1, 201) / 100  # of account to base, at which a strategy is shown
+
+
+class Policy(NamedTuple):
+    id: str
+    basis: Basis
+    terms: Policies
+    book: Book  # of this policy alone
+
+
+def each_policy(run: Run, book: Book) -> Iterator[Policy]:
+    jobs_of(run, book.policies)  # for its checks
+    for place in range(len(book.policies)):
+        row = book.policies.iloc[[place]].reset_index(drop=True)
+        basis = run.bases[row["product"][0]]
+        terms = policies_of(pricing_columns(row, list(basis.market.funds)), basis)
+        yield Policy(row["policy_id"][0], basis, terms, replace(book, policies=row))
+
+
+def narrowed(run: Run, policy_id: str | None) -> Book:
+    """The run's book, or one policy of it."""
+    book = read_book(run)
+    if policy_id is None:
+        return book
+    for message in book.rejected["message"][book.rejected["policy_id"] == policy_id]:
+        raise InputError(message)
+    ids = book.policies["policy_id"]
+    if not (ids == policy_id).any():
+        raise InputError(
+            f'{run.name} has no policy "{policy_id}"; {suggestion(policy_id, ids.head(1000).tolist())}'
+        )
+    return replace(book, policies=book.policies[ids == policy_id], rejected=book.rejected.iloc[:0])
+
+
+def one_policy(run: Run, policy_id: str | None) -> Policy:
+    book = narrowed(run, policy_id)
+    if policy_id is None and book.rows_read > 1:
+        raise InputError(f"{run.name} has {book.rows_read:,} policies; name one with --policy")
+    for message in book.rejected["message"]:
+        raise InputError(message)
+    return next(each_policy(run, book))
+
+
+@contextmanager
+def _refusals(run: Run, policy: Policy) -> Iterator[None]:
+    try:
+        yield
+    except CannotPrice as refusal:
+        raise InputError(f"{run.name}, policy {policy.id}: {refusal}") from None
+
+
+def illustrate(policy: Policy, returns: Sequence[float], withdrawals: Sequence[float] = ()) -> pd.DataFrame:
+    if not returns or not all(-1 <= each <= 1.5 for each in returns):
+        raise InputError(
+            "--returns: expected a decimal from -1 to 1.5 for each year, such as 0.03,-0.05 for 3% and -5%"
+        )
+    if len(withdrawals) > len(returns) or not all(0 <= each < np.inf for each in withdrawals):
+        raise InputError(
+            "--withdrawals: expected an amount of zero or more for each year, and no more than there are returns"
+        )
+    years = pd.DataFrame(illustration.illustrate(policy.basis, policy.terms, returns, withdrawals))
+    unknown = [base for base in BASES if np.isnan(getattr(policy.terms, base)[0])]
+    return years.assign(**dict.fromkeys(unknown, np.nan))
+
+
+def deferrals(run: Run, book: Book) -> pd.DataFrame:
+    rows = []
+    for policy in each_policy(run, book):
+        with _refusals(run, policy):
+            rows.append({"policy_id": policy.id, **deferral.deferral(policy.basis, policy.terms)._asdict()})
+    return pd.DataFrame(rows)
+
+
+def strategies(run: Run, book: Book) -> pd.DataFrame:
+    """The best action and withdrawal by policy, year and account over base."""
+    tables = []
+    for policy in each_policy(run, book):
+        basis = policy.basis.acting("optimal").replace(engine=policy.basis.engine.replace(name="pde"))
+        with _refusals(run, policy):
+            choose_engine(basis, bool(policy.terms.in_funds[0]))
+        for year, action, withdrawal in best_choices(Contracts.compile(basis, policy.terms), RATIOS):
+            columns = {"year": year, "account_over_base": RATIOS, "action": action, "withdrawal": withdrawal}
+            tables.append(pd.DataFrame({"policy_id": policy.id} | columns))
+    if not tables:
+        raise InputError(f"{run.name}: no policy has a choice left before its maturity")
+    return pd.concat(tables, ignore_index=True)
+
+
+class Explanation(NamedTuple):
+    results: pd.Series  # the policy's row of the results
+    terms: dict[str, Any]
+    engines: pd.DataFrame  # why each was or was not used, and its figures where it applies
+    benefits: dict[str, float]  # present values
+    cash_flows: pd.DataFrame
+
+
+def explain(run: Run, policy: Policy) -> Explanation:
+    results = price_book(run, policy.book).iloc[0]
+    basis, terms = policy.basis, policy.terms.replace(fee_ratio=np.array([results["attributed_fee_ratio"]]))
+    engines = []
+    for name, obstacle in obstacles(basis, bool(terms.in_funds[0])).items():
+        chosen = "the cheapest that is exact" if basis.engine.name == "auto" else "named in the run file"
+        why = (
+            f"cannot price {obstacle}"
+            if obstacle
+            else f"used: {chosen}"
+            if name == results["engine"]
+            else "a second opinion"
+        )
+        row: dict[str, Any] = {"engine": name, "why": why}
+        if not obstacle:
+            reserve = (
+                Pricer.of(basis.replace(engine=basis.engine.replace(name=name)), terms).reserve()[0]
+                * terms.count[0]
+            )
+            row |= {"reserve": float(value(reserve)), "reserve_error": float(error(reserve))}
+        engines.append(row)
+
+    flows = yearly_cash_flows(basis, Pricer.of(basis, terms).cash_flows())
+    benefits = {
+        name.removeprefix("pv_"): float(flows[name].sum()) for name in flows if name.startswith("pv_")
+    }
+    stated = {
+        "product": basis.product.model_dump(mode="json", exclude_defaults=True),
+        "behaviour": basis.behaviour.model_dump(mode="json", exclude_defaults=True),
+    }
+    return Explanation(results, stated, pd.DataFrame(engines), benefits, flows)

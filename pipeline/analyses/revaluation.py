@@ -1,0 +1,21 @@
+"""The one mechanism behind solving and sweeping: change some keys, and value the book again."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pipeline.api import whole
+from pipeline.inputs import Run, read_book
+from pipeline.plan import make_plan
+from pipeline.pricing import in_process
+from pipeline.totals import summary_table
+
+_NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None, "group_by": None}
+
+
+def revalued(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:
+    """The book's totals. The seed stays, so that Monte Carlo moves smoothly with the change."""
+    run = run.changed({**changes, **_NOT_IN_THE_TOTAL, "measures": list(measures)})
+    plan = make_plan(run, whole(read_book(run)))
+    return summary_table(plan, plan.price(in_process)).iloc[0].drop(["by", "group"])
