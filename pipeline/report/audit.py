@@ -12,7 +12,7 @@ from pipeline.results import Results
 
 LEFT_OUT, MARTINGALE, RECORD = "Left out", "Martingale test", "Run record"
 MOST_SETTINGS = 200
-LONGEST_LIST = 15
+LONGEST_LIST = 40
 _BASIS = ("market", "mortality", "behaviour", "engine")
 
 
@@ -48,12 +48,11 @@ def martingale(results: Results) -> Section | None:
             tabulate(
                 "Discounted means against today's prices",
                 table.assign(passed=table["passed"].map({True: "yes", False: "NO"})),
-                headings={"error": "± Error"},
                 source="martingale.parquet",
                 folded=not misses,
             )
         ],
-        "Discounted and averaged over the Monte Carlo scenarios, a bond or an index should be worth what it is today.",
+        "Discounted and averaged over the scenarios, a bond or an index should be worth what it is today.",
     )
 
 
@@ -70,12 +69,13 @@ def assumptions(results: Results) -> Section:
         _settings("Stress definitions", stresses, folded=True),
         _settings("Other settings", others, folded=True),
     ]
+    rates, mortality = run["market"]["rates"]["model"], run["mortality"]["model"]
     return Section(
         "Assumptions",
-        f"The run has {counted(len(run['products']), 'product')}, the rates model “{run['market']['rates']['model']}” "
-        f"and the mortality model “{run['mortality']['model']}”.",
+        f"The run has {counted(len(run['products']), 'product')}, the rates model “{rates}” "
+        f"and the mortality model “{mortality}”.",
         tables,
-        "As in the run file, with defaults filled in: rates are decimals a year. All of it is in manifest.json.",
+        "As in the run file, with defaults filled in; rates are decimals a year. In full in manifest.json.",
     )
 
 

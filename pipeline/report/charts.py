@@ -59,10 +59,11 @@ class Chart:
     @property
     def figure(self) -> Json:
         axis = {"automargin": True, "fixedrange": True, "gridcolor": RULE, "zerolinecolor": GREY}
+        axis |= {"exponentformat": "none", "separatethousands": True}
         layout = {
             "xaxis": axis | self.x,
             "yaxis": axis | self.y,
-            "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "size": 12, "color": INK},
+            "font": {"family": "Segoe UI, Helvetica Neue, Arial, sans-serif", "size": 12, "color": INK},
             "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
             "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}},
             "showlegend": False,
@@ -137,29 +138,29 @@ def histogram(
     values: pd.Series,
     counted: str,
     *,
-    reading: str = "",
-    marks: Mapping[str, float] | None = None,
+    reading: str,
+    marks: Mapping[str, float],  # where to draw upright lines
 ) -> Chart:
-    """Binned here, so that its size does not depend on the number of values. Marks are upright lines."""
-    counts, edges = np.histogram(values, bins=40)
+    """Binned here, so that its size does not depend on the number of values. The values must differ."""
+    width = _round_step((values.max() - values.min()) / 50)
+    bins, counts = np.unique(np.floor(values / width), return_counts=True)
+    ranges = [f"{axis.text(low)} to {axis.text(low + width)}" for low in bins * width]
     trace = (
-        {"type": "bar", "x": axis.scaled((edges[:-1] + edges[1:]) / 2), "y": counts.tolist()}
-        | {"marker": {"color": GREY}}
-        | _hover(
-            f"{axis.text(edges[at])} to {axis.text(edges[at + 1])}: {n:,}" for at, n in enumerate(counts)
-        )
+        {"type": "bar", "x": axis.scaled((bins + 0.5) * width), "y": counts.tolist()}
+        | {"width": 0.9 * width * axis.factor, "marker": {"color": GREY}}
+        | _hover(f"{each}: {count:,}" for each, count in zip(ranges, counts, strict=True))
     )
-    marks = marks or {}
     legend = dict(zip(marks, cycle(PALETTE)))
     shapes = [
         {"type": "line", "x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper", "line": {"color": colour}}
         for at, colour in zip(axis.scaled(list(marks.values())), legend.values(), strict=True)
     ]
-    layout = {"shapes": shapes, "bargap": 0.08}
-    return Chart(title, [trace], _titled(axis.title), _titled(counted), 260, legend, layout, reading)
+    return Chart(
+        title, [trace], _titled(axis.title), _titled(counted), 260, legend, {"shapes": shapes}, reading
+    )
 
 
-def heat_map(title: str, measure: str, table: pd.DataFrame, across: str, down: str) -> Chart:
+def heat_map(measure: str, table: pd.DataFrame, across: str, down: str) -> Chart:
     """Amounts by two sets of bands, each written in its cell."""
     axis = Axis.of(measure, table)
     decimals = 0 if table.abs().max(axis=None) * axis.factor >= 100 else 1 if axis.factor < 1 else 2
@@ -176,7 +177,7 @@ def heat_map(title: str, measure: str, table: pd.DataFrame, across: str, down: s
         "colorscale": [[0, BLUE], [0.5, PAPER], [1, ORANGE]],
     } | {"zmid": 0, "showscale": False, "xgap": 2, "ygap": 2}
     x, y = _titled(across) | _named(table.columns), _titled(down) | _rows(table.index)
-    return Chart(f"{title}: {axis.title.lower()}", [trace], x, y, 90 + 42 * len(table))
+    return Chart(axis.title, [trace], x, y, 90 + 42 * len(table))
 
 
 def surface(title: str, table: pd.DataFrame, across: str, down: str, kinds: Sequence[str] = ()) -> Chart:
@@ -188,11 +189,17 @@ def surface(title: str, table: pd.DataFrame, across: str, down: str, kinds: Sequ
         trace |= {"colorscale": [[at / (len(kinds) - 1), each] for at, each in enumerate(colours)]}
         trace |= {"zmax": len(kinds) - 1, "showscale": False, "hoverinfo": "x+y"}
     else:
-        trace |= {"colorscale": [[0, PAPER], [0.15, "#8fc1e8"], [1, BLUE]]}
+        trace |= {"colorscale": [[0, PAPER], [0.04, "#a9cdea"], [1, BLUE]]}
         trace |= {"zmax": table.max(axis=None) or 1, "hovertemplate": "%{x}, %{y}: %{z:.1%}<extra></extra>"}
         trace |= {"colorbar": {"tickformat": ".1~%", "thickness": 10, "outlinewidth": 0}}
     legend = {kind: colours[at] for at, kind in enumerate(kinds) if (table == at).any(axis=None)}
     return Chart(title, [trace], _titled(across), _titled(down), 320, legend)
+
+
+def _round_step(least: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    power = 10 ** np.floor(np.log10(least))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= least)
 
 
 def _literal(text: str) -> str:
@@ -209,7 +216,13 @@ def _titled(title: str) -> Json:
 
 def _named(names: pd.Index) -> Json:
     labels = [_literal(clipped(name, 22)) for name in names]
-    return {"tickvals": list(range(len(names))), "ticktext": labels, "showgrid": False, "zeroline": False}
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": labels,
+        "ticks": "",
+        "showgrid": False,
+        "zeroline": False,
+    }
 
 
 def _rows(names: pd.Index) -> Json:

@@ -73,7 +73,7 @@ def cash_flows(results: Results) -> Section | None:
             charts.stacked(
                 "Expected claims and rider fees",
                 "Year from the valuation",
-                "A year",
+                "Amount",
                 yearly[claims].rename(columns=heading_of),
                 yearly["rider_fees"].rename("Rider fees"),
             ),
@@ -93,7 +93,7 @@ def cash_flows(results: Results) -> Section | None:
             ),
         ],
         "A claim is the part of a payment above the account; an income counts in full when it starts. Yearly "
-        "amounts are present values carried forward on today's curve, so they are expectations for pricing, not forecasts."
+        "amounts are present values carried forward on today's curve: they are for pricing, not forecasts."
         + f" There are no cash flows for {listed(missing)}."
         * bool(len(missing)),
     )

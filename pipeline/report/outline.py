@@ -2,7 +2,7 @@
 
 from pathlib import PurePosixPath
 
-from pipeline.report import audit, movement, overview, risk, values
+from pipeline.report import audit, fees, movement, overview, risk, values
 from pipeline.report.content import Document
 from pipeline.report.page import page
 from pipeline.report.wording import clipped
@@ -12,14 +12,14 @@ from pipeline.results import Results
 # Each gives None if it has nothing to say.
 _ON_VALUES = (
     values.by_product,
-    movement.since_last_run,
     values.lapses,
-    values.fees,
+    fees.charged_and_fair,
     values.age_and_moneyness,
     movement.cash_flows,
     risk.greeks,
     risk.stresses,
     risk.tail,
+    movement.since_last_run,
     risk.market_risk_benefit,
     risk.optimal_behaviour,
     values.exposures,

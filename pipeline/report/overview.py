@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pipeline.report import audit, movement
 from pipeline.report.content import Check, Headline
-from pipeline.report.wording import amount, clipped, counted, listed, percent, policies
+from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
 from pipeline.results import Results
 
 
@@ -12,7 +12,10 @@ def headlines(results: Results) -> list[Headline]:
     book = results.total
     count = int(book["policies"])
     if not count:
-        return [Headline("Reserve", None, "None", "No policy was valued."), Headline("Policies", 0, "0", "")]
+        return [
+            Headline("Reserve", None, "Not valued", "No policy could be valued."),
+            Headline("Policies valued", 0, "0", ""),
+        ]
     size = f"Accounts of {amount(book['account_value'])}."
     size += f" They stand for {policies(book['count'])}." * bool(book["count"] != count)
     return [
@@ -29,7 +32,8 @@ def _reserve(results: Results) -> Headline:
     detail += f": {percent(abs(reserve) / account)} of accounts." if reserve and account else "."
     if len(results.rejected) or "failed" in results.tables:
         detail += " Part of the book is left out."
-    return Headline("Reserve", reserve, amount(reserve, 4), detail)
+    text = amount(reserve, 4) if abs(reserve) >= 1e6 else format_for([reserve]).text(reserve)
+    return Headline("Reserve", reserve, text, detail)
 
 
 def _error(reserve: float, error: float) -> Headline:

@@ -8,7 +8,7 @@ from pipeline.report import charts, movement
 from pipeline.report.content import Document, Section
 from pipeline.report.page import page
 from pipeline.report.tables import format_of, heading_of, tabulate
-from pipeline.report.wording import amount, clipped, counted, percent, policies
+from pipeline.report.wording import amount, clipped, counted, listed, percent, policies
 from pricers.pde.strategy import ACTIONS
 
 MOST_POINTS = 500
@@ -23,42 +23,42 @@ def attribution_page(table: pd.DataFrame) -> str:
 
 def sweep_page(table: pd.DataFrame, keys: Sequence[str], measure: str) -> str:
     """A measure along the first key, with a line for each value of the second, if there is one."""
-    heading, format = heading_of(measure), format_of(measure)
-    table = table.astype({measure: float})
-    labelled = table.assign(**{key: table[key].map(_label) for key in keys})
-    found = labelled.dropna(subset=measure)
-
-    def at(place: int) -> str:
-        row = found.iloc[place]
-        value = format.text(row[measure]) if format else amount(row[measure], 4)
-        return f"{value} (at {', '.join(clipped(row[key]) for key in keys)})"
-
-    reading, chart = "No point of the grid has a value.", None
-    if len(found):
-        reading = f"It is lowest, {at(found[measure].argmin())}, and highest, {at(found[measure].argmax())}."
-        reading += f" It has no value at {counted(len(table) - len(found), 'point')}." * (
-            len(found) < len(table)
-        )
-        across = (
-            table[keys[0]] if pd.api.types.is_any_real_numeric_dtype(table[keys[0]]) else labelled[keys[0]]
-        )
-        names = labelled[keys[1]] if len(keys) > 1 else pd.Series(heading, table.index)
-        grid = table[measure].groupby([across, names], sort=False).first().unstack()
-        grid = grid.reindex(index=across.unique(), columns=names.unique())
-        grid = grid.sort_index() if pd.api.types.is_any_real_numeric_dtype(across) else grid
-        title = f"A line for each value of {keys[1]}" if len(keys) > 1 else f"{heading} by {keys[0]}"
-        chart = charts.lines(title, keys[0], heading, grid, format)
-    shown = dict.fromkeys([*keys, measure, f"{measure}_error", "guarantee_value", "fee_value", "reserve"])
+    table = table.astype({measure: float}).reset_index(drop=True)
+    labels = table[list(keys)].map(_label)
     points = tabulate(
         "Points of the grid",
-        labelled,
-        shown,
+        table.assign(**labels),
+        dict.fromkeys([*keys, measure, f"{measure}_error", "guarantee_value", "fee_value", "reserve"]),
         headings={key: key for key in keys},
         source="the Parquet file",
         most=MOST_POINTS,
     )
-    subtitle = f"The book's total over {' and '.join(keys)}."
-    return page(Document("Sweep", subtitle, [Section(heading, reading, [chart, points])]))
+    chart = _sweep_chart(table, labels, measure) if table[measure].notna().any() else None
+    section = Section(heading_of(measure), _sweep_reading(table[measure], labels), [chart, points])
+    return page(Document("Sweep", f"The whole book, valued for each {listed(keys)}.", [section]))
+
+
+def _sweep_reading(values: pd.Series, labels: pd.DataFrame) -> str:
+    format, missing = format_of(str(values.name)), values.isna().sum()
+    if missing == len(values):
+        return "No point of the grid has a value."
+    lowest, highest = (
+        f"({format.text(values[at]) if format else amount(values[at], 4)}) at {listed(labels.loc[at])}"
+        for at in (values.idxmin(), values.idxmax())
+    )
+    gaps = f" It has no value at {counted(missing, 'point')}." if missing else ""
+    return f"It is lowest {lowest}, and highest {highest}.{gaps}"
+
+
+def _sweep_chart(table: pd.DataFrame, labels: pd.DataFrame, measure: str) -> charts.Chart:
+    heading, (first, *second) = heading_of(measure), labels.columns
+    numeric = pd.api.types.is_any_real_numeric_dtype(table[first])
+    across = table[first] if numeric else labels[first]
+    names = labels[second[0]] if second else pd.Series(heading, table.index)
+    grid = table[measure].groupby([across, names]).first().unstack()
+    grid = grid.reindex(index=grid.index if numeric else across.unique(), columns=names.unique())
+    title = f"A line for each {clipped(second[0])}" if second else f"{heading} by {clipped(first)}"
+    return charts.lines(title, first, heading, grid, format_of(measure))
 
 
 def _label(value: object) -> str:
@@ -81,10 +81,11 @@ def _strategy(policy_id: str, choices: pd.DataFrame) -> Section:
     coded = choices.assign(action=pd.Index(ACTIONS).get_indexer(choices["action"]))
     grids = coded.pivot(index="account_over_base", columns="year", values=["action", "withdrawal"])
     shares = choices["action"].value_counts(normalize=True)
+    parts = [f"“{action}” in {percent(share)}" for action, share in shares.items()]
     axes = ("Years since issue", "Account over base")
     return Section(
         f"Policy {clipped(policy_id)}",
-        f"Of the states shown, the best action is {', '.join(f'“{name}” in {percent(share)}' for name, share in shares.items())}.",
+        f"The best action is {listed(parts, len(ACTIONS))} of the states shown.",
         [
             charts.surface("The best action", grids["action"], *axes, kinds=ACTIONS),
             charts.surface("The withdrawal, as a share of the base", grids["withdrawal"], *axes),

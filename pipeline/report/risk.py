@@ -39,10 +39,10 @@ def greeks(results: Results) -> Section | None:
                 "Effect of small moves, to first order", "Change in reserve", effects.to_frame("change")
             ),
             totals_table(results, "Greeks by product", names),
-            tabulate("The book's delta by index and rho by key rate", split) if splits else None,
+            tabulate("The book's Greeks by index or key rate", split) if splits else None,
         ],
-        "Greeks are of the reserve and in money, for a move of 100%: a hundredth of delta, vega or rho is the "
-        "effect of accounts up 1%, or of volatility or the whole curve up one point.",
+        "Greeks are of the reserve, and in money. A hundredth of delta is the effect of accounts up 1%; "
+        "a hundredth of vega or rho is that of volatility or the whole curve up one point.",
     )
 
 
@@ -53,7 +53,8 @@ def stresses(results: Results) -> Section | None:
     worst = table.iloc[0]
     reading = "No stress raises the reserve."
     if worst["change"] > 0:
-        reading = f"The worst stress, {clipped(worst['stress'])}, {moves(worst['change'])}, to {amount(worst['reserve'])}."
+        reading = f"The worst stress, {clipped(worst['stress'])}, {moves(worst['change'])}"
+        reading += f", to {amount(worst['reserve'])}."
     names = ["stress", "change", "change_error", "reserve", "reserve_error"]
     return Section(
         "Stresses",
@@ -66,7 +67,7 @@ def stresses(results: Results) -> Section | None:
                 "Stresses", table, names, headings={"reserve": "Stressed reserve"}, source="stresses.parquet"
             ),
         ],
-        "Each stress is applied alone, so the changes do not add up. Their definitions are among the assumptions.",
+        "Each stress is applied alone, so the changes do not add up. They are defined under Assumptions.",
     )
 
 
@@ -79,6 +80,12 @@ def tail(results: Results) -> Section | None:
     )
     first = cte.iloc[0]
     above = reserves[reserves > first["surrender_value"]]
+    reading = f"No scenario needs more than the cash surrender value, {amount(first['surrender_value'], 4)}."
+    if len(above):
+        reading = (
+            f"{first['level']} is {amount(first['cte'], 4)}, which is {amount(first['excess'])} above the "
+            f"cash surrender value, over {counted(len(reserves), 'real-world scenario')}."
+        )
     chart = None
     if above.nunique() > 1:
         chart = charts.histogram(
@@ -86,15 +93,12 @@ def tail(results: Results) -> Section | None:
             charts.Axis.of("Scenario reserve", above),
             above,
             "Scenarios",
-            reading=f"These are {len(above):,} of {len(reserves):,}; the worst needs {amount(above.max(), 4)}.",
+            reading=f"{len(above):,} of {len(reserves):,} do; the worst needs {amount(above.max(), 4)}.",
             marks=dict(cte[["level", "cte"]].head(MOST_MARKS).values),
         )
     return Section(
         "Tail reserve",
-        f"Over {counted(len(reserves), 'real-world scenario')}, {first['level']} is {amount(first['cte'], 4)}, "
-        f"which is {amount(first['excess'])} above the cash surrender value."
-        if len(above)
-        else f"No scenario needs more than the cash surrender value, {amount(first['surrender_value'], 4)}.",
+        reading,
         [
             chart,
             tabulate(
@@ -104,8 +108,8 @@ def tail(results: Results) -> Section | None:
                 source="cte.parquet",
             ),
         ],
-        "This is not a statutory filing: it has no hedges, tax, reinsurance or asset portfolio. CTE(70) is the mean "
-        "of the worst 30% of scenarios. Unlike the reserve above, it includes the accounts themselves.",
+        "This is not a statutory filing: it has no hedges, tax, reinsurance or asset portfolio. "
+        "CTE(70) is the mean of the worst 30% of scenarios. Unlike the reserve, it includes the accounts.",
     )
 
 
@@ -129,7 +133,7 @@ def market_risk_benefit(results: Results) -> Section | None:
                 results, "Market risk benefit by product", [*names, "net_amount_at_risk", "attained_age"]
             )
         ],
-        "By the attributed-fee method of US GAAP (ASC 944-40), with each contract's fee ratio fixed at issue. "
+        "By the attributed-fee method of US GAAP (ASC 944-40), with each fee ratio fixed at issue. "
         "A contract is a liability or an asset by its own sign. Attained age is weighted by account.",
     )
 
@@ -144,6 +148,6 @@ def optimal_behaviour(results: Results) -> Section | None:
         f"Letting a share of holders act optimally {moves(results.total['optimal_cost'])}. It applies to "
         f"{policies(len(assumed))}, with a reserve of {amount(assumed.sum())} under assumed behaviour.",
         [totals_table(results, "Cost of optimal behaviour by product", names)],
-        "The reserve includes this cost. An optimal holder withdraws, surrenders or takes income so as to make the "
-        "whole contract worth most, which need not be what makes the reserve largest.",
+        "The reserve includes this cost. An optimal holder withdraws, surrenders or takes income so as to "
+        "make the whole contract worth most, which need not be what makes the reserve largest.",
     )

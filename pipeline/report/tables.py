@@ -10,6 +10,7 @@ from pipeline.report.wording import Format, clipped, format_for
 
 MOST_ROWS = 50
 LONGEST_TEXT = 400
+ERROR = "±\N{NO-BREAK SPACE}Error"
 
 WHOLE, PLAIN, AGE, PRICE = Format(), Format(grouped=False), Format(1), Format(5)
 FEE, SHARE = Format(2, percent=True), Format(1, percent=True)
@@ -19,7 +20,13 @@ _FORMATS = {
     **dict.fromkeys(("policies", "no_fair_fee", "underpriced", "rows"), WHOLE),
     **dict.fromkeys(("row", "year"), PLAIN),
     **dict.fromkeys(("attained_age", "years", "count", "in_force"), AGE),
-    **dict.fromkeys(("charged_fee", "fair_fee", "shortfall", "reserve_over_account"), FEE),
+    **dict.fromkeys(
+        (
+            "charged_fee",
+            "fair_fee",
+        ),
+        FEE,
+    ),
     **dict.fromkeys(("moneyness", "exercise_probability"), SHARE),
     **dict.fromkeys(("mean", "expected", "error"), PRICE),
 }
@@ -30,7 +37,7 @@ _HEADINGS = {
     "guarantee_value": "Guarantees",
     "fee_value": "Rider fees",
     "kept_fee_value": "Kept management fees",
-    "reserve_over_account": "Reserve over account",
+    "unattributed": "Fees not attributed",
     "reserve_no_lapse": "Reserve without lapses",
     "reserve_assumed": "Reserve if all act as assumed",
     "reserve_optimal": "Reserve if all act optimally",
@@ -40,6 +47,7 @@ _HEADINGS = {
     "own_credit_effect": "Of which own credit",
     "in_force": "Policies in force",
     "cte": "CTE",
+    "error": ERROR,
 }
 
 
@@ -63,7 +71,7 @@ class Table:
 
 
 def heading_of(name: str) -> str:
-    return _HEADINGS.get(name, "± Error" if name.endswith("_error") else name.replace("_", " ").capitalize())
+    return _HEADINGS.get(name, ERROR if name.endswith("_error") else name.replace("_", " ").capitalize())
 
 
 def format_of(name: str) -> Format | None:
@@ -84,13 +92,13 @@ def tabulate(
 ) -> Table:
     """The named columns that hold anything, of the first rows; `source` is where the rest can be found."""
     totalled = total is not None and len(frame) > 1
-    shown = pd.concat([frame.head(most), total]) if total is not None and totalled else frame.head(most)
+    shown = pd.concat([frame.head(most), total if totalled else None])
     kept = [name for name in names or frame if name in shown and _holds_anything(name, shown[name])]
     numeric = shown[kept].select_dtypes("number").columns
     money = format_for(each for name in numeric if not format_of(name) for each in shown[name].dropna())
 
     def column(name: str) -> Column:
-        heading = clipped((headings or {}).get(name) or heading_of(name))
+        heading = clipped(headings[name]) if headings and name in headings else heading_of(name)
         values = [None if pd.isna(each) else each for each in shown[name].tolist()]
         if name in numeric:
             return Column(heading, values, format_of(name) or money)

@@ -1,10 +1,10 @@
 """Views of the summary that several sections share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from pipeline.report.tables import Table, heading_of, tabulate
+from pipeline.report.tables import Table, tabulate
 from pipeline.results import Results
 
 
@@ -20,15 +20,16 @@ def totals_table(
     names: Iterable[str],
     by: str = "product",
     folded: bool = False,
-    **added: pd.Series,
+    added: Mapping[str, pd.Series] | None = None,
 ) -> Table:
     """With the book's row last. An added column has an amount for each group, and their sum for the book."""
+    added = added or {}
     book = results.summary.head(1).assign(group="Book", **{name: each.sum() for name, each in added.items()})
     return tabulate(
         title,
         totals_by(results, by).assign(**added),
         ["group", *names],
-        headings={"group": heading_of(by)},
+        headings={"group": by.replace("_", " ").capitalize()},
         total=book,
         folded=folded,
     )
