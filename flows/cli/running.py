@@ -1,0 +1,121 @@
+"""Commands that value a book under Prefect, on dask."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import Output, RunFile, Set
+from flows.cli.output import print_table, print_warnings, stop_if_rejected
+
+INCOMPLETE = 4  # exit code
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Workers to start here; by default one for each core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", envvar="GMXB_SCHEDULER", help="Use a standing dask cluster.")
+]
+Tls = Annotated[
+    Path | None, typer.Option(metavar="DIR", envvar="GMXB_TLS", help="The cluster's certificates.")
+]
+Patience = Annotated[
+    float,
+    typer.Option(
+        min=1,
+        metavar="SECONDS",
+        envvar="GMXB_PATIENCE",
+        help="How long to wait for a scheduler that does not answer or has no workers.",
+    ),
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's and dask's logs.")]
+
+
+def run(
+    run_file: RunFile,
+    output: Output,
+    overrides: Set = None,
+    previous: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Earlier results, to attribute the move from.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    tls: Tls = None,
+    patience: Patience = 60,
+    verbose: Verbose = False,
+) -> None:
+    """Value a book, and write its results and report. The same command resumes a run that was cut short.
+
+    Exit codes: 1 could not finish, 2 bad input, 3 some rows rejected, 4 some policies failed.
+
+    Example: gmxb run run.yaml --output results/december --set engine.paths=1024
+    """
+    from flows.server import temporary_server
+    from pipeline.processes import prepare_workers
+
+    if not verbose:
+        _silence_logs()
+    with _progress_bar(shown=not verbose) as show, temporary_server(verbose) as server:
+        if not scheduler:
+            prepare_workers()
+
+        from pipeline.inputs import load_run
+
+        load_run(run_file, overrides or ())  # a mistake in it need not wait for the server
+
+        from flows import digest, progress
+        from flows.revalue import revalue
+        from pipeline.cluster import Cluster
+
+        cluster = Cluster(scheduler, workers, tls, patience)
+        progress.watcher.set(show)
+        with server.in_use():
+            results = revalue(run_file, output, overrides or (), previous, cluster)
+
+    print_table(digest.totals(results))
+    print_warnings(results.manifest["warnings"])
+    typer.echo("\n".join(digest.notes(results, output)))
+    if results.manifest["status"] != "complete":
+        raise typer.Exit(INCOMPLETE)
+    stop_if_rejected(results.rejected)
+
+
+def demo(output: Output = "gmxb-demo", workers: Workers = None, verbose: Verbose = False) -> None:
+    """Value the example book of 2,000 policies, and write its report.
+
+    Example: gmxb demo
+    """
+    from gmxb_data import FOLDER
+
+    run(str(FOLDER / "examples/demo.yaml"), output, workers=workers, verbose=verbose)
+
+
+def serve() -> None:
+    """Example: gmxb serve"""
+
+
+def _silence_logs() -> None:
+    """On the terminal only: a configured Prefect server still gets the run's log."""
+    os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+    os.environ["DASK_LOGGING__DISTRIBUTED"] = "critical"
+    logging.getLogger().addHandler(logging.NullHandler())
+    warnings.filterwarnings("ignore", module="distributed|prefect")
+
+
+@contextmanager
+def _progress_bar(shown: bool) -> Iterator[Callable[[str, float | None], None]]:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    console, hidden = Console(stderr=True), not (shown and sys.stderr.isatty())
+    with Progress(*columns, console=console, transient=True, disable=hidden, refresh_per_second=4) as bar:
+        line = bar.add_task("start", total=1.001)  # never quite full, which would stop its clock
+        yield lambda stage, done: bar.update(line, description=f"{stage:14}", completed=done)

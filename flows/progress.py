@@ -1,0 +1,51 @@
+"""Telling people how a run is going and how it came out: as Prefect artifacts, and to whoever is watching."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
+
+from flows.cli.output import with_error
+from pipeline.fanout import Watcher
+
+# Is told the stage, and the share of it that is done if that is known.
+watcher: ContextVar[Callable[[str, float | None], None]] = ContextVar("watcher", default=lambda *_: None)
+
+EVERY = 2.0  # seconds between updates of an artifact
+
+
+@contextmanager
+def progress_of(stage: str) -> Iterator[Watcher]:
+    """The artifact is updated in the background, so that a slow server never holds up the workers."""
+    artifact, due = create_progress_artifact(0.0, description=stage.capitalize()), 0.0
+
+    def watch(done: float) -> None:
+        nonlocal due
+        watcher.get()(stage, done)
+        if time.monotonic() > due:
+            due = time.monotonic() + EVERY
+            updates.submit(copy_context().run, update_progress_artifact, artifact, 100 * done)
+
+    with ThreadPoolExecutor(1) as updates:
+        yield watch
+        updates.shutdown(cancel_futures=True)
+    update_progress_artifact(artifact, 100.0)
+
+
+def publish(key: str, title: str, table: pd.DataFrame, notes: list[str]) -> None:
+    """A Markdown artifact. Columns that end in `_error` join their figures."""
+    names = [name for name in table if not name.endswith("_error")]
+    rows = [[name.replace("_", " ") for name in names]]
+    rows.append(["--:" if table[name].dtype.kind in "iuf" else ":--" for name in names])
+    for row in table.to_dict("records"):
+        rows.append([_literal(with_error(row[name], row.get(f"{name}_error"))) for name in names])
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    create_markdown_artifact("\n\n".join([f"### {title}", grid, *map(_literal, notes)]), key, title)
+
+
+def _literal(text: str) -> str:
+    return "".join(f"\\{mark}" if mark in "\\`*_[]<>|&~#" else mark for mark in text.replace("\n", " "))

@@ -1,0 +1,28 @@
+"""The flow behind `gmxb run`."""
+
+from prefect import flow
+
+from flows.stages import Valuation, load
+from pipeline.cluster import Cluster
+from pipeline.inputs import Overrides
+from pipeline.results import Results
+
+
+def revalue(
+    run_file: str,
+    output: str,
+    overrides: Overrides = (),
+    previous: str | None = None,
+    cluster: Cluster | None = None,
+) -> Results:
+    """Values a book into a folder, as a run of the flow `revalue`.
+
+    A URL may hold a password, so the arguments are not the flow's parameters, which Prefect would store.
+    """
+
+    @flow(name="revalue", persist_result=False)
+    def run() -> Results:
+        valuation = Valuation(output, cluster or Cluster())
+        return valuation.of(load(valuation, run_file, overrides), previous)
+
+    return run()

@@ -1,0 +1,73 @@
+"""`python -m flows.server_process PORT [SCRATCH]`: Prefect's server, until standard input closes.
+
+With a scratch folder it is a temporary server, whose database is there.
+"""
+
+import asyncio
+import gc
+import os
+import shutil
+import signal
+import sqlite3
+import sys
+import time
+from contextlib import closing, suppress
+from importlib.metadata import version
+from pathlib import Path
+from threading import Thread
+
+GRACE = 60  # seconds for a standing server to stop, or to finish a migration that SQLite could not roll back
+
+
+def main(port: str, scratch: str | None = None) -> None:
+    Thread(target=_stop_with_parent, args=(scratch,), daemon=True).start()
+    gc.disable()  # it would take a fifth of the time that the imports do
+    if scratch:
+        _use_empty_database(Path(scratch))
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=bool(scratch), final=True)
+    gc.freeze()
+    gc.enable()
+    uvicorn.run(app, host="127.0.0.1", port=int(port), log_level="warning", timeout_graceful_shutdown=3)
+
+
+def _stop_with_parent(scratch: str | None) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    if scratch:
+        shutil.rmtree(scratch, ignore_errors=True)
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(GRACE)
+    os._exit(0)
+
+
+def _use_empty_database(scratch: Path) -> None:
+    """Prefect takes several seconds to build one, so a copy of the first is kept."""
+    database = scratch / "prefect.db"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gmxb")  # noqa: PTH111
+    kept = cache / f"empty-prefect-{version('prefect')}.db"
+    os.environ.pop("PREFECT_API_DATABASE_CONNECTION_URL", None)
+    os.environ.update(
+        PREFECT_HOME=str(scratch),
+        PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{database}",
+        PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
+        PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+    )
+    with suppress(OSError):
+        shutil.copyfile(kept, database)
+        return
+
+    from prefect.server.database import provide_database_interface
+
+    asyncio.run(provide_database_interface().create_db())
+    with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(database)) as connection:
+        cache.mkdir(parents=True, exist_ok=True)
+        connection.execute("VACUUM INTO ?", [str(cache / scratch.name)])
+        (cache / scratch.name).replace(kept)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,116 @@
+"""A folder that is written to, on a disk or in an object store."""
+
+import os
+import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
+
+from pipeline.errors import InputError, RunError
+from pipeline.inputs.files import is_url, without_credentials
+
+Location = str | os.PathLike[str]
+WORKSPACE = ".gmxb"  # in a results folder: checkpoints, the lock, and files that are not yet published
+
+
+class Folder:
+    """Names are taken literally, never as patterns, and a fault of the storage is a `RunError`."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = os.fspath(location)
+        if not is_url(self.location):
+            self.system, self.path = LocalFileSystem(), Path(location).expanduser().absolute().as_posix()
+            return
+        try:
+            self.system, self.path = url_to_fs(self.location, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{self} cannot be used: {without_credentials(str(error))}") from None
+
+    def __str__(self) -> str:
+        return without_credentials(self.location)
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(posixpath.join(self.location, name))
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.system, LocalFileSystem)
+
+    def address(self, name: str = "") -> str:
+        """Where a file is, for a person anywhere to find it."""
+        return posixpath.join(self.path if self.is_local else str(self), name).rstrip("/")
+
+    def names(self) -> list[str]:
+        with self._reaching("list"), suppress(FileNotFoundError):
+            paths = {path.rstrip("/") for path in self.system.ls(self.path, detail=False)}
+            return sorted(posixpath.basename(path) for path in paths - {self.path.rstrip("/")})
+        return []
+
+    def read(self, name: str) -> bytes | None:
+        with self._reaching("read", name), suppress(FileNotFoundError, NotADirectoryError):
+            return bytes(self.system.cat_file(self._path(name)))
+        return None
+
+    def write(self, name: str, data: bytes | memoryview, *, durable: bool = False) -> None:
+        """A durable file is on the disk itself when this returns, and so outlasts a power cut."""
+        with self._reaching("write", name):
+            self._write(name, data, "wb", durable)
+
+    def create(self, name: str, data: bytes) -> bool:
+        """Whether this call made the file. Of any that try at once, only one does."""
+        with self._reaching("write", name), suppress(FileExistsError):
+            self._write(name, data, "xb")
+            return True
+        return False
+
+    def move(self, name: str, folder: "Folder", new_name: str) -> None:
+        """Whoever reads the new name finds the old file or the new one, whole."""
+        with folder._reaching("write", new_name):
+            if self.is_local:
+                Path(self._path(name)).replace(folder._path(new_name))
+            else:
+                self.system.cp_file(self._path(name), folder._path(new_name))
+                self.system.rm_file(self._path(name))
+
+    def remove(self, *names: str) -> None:
+        """Removes files in order, and then the folder itself if that leaves it empty."""
+        for name in names:
+            with self._reaching("remove", name), suppress(FileNotFoundError):
+                self.system.rm_file(self._path(name))
+        if self.is_local and WORKSPACE in Path(self.path).parts[-2:]:
+            with suppress(OSError):
+                Path(self.path).rmdir()
+
+    def _write(self, name: str, data: bytes | memoryview, mode: str, durable: bool = False) -> None:
+        if not self.is_local:
+            self.system.pipe_file(
+                self._path(name), bytes(data), mode="create" if "x" in mode else "overwrite"
+            )
+            return
+        while True:
+            Path(self.path).mkdir(parents=True, exist_ok=True)
+            try:
+                file = Path(self._path(name)).open(mode)  # noqa: SIM115
+                break
+            except FileNotFoundError:
+                if Path(self.path).is_dir():  # or else another run has just tidied it away
+                    raise
+        with file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+
+    def _path(self, name: str) -> str:
+        return posixpath.join(self.path, name)
+
+    @contextmanager
+    def _reaching(self, verb: str, name: str = "") -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # each storage driver has exceptions of its own
+            reason = without_credentials(getattr(error, "strerror", None) or str(error))
+            raise RunError(f"cannot {verb} {posixpath.join(str(self), name).rstrip('/')}: {reason}") from None
