@@ -172,9 +172,9 @@ def heat_map(measure: str, table: pd.DataFrame, across: str, down: str) -> Chart
         .fillna("")
         .values.tolist(),
         "texttemplate": "%{text}",
-        "textfont": {"size": 12},
+        "textfont": {"size": 12, "color": INK},
         "hoverinfo": "skip",
-        "colorscale": [[0, BLUE], [0.5, PAPER], [1, ORANGE]],
+        "colorscale": [[0, "#7fabd3"], [0.5, PAPER], [1, "#e8976a"]],
     } | {"zmid": 0, "showscale": False, "xgap": 2, "ygap": 2}
     x, y = _titled(across) | _named(table.columns), _titled(down) | _rows(table.index)
     return Chart(axis.title, [trace], x, y, 90 + 42 * len(table))

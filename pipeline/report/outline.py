@@ -40,7 +40,7 @@ def outline(results: Results) -> Document:
     writers = (*_ON_VALUES, *_ON_THE_RUN) if results.total["policies"] else _ON_THE_RUN
     return Document(
         f"Valuation of guarantees at {date}" if date else "Valuation of guarantees",
-        f"{clipped(name)} · run on {manifest['created'][:16].replace('T', ' at ')} UTC",
+        f"From {clipped(name)}, made on {manifest['created'][:16].replace('T', ' at ')} UTC",
         [section for write in writers if (section := write(results))],
         overview.headlines(results),
         list(overview.checks(results)),

@@ -94,7 +94,7 @@ def _approximations(by_product: dict[str, list[str]]) -> Iterator[Check]:
         yield Check(True, "No approximation was asked for.")
     for name in sorted({name for names in by_product.values() for name in names}):
         products = [product for product, names in by_product.items() if name in names]
-        yield Check(False, f"The approximation “{name}” was asked for, for {listed(products)}.")
+        yield Check(False, f"The approximation “{name}” was asked for. It applies to {listed(products)}.")
 
 
 def _warnings(warnings: list[str]) -> Iterator[Check]:

@@ -9,7 +9,8 @@ import pandas as pd
 from pipeline.report.wording import Format, clipped, format_for
 
 MOST_ROWS = 50
-LONGEST_TEXT = 400
+LONGEST_NAME, LONGEST_PROSE = 80, 500
+_PROSE = ("reason", "value", "warning")  # the other columns of text hold names
 ERROR = "±\N{NO-BREAK SPACE}Error"
 
 WHOLE, PLAIN, AGE, PRICE = Format(), Format(grouped=False), Format(1), Format(5)
@@ -102,7 +103,8 @@ def tabulate(
         values = [None if pd.isna(each) else each for each in shown[name].tolist()]
         if name in numeric:
             return Column(heading, values, format_of(name) or money)
-        return Column(heading, [None if each is None else _bounded(str(each)) for each in values], None)
+        length = LONGEST_PROSE if name in _PROSE else LONGEST_NAME
+        return Column(heading, [None if each is None else clipped(each, length) for each in values], None)
 
     note = f"Showing {most:,} of {len(frame):,} rows; all are in {source}." * (len(frame) > most)
     return Table(title, [column(name) for name in kept], note, totalled, folded)
@@ -110,7 +112,3 @@ def tabulate(
 
 def _holds_anything(name: str, values: pd.Series) -> bool:
     return bool(values.fillna(0).any() if name.endswith("_error") else values.notna().any())
-
-
-def _bounded(text: str) -> str:
-    return text if len(text) <= LONGEST_TEXT else clipped(text, LONGEST_TEXT)

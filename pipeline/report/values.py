@@ -84,7 +84,9 @@ def age_and_moneyness(results: Results) -> Section | None:
     ]
     age, moneyness = cells.idxmax() if cells.max() > 0 else cells.idxmin()
     largest = "The largest liability" if cells.max() > 0 else "No cell is a liability. The largest asset"
-    reading = f"{largest}, {amount(abs(cells[age, moneyness]))}, is at ages {age} and moneyness {moneyness}."
+    reading = (
+        f"{largest}, {amount(abs(cells[age, moneyness]))}, is at age “{age}” and moneyness “{moneyness}”."
+    )
     return Section(
         "Age and moneyness",
         reading if cells.any() else "The reserve is zero in every cell.",

@@ -72,8 +72,8 @@ def policies(count: float) -> str:
 
 
 def clipped(text: object, length: int = 60) -> str:
-    """On one line, and without its middle if it is long, since names tend to differ at their ends."""
-    line = " ".join(str(text).split())
+    """Without its middle if it is long, since names tend to differ at their ends."""
+    line = str(text)
     return line if len(line) <= length else f"{line[: length - length // 3 - 1]}…{line[-(length // 3) :]}"
 
 

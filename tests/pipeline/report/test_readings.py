@@ -138,7 +138,7 @@ def test_the_heat_map_has_each_policy_in_its_own_cell(plain):
     table, each = columns(section.tables[0]), plain.policies.set_index("policy_id")["reserve"]
     assert table["Age band"] == ["under 50", "50-59", "60-69", "70-79"]
     assert table["125-150%"] == [None, each["f"], each["<r>a&b</r>"], None]
-    assert section.reading.endswith("at ages 50-59 and moneyness 125-150%.")
+    assert section.reading.endswith("at age “50-59” and moneyness “125-150%”.")
 
 
 def test_the_reading_of_delta_matches_a_revaluation(book, value):
