@@ -19,18 +19,24 @@ def totals(results: Results) -> pd.DataFrame:
 
 
 def notes(results: Results, output: str) -> list[str]:
-    manifest, folder = results.manifest, Folder(output)
-    counts = manifest["counts"]
     lines = [
-        f"Policies: {counts['valued']:,} valued, {counts['rejected']:,} rejected, {counts['failed']:,} failed.",
-        f"Batches: {counts['batches']:,} in all, {counts['batches_reused']:,} reused from an earlier attempt.",
+        line.format_map(results.manifest["counts"])
+        for line in (
+            "Policies: {valued:,} valued, {rejected:,} rejected, {failed:,} failed.",
+            "Batches: {batches:,} in all, {batches_reused:,} reused from an earlier attempt.",
+        )
     ]
-    if previous := manifest.get("previous"):
+    if previous := results.manifest.get("previous"):
         move, since = results.total["reserve"] - previous["reserve"], previous["valuation_date"]
         lines.append(f"The reserve moved by {move:+,.2f} since {since or 'the earlier results'}.")
-    if counts["failed"]:
-        lines.append(
-            f"INCOMPLETE: the totals leave out the policies in {folder.address('failed.parquet')}. "
-            f"The first reason: {results.tables['failed']['reason'].iloc[0]}"
-        )
-    return [*lines, f"Report: {folder.address('report.html')}"]
+    if "failed" in results.tables:
+        lines.append(failures(results, output))
+    return [*lines, f"Report: {Folder(output).address('report.html')}"]
+
+
+def failures(results: Results, output: str) -> str:
+    first, listed = results.tables["failed"].iloc[0], Folder(output).address("failed.parquet")
+    return (
+        f"The run is incomplete: its totals leave out the policies in {listed}. "
+        f"The first is {first['policy_id']}: {first['reason']}"
+    )

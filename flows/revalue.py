@@ -2,7 +2,7 @@
 
 from prefect import flow
 
-from flows.stages import Valuation, load
+from flows.stages import Incomplete, Valuation, load
 from pipeline.cluster import Cluster
 from pipeline.inputs import Overrides
 from pipeline.results import Results
@@ -25,4 +25,8 @@ def revalue(
         valuation = Valuation(output, cluster or Cluster())
         return valuation.of(load(valuation, run_file, overrides), previous)
 
-    return run()
+    try:
+        return run()
+    except Incomplete as incomplete:  # failed for Prefect; for the caller, results that say so
+        assert incomplete.results
+        return incomplete.results

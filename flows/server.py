@@ -29,12 +29,14 @@ class Server:
 
     @contextmanager
     def in_use(self) -> Iterator[str]:
-        """Points Prefect at this server once it answers, unless another is configured. Gives the API's URL."""
+        """Points Prefect at this server once it answers, unless another is configured. Gives its URL."""
         from prefect import settings
 
         with ExitStack() as stack:
             configured = settings.get_current_settings().api.url
             url = configured or f"http://127.0.0.1:{self.port}/api"
+            if configured and self.process:  # by a profile, which only Prefect reads
+                self.process.terminate()
             if not configured:
                 ours = {settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: self.password}
                 stack.enter_context(settings.temporary_settings(ours))
@@ -77,10 +79,8 @@ def standing_server(port: int, verbose: bool = False) -> Iterator[Server]:
         raise RunError(
             f"port {port} is in use; give another --port, or set PREFECT_API_URL to use what is there"
         )
-    given = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING")
-    with _started(
-        port, (given or _kept_password()) if _needed() else None, verbose, temporary=False
-    ) as server:
+    password = (given_password() or _kept_password()) if _needed() else None
+    with _started(port, password, verbose, temporary=False) as server:
         yield server
 
 
@@ -91,6 +91,10 @@ def _send_records() -> None:
 
     APILogWorker.drain_all()
     EventsWorker.drain_all()
+
+
+def given_password() -> str | None:
+    return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING")
 
 
 def password_file() -> Path:

@@ -37,6 +37,14 @@ class Held(Generic[T]):
         self.value = value
 
 
+class Incomplete(RunError):
+    """The results are stored, without the policies that could not be priced."""
+
+    def __init__(self, message: str, results: Results | None = None) -> None:
+        super().__init__(message)
+        self.results = results
+
+
 class Valuation:
     """What the stages of one run share."""
 
@@ -53,7 +61,10 @@ class Valuation:
             results = add_up(self, price(self, plan))
             if previous:
                 results = attribute_move(self, results, previous)
-        return report(self, results).value
+        stored = report(self, results).value
+        if "failed" in stored.tables:
+            raise Incomplete(digest.failures(stored, self.output), stored)
+        return stored
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

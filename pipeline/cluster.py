@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
 from pipeline import worker
-from pipeline.certificates import role_files
+from pipeline.certificates import ROLES, role_files
 from pipeline.errors import InputError, RunError
 from pipeline.processes import START_METHOD, prepare_workers
 
@@ -41,7 +41,7 @@ class Cluster:
 
     @contextmanager
     def connected(self) -> Iterator[Client]:
-        """Leaving the block, for whatever reason, withdraws the run's work and stops the workers it started."""
+        """Leaving the block, for any reason, withdraws the run's work and stops the workers it started."""
         with dask.config.set(SETTINGS), ExitStack() as stack:
             client = self._remote(self.scheduler) if self.scheduler else self._local(stack)
             stack.callback(client.close, timeout=10)
@@ -76,8 +76,8 @@ class Cluster:
             client = Client(address, security=credentials, timeout=self.patience, set_as_default=False)
         except (OSError, RuntimeError) as error:
             raise RunError(
-                f"no scheduler answered at {address} within {self.patience:g} s ({error.__cause__ or error}); "
-                "check that it is running, and the address and certificates"
+                f"no scheduler answered at {address} within {self.patience:g} s; check that it is running, "
+                f"and the address and certificates ({error.__cause__ or error})"
             ) from None
         try:
             for name, found in client.run(worker.code_version, on_error="return").items():
@@ -93,7 +93,8 @@ def security(folder: Path | None, role: str) -> Security:
     if folder is None:
         return Security()
     authority, certificate = map(str, role_files(folder, role))
-    found = Security(require_encryption=True, tls_ca_file=authority, **{f"tls_{role}_cert": certificate})
+    own = {f"tls_{each}_cert": certificate for each in ROLES}  # one process may act in several roles
+    found = Security(require_encryption=True, tls_ca_file=authority, **own)
     try:
         found.get_connection_args(role)
     except (OSError, ssl.SSLError) as error:

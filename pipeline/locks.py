@@ -1,7 +1,7 @@
 """One writer at a time in a folder, on any storage that can create a file exclusively.
 
-The holder rewrites its lock file every second. A lock that stops changing was left by a run that died, and the
-next run takes over by creating the lock with the next number. No clocks are compared.
+The holder rewrites its lock file every second. A lock that stops changing was left by a run that died, and
+the next run takes over by creating the lock with the next number. No clocks are compared.
 """
 
 import time
@@ -18,7 +18,7 @@ RENEWAL, ABANDONED = 1.0, 15.0  # seconds
 
 @contextmanager
 def locked(folder: Folder) -> Iterator[Callable[[], None]]:
-    """Waits for the lock. Gives a check that it is still held, to call before a step that cannot be undone."""
+    """Waits for the lock. Gives a check that it is still held, to call before each write."""
     holder = uuid4().hex.encode()
     name, released = _acquire(folder, holder), Event()
 

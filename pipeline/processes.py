@@ -20,7 +20,7 @@ ENVIRONMENT = dict.fromkeys(
 
 
 def prepare_workers() -> None:
-    """Starts, in the background, the one process that imports the pricers and from which workers are forked."""
+    """Starts, in the background, the one process that imports the pricers. Workers are forked from it."""
     os.environ.update(ENVIRONMENT)
     if START_METHOD == "forkserver":
         from multiprocessing import forkserver

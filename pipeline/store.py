@@ -41,7 +41,7 @@ def write_results(results: Results, folder: Location, documents: Documents | Non
 
 
 def replace_documents(folder: Location, documents: Documents, of: Results | None = None) -> None:
-    """Replaces the documents of stored results. `of` is what they were made from, if it was read from there."""
+    """Replaces the documents of stored results. With `of`, only if those are still what is stored."""
     place = Folder(folder)
     read_manifest(folder)
     with _writing(place) as confirm:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import books, policies, running, stored, tools
+from flows.cli import books, operating, policies, running, stored, tools
 from flows.cli.output import BAD_INPUT, FAILED, say
 from pipeline.errors import InputError, RunError
 
@@ -22,7 +22,7 @@ _COMMANDS = {
         policies.strategy,
         policies.deferral,
     ),
-    "Operate": (tools.validate, running.serve),
+    "Operate": (tools.validate, operating.serve, operating.certificates, operating.compile_kernels),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

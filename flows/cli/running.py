@@ -61,7 +61,7 @@ def run(
     from pipeline.processes import prepare_workers
 
     if not verbose:
-        _silence_logs()
+        silence_logs()
     with _progress_bar(shown=not verbose) as show, temporary_server(verbose) as server:
         if not scheduler:
             prepare_workers()
@@ -97,11 +97,7 @@ def demo(output: Output = "gmxb-demo", workers: Workers = None, verbose: Verbose
     run(str(FOLDER / "examples/demo.yaml"), output, workers=workers, verbose=verbose)
 
 
-def serve() -> None:
-    """Example: gmxb serve"""
-
-
-def _silence_logs() -> None:
+def silence_logs() -> None:
     """On the terminal only: a configured Prefect server still gets the run's log."""
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     os.environ["DASK_LOGGING__DISTRIBUTED"] = "critical"

@@ -1,0 +1,125 @@
+"""The flows that people start from a form. Prefect builds each form from the parameters."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Annotated, Literal
+
+import pandas as pd
+from prefect import flow
+from prefect.runtime import flow_run
+from pydantic import Field
+
+from flows.progress import publish
+from flows.site import Site
+from flows.stages import Held, Valuation, load
+from pipeline.api import price
+from pipeline.errors import InputError
+from pipeline.inputs import Book, Run, load_run
+from pipeline.inputs.document import changes as parsed
+from pipeline.inputs.messages import suggestion
+from pipeline.schema import MEASURES
+
+RunFile = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
+Day = Annotated[
+    date | None, Field(description="Blank is the run file's own; for the nightly one, the latest night's.")
+]
+Changes = Annotated[
+    tuple[str, ...], Field(description="Keys of the run file to change, such as engine.paths=1024.")
+]
+Folder = Annotated[str, Field(description="Where under on_demand/ the results go. Blank is this run's name.")]
+Amount = Annotated[float | None, Field(ge=0, description="Blank is the account value.")]
+
+
+def _valuation(site: Site, folder: str) -> Valuation:
+    return Valuation(site.on_demand(folder or flow_run.name), site.cluster)
+
+
+@flow(name="revalue", persist_result=False)
+def revalue_book(
+    run_file: RunFile = "", valuation_date: Day = None, changes: Changes = (), folder: Folder = ""
+) -> None:
+    """Values a book and writes its report. The nightly history is left as it is."""
+    site = Site.current()
+    valuation, (path, dated) = _valuation(site, folder), site.chosen(run_file, valuation_date)
+    valuation.of(load(valuation, path, dated | dict(parsed(changes)), site.readable))
+
+
+@flow(name="what-if", persist_result=False)
+def what_if(
+    equity: Annotated[float, Field(ge=-1, le=2, description="The move of accounts: -0.2 is a 20% fall.")] = 0,
+    rates: Annotated[float, Field(ge=-0.2, le=0.5, description="Added to zero rates: 0.01 is a point.")] = 0,
+    volatility: Annotated[float, Field(ge=-1, le=1, description="Added to every index's volatility.")] = 0,
+    lapse: Annotated[float, Field(ge=-1, le=10, description="The relative change of lapse rates.")] = 0,
+    mortality: Annotated[float, Field(ge=-1, le=10, description="The relative change of death rates.")] = 0,
+    changes: Changes = (),
+    products: Annotated[tuple[str, ...], Field(description="The products to value. None means all.")] = (),
+    run_file: RunFile = "",
+    valuation_date: Day = None,
+    folder: Folder = "",
+) -> None:
+    """Values a base run, and again on the same draws with the shocks and the changed keys."""
+    site = Site.current()
+    valuation, (path, dated) = _valuation(site, folder), site.chosen(run_file, valuation_date)
+    shocks = {
+        "equity": equity,
+        "rates": rates,
+        "volatility": volatility,
+        "lapse": lapse,
+        "mortality": mortality,
+    }
+    stress = {**shocks, "set": dict(parsed(changes))}
+    asked = {"stresses": {"what if": stress}, "measures": ["value"], "tail": None, "cashflows": None}
+    inputs = load(valuation, path, dated | asked, site.readable)
+    results = valuation.of(Held(_only(products, *inputs.value)) if products else inputs)
+
+    base = results.summary.iloc[:1][["reserve", "reserve_error"]].assign(stress="base")
+    table = pd.concat([base, results.tables.get("stresses")])
+    shown = [f"{key} {size:+g}" for key, size in shocks.items() if size]
+    notes = [
+        f"Changed: {', '.join([*shown, *changes]) or 'nothing'}.",
+        f"Products: {', '.join(products) or 'all'}.",
+    ]
+    publish("what-if", "What-if", table.set_index("stress").reset_index(names="case"), notes)
+
+
+def _only(products: tuple[str, ...], run: Run, book: Book) -> tuple[Run, Book]:
+    for name in products:
+        if name not in run.bases:
+            raise InputError(f'"{name}" is not a product; {suggestion(name, run.bases)}')
+    chosen = book.policies[book.policies["product"].isin(products)]
+    return run, replace(book, policies=chosen.reset_index(drop=True))
+
+
+@flow(name="price-contract", persist_result=False)
+def price_contract(
+    product: Annotated[str, Field(description="A product of the run file. Blank is its first.")] = "",
+    issue_age: Annotated[int, Field(ge=0, le=120, description="In whole years.")] = 60,
+    sex: Annotated[Literal["female", "male"], Field(description="For the mortality table.")] = "female",
+    duration_months: Annotated[int, Field(ge=0, description="Months since issue; 0 is a new one.")] = 0,
+    account_value: Annotated[float, Field(ge=0, description="Today's.")] = 100_000,
+    benefit_base: Amount = None,
+    high_water: Amount = None,
+    premium_base: Amount = None,
+    changes: Changes = (),
+    run_file: RunFile = "",
+    valuation_date: Day = None,
+) -> None:
+    """Prices one contract on a run file's products and assumptions. It needs no cluster."""
+    site = Site.current()
+    path, dated = site.chosen(run_file, valuation_date)
+    run = load_run(path, dated | dict(parsed(changes)), within=site.readable)
+    bases = {"benefit_base": benefit_base, "high_water": high_water, "premium_base": premium_base}
+    contract = {
+        "policy_id": "contract",
+        "product": product or next(iter(run.bases)),
+        "issue_age": issue_age,
+        "sex": sex,
+        "duration_months": duration_months,
+        "account_value": account_value,
+    } | {name: account_value if base is None else base for name, base in bases.items()}
+    # The book's own headers and codes have no bearing on a contract from the form.
+    plain = ["columns", "values", "group_by", *(f"products.{name}.columns" for name in run.bases)]
+    row = price(run, pd.DataFrame([contract]), dict.fromkeys(plain)).iloc[0].dropna()
+    figures = [(name, row[name], row.get(f"{name}_error")) for name in MEASURES if name in row]
+    table = pd.DataFrame(figures, columns=["measure", "value", "value_error"])
+    publish("contract", f"One contract of {row['product']}", table, [f"Engine: {row['engine']}."])

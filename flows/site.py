@@ -1,0 +1,107 @@
+"""How an installation is set up. The operator decides this, through `GMXB_` variables, and no form can."""
+
+import posixpath
+import re
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, HttpUrl, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from gmxb_data import FOLDER
+from pipeline.cluster import Cluster, security
+from pipeline.errors import InputError, MissingInput
+from pipeline.folders import Folder
+from pipeline.inputs import load_run
+from pipeline.inputs.files import Source, is_url, without_credentials
+from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.store import read_manifest
+
+_PARTITION = "valuation_date="
+
+
+class Site(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GMXB_", env_ignore_empty=True, validate_default=True)
+
+    run_file: str = str(FOLDER / "examples/demo.yaml")
+    inputs: str | None = None  # the run file's folder by default
+    results: str = "results"
+
+    scheduler: str | None = None
+    workers: Annotated[int, Field(ge=1)] | None = None
+    tls: Path | None = None
+    patience: Annotated[float, Field(ge=1)] = Cluster.patience
+    runs_at_once: Annotated[int, Field(ge=1)] = 3
+
+    cron: str = "0 22 * * 1-5"
+    timezone: ZoneInfo = ZoneInfo("UTC")
+    days_back: Annotated[int, Field(ge=0, le=366)] = 0
+    late_retries: Annotated[int, Field(ge=0)] = 18
+    late_wait: Annotated[float, Field(gt=0)] = 600  # seconds
+    move_limit: Annotated[float, Field(ge=0)] = 0.1
+    count_limit: Annotated[float, Field(ge=0)] = 0.02
+    webhook: HttpUrl | None = Field(None, repr=False)
+
+    @field_validator("run_file", "inputs", "results")
+    @classmethod
+    def _absolute(cls, location: str | None) -> str | None:
+        return location if not location or is_url(location) else str(Path(location).expanduser().absolute())
+
+    @classmethod
+    def current(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = str(first["loc"][0])
+            raise InputError(f"{name} (GMXB_{name.upper()}) cannot be used: {first['msg']}") from None
+
+    def check(self) -> None:
+        """Finds at start-up what would otherwise fail at night. The day's own inputs may be yet to come."""
+        Source(self.run_file, without_credentials(self.run_file), tuple(self.readable)).read(
+            MOST_RUN_FILE_BYTES
+        )
+        with suppress(MissingInput):
+            load_run(self.run_file, {"valuation_date": date.today()}, within=self.readable)
+        security(self.cluster.tls, "client")
+
+    @property
+    def cluster(self) -> Cluster:
+        return Cluster(self.scheduler, self.workers, self.tls, self.patience)
+
+    @property
+    def input_folder(self) -> str:
+        return self.inputs or posixpath.dirname(self.run_file)
+
+    @property
+    def readable(self) -> list[str]:
+        """Whatever a run reads must be under one of these."""
+        return [self.input_folder, self.results]
+
+    def chosen(self, run_file: str, day: date | None) -> tuple[str, dict[str, Any]]:
+        """The run file that a form names, and the override of its date. Left blank, they are last night's."""
+        day = day or (None if run_file else self.night_before(date.max))
+        path = run_file if is_url(run_file) else posixpath.join(self.input_folder, run_file)
+        return path if run_file else self.run_file, {"valuation_date": day} if day else {}
+
+    def on_demand(self, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .-]{0,99}", name):
+            raise InputError(f'the folder is "{name}"; expected a name of letters, digits, dots and dashes')
+        return posixpath.join(self.results, "on_demand", name)
+
+    def night(self, day: date) -> str:
+        return posixpath.join(self.results, f"{_PARTITION}{day}")
+
+    def night_before(self, day: date) -> date | None:
+        """The latest earlier date that has complete results."""
+        for name in reversed(Folder(self.results).names()):
+            try:
+                earlier = date.fromisoformat(name.removeprefix(_PARTITION))
+                if earlier < day and read_manifest(self.night(earlier))["status"] == "complete":
+                    return earlier
+            except (ValueError, InputError):
+                continue
+        return None
