@@ -19,7 +19,7 @@ from pipeline.pricing import CHUNK, Executor, Gathered, in_process
 from pipeline.projections import stored_scenarios
 from pipeline.results import Results
 from pricers.basis import Basis
-from pricers.compiler import base_growth
+from pricers.compiler import base_growth, compile_schedule
 from pricers.engines import obstacles
 from pricers.terms.market import Index, Market
 from pricers.terms.product import BASES
@@ -136,9 +136,9 @@ def _rolled_up(start: _Inputs, end: _Inputs) -> Floats:
         for first in range(0, len(rising), CHUNK):
             rows = rising[first : first + CHUNK]
             policies = policies_of(pricing_columns(start.book, list(basis.market.funds), rows), basis)
-            base[rows] = np.clip(
-                base[rows] * base_growth(basis, policies, elapsed[rows]), base[rows], later[rows]
-            )
+            growth = base_growth(basis, compile_schedule(basis, policies))
+            reached = growth[np.arange(len(rows)), np.minimum(elapsed[rows], growth.shape[1]) - 1]
+            base[rows] = np.clip(base[rows] * reached, base[rows], later[rows])
     return base
 
 

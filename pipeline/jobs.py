@@ -102,7 +102,12 @@ def _real_world(run: Run, basis: Basis) -> Basis:
     tail = run.file.tail
     assert tail
     engine = basis.engine.replace(
-        name="montecarlo", sampling="plain", paths=tail.paths, seed=run.file.engine.seed, rates="model"
+        name="montecarlo",
+        sampling="plain",
+        paths=tail.paths,
+        seed=run.file.engine.seed,
+        rates="model",
+        precision="double",
     )
     return basis.acting("assumed").replace(
         engine=engine, scenarios=run.tail_scenarios, premia=tail.risk_premia

@@ -59,7 +59,7 @@ def policies_of(columns: Columns, basis: Basis) -> Policies:
         high_water=columns["high_water"],
         premium_base=columns["premium_base"],
         equity_share=columns["equity_share"],
-        in_funds=~np.isnan(funds).all(axis=1),
+        in_funds=np.isfinite(funds).sum(axis=1) > 0,
         fund_shares=np.divide(funds, total, out=evenly, where=total > 0),
         rider_fee=filled("rider_fee", product.fees.rider),
         rollup=columns["rollup"],

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,63 +49,62 @@ def in_process(batches: Sequence[Batch]) -> Iterator[Priced]:
     return map(price_batch, batches)
 
 
-def price_batch(batch: Batch) -> Priced:
-    started, chunks = (
-        time.perf_counter(),
-        [batch[start : start + CHUNK] for start in range(0, len(batch), CHUNK)],
-    )
-    parts = [_price_chunk(batch.job, chunk.columns) for chunk in chunks]
-    estimates, others = (
-        {name: np.concatenate([part[i][name] for part in parts]) for name in parts[0][i]} for i in (0, 1)
-    )
-    if unsound := [
-        name for name, each in estimates.items() if name != "fair_fee" and not np.isfinite(each).all()
-    ]:
-        raise ArithmeticError(f"{unsound[0]} is not a finite number")
+class _Chunk(NamedTuple):
+    estimates: dict[str, Estimates]
+    facts: dict[str, np.ndarray]  # the results that have no error
+    cash_flows: Floats | None
+    tail: Projection | None
 
-    columns = others | {name: value(each).copy() for name, each in estimates.items()}
-    columns |= {f"{name}_error": error(each) for name, each in estimates.items()}
-    weights = {
-        "exercise_probability": batch.columns["count"],
-        "fair_fee": batch.columns["count"] * batch.columns["account_value"],
-    }
+
+def price_batch(batch: Batch) -> Priced:
+    started = time.perf_counter()
+    parts = (take(batch.columns, slice(start, start + CHUNK)) for start in range(0, len(batch), CHUNK))
+    chunks = [_price_chunk(batch.job, part) for part in parts]
+    estimates = _joined([chunk.estimates for chunk in chunks])
+    for name, each in estimates.items():
+        if name != "fair_fee" and not np.isfinite(each).all():
+            raise ArithmeticError(f"{name} is not a finite number")
+
+    columns = _joined([chunk.facts for chunk in chunks])
+    for name, each in estimates.items():
+        columns |= {name: value(each).copy(), f"{name}_error": error(each)}
+    flows = reduce(_added, [chunk.cash_flows for chunk in chunks])
+    tail = reduce(_with_tail, [chunk.tail for chunk in chunks])
+    totals, sums = _sums(batch, estimates)
+    seconds = time.perf_counter() - started
+    return Priced(batch.product, batch.engine, batch.rows, columns, totals, sums, flows, tail, seconds)
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _sums(batch: Batch, estimates: dict[str, Estimates]) -> tuple[Ints, dict[str, Estimates]]:
+    """The batch's part of each total. Ratios are weighted here, and averaged once all batches are in."""
+    count, account = batch.columns["count"][:, None], batch.columns["account_value"][:, None]
+    weights = {"exercise_probability": count, "fair_fee": count * account}
     totals, places = np.unique(batch.totals, return_inverse=True)
     sums = {name: np.zeros((len(totals), SIZE)) for name in estimates}
     for name, each in estimates.items():
-        weighted = np.nan_to_num(each) * weights[name][:, None] if name in weights else each
+        weighted = np.nan_to_num(each) * weights[name] if name in weights else each
         for grouping in places.T:
             order = np.argsort(grouping, kind="stable")
             present, starts = np.unique(grouping[order], return_index=True)
             sums[name][present] = np.add.reduceat(weighted[order], starts)
-
-    flows = reduce(added, [part[2] for part in parts], None)
-    tail = reduce(_with_tail, [part[3] for part in parts], None)
-    return Priced(
-        batch.product,
-        batch.engine,
-        batch.rows,
-        columns,
-        totals,
-        sums,
-        flows,
-        tail,
-        time.perf_counter() - started,
-    )
+    return totals, sums
 
 
-def _price_chunk(
-    job: Job, columns: Columns
-) -> tuple[dict[str, Estimates], dict[str, np.ndarray], Floats | None, Projection | None]:
+def _price_chunk(job: Job, columns: Columns) -> _Chunk:
     if job.at_issue is not None:
         columns = {**columns, "attributed_fee_ratio": _fee_ratios(job, columns)}
     policies = policies_of(columns, job.basis)
-    _, estimates, status, flows = measure(job.basis, policies, job.request)
+    estimates, status, flows = measure(job.basis, policies, job.request)
     for name, stress in job.stresses.items():
         estimates[STRESS + name] = stress.change(job.basis, columns, estimates["reserve"])
-    others = {"attributed_fee_ratio": policies.fee_ratio} | (
-        {} if status is None else {"fair_fee_status": status}
-    )
-    return estimates, others, flows, job.tail and project(job.tail[0], policies, job.tail[1])
+    facts = {"attributed_fee_ratio": policies.fee_ratio}
+    if status is not None:
+        facts["fair_fee_status"] = status
+    return _Chunk(estimates, facts, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
 
 
 def _fee_ratios(job: Job, columns: Columns) -> Floats:
@@ -117,7 +117,7 @@ def _fee_ratios(job: Job, columns: Columns) -> Floats:
     return ratios
 
 
-def added(total: Floats | None, flows: Floats | None) -> Floats | None:
+def _added(total: Floats | None, flows: Floats | None) -> Floats | None:
     """Cash flows by month, of any two lengths."""
     if total is None or flows is None:
         return flows if total is None else total
@@ -162,6 +162,6 @@ class Gathered:
                 self.sums[name] = np.zeros((self.totals, SIZE))
             self.sums[name][priced.totals] += sums
         if priced.cash_flows is not None:
-            self.cash_flows[priced.product] = added(self.cash_flows.get(priced.product), priced.cash_flows)
+            self.cash_flows[priced.product] = _added(self.cash_flows.get(priced.product), priced.cash_flows)
         self.tail = _with_tail(self.tail, priced.tail)
         self.seconds += priced.seconds

@@ -5,13 +5,13 @@ import pandas as pd
 
 from pipeline.inputs import Run
 from pipeline.plan import Plan
+from pipeline.policies import policies_of
 from pricers.basis import Basis, GivenScenarios
 from pricers.factors import Factors
 from pricers.ledger import ACCOUNT, FORFEITED, IN_FORCE, KINDS
 from pricers.montecarlo.martingale import Check, martingale_test
 from pricers.tail import Projection, tail_expectation
 from pricers.terms.spec import Floats
-from pipeline.policies import policies_of
 
 
 def yearly_cash_flows(basis: Basis, present_values: Floats) -> pd.DataFrame:

@@ -97,7 +97,7 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
         },
         "timings": {"pricing_cpu": round(gathered.seconds, 3)},
         "approximations": {
-            name: asked for name, basis in run.bases.items() if (asked := basis.engine.approximations)
+            name: named for name, basis in run.bases.items() if (named := basis.engine.approximations)
         },
         "accuracy": accuracy,
         "warnings": warnings,

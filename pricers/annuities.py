@@ -7,7 +7,7 @@ import numpy as np
 from pricers.basis import Basis
 from pricers.factors import FORCE, FORCE_SUM, RATE, RATE_SUM, Factors
 from pricers.jit import inlined
-from pricers.lanes import Lanes, exp, spread
+from pricers.lanes import Lanes, exp, like
 from pricers.lives import Lives
 from pricers.policies import SINGLE_LIFE, Policies
 from pricers.real_world import mortality_drift
@@ -29,7 +29,7 @@ NO_ANNUITIES = Annuities(np.zeros((0, 0)), np.zeros(0), np.zeros(0))
 
 @inlined
 def annuity_price(annuities: Annuities, row: int, rate: Lanes, force: Lanes) -> Lanes:
-    price = spread(0.0)
+    price = like(rate, 0.0)
     for year in range(annuities.payments.shape[1]):
         payment = annuities.payments[row, year]
         if payment == 0.0:

@@ -69,14 +69,12 @@ def holdings(basis: Basis, schedule: Schedule, policies: Policies, weight: Float
     return Holdings(*(np.array(column, dtype=float) for column in columns))
 
 
-def base_growth(basis: Basis, policies: Policies, months: Ints) -> Floats:
-    """The factor by which each benefit base rolls up over so many months from today, on today's curve."""
-    schedule = compile_schedule(basis, policies)
-    ahead = np.arange(schedule.length.max())
-    due = schedule.months[schedule.first[:, None] + np.minimum(ahead, schedule.length[:, None] - 1)]
-    rollup = due["rollup"] + due["floats"] * Factors.of(basis).forward_rates[ahead]
-    factors = due["accrual"] * np.where(due["rolls_up"], rollup, 1.0)
-    return np.where(ahead < np.minimum(months, schedule.length)[:, None], factors, 1.0).prod(axis=1)
+def base_growth(basis: Basis, schedule: Schedule) -> Floats:
+    """By policy and month: the factor by which the benefit base has rolled up since today, on today's curve."""
+    months, ahead = schedule.by_policy(), np.arange(schedule.length.max())
+    rollup = months["rollup"] + months["floats"] * Factors.of(basis).forward_rates[ahead]
+    factors = months["accrual"] * np.where(months["rolls_up"], rollup, 1.0)
+    return np.where(ahead < schedule.length[:, None], factors, 1.0).cumprod(axis=1)
 
 
 def _lapse_probability(lapse: Lapse, yearly: Floats) -> Floats:
@@ -104,13 +102,13 @@ def _terms(basis: Basis) -> Terms:
         allowance=float(product.withdrawals.allowance),
         excess_of_account_before=product.withdrawals.excess_share_of == "account_before",
         instalments={"none": NO_INSTALMENTS, "term": TERM, "lifetime": LIFETIME}[product.instalments],
-        lapse_follows_account=lapse.follows_account,
+        dynamic_lapse=lapse.dynamic is not None,
         lapse_slope=float(dynamic.slope),
         lapse_threshold=float(dynamic.threshold),
         lapse_floor=float(dynamic.floor),
         lapse_cap=float(dynamic.cap),
         lapse_bands=np.array([0.0, *table.moneyness] if table else []),
-        lapse_table=_lapse_probability(lapse, np.array(list(table.rows.values()) if table else [[]])),
+        lapse_table=_lapse_probability(lapse, np.array(list(table.rows.values()) if table else [()])),
     )
 
 

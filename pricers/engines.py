@@ -91,10 +91,8 @@ class Pricer:
         return {strategy: ENGINES[self.engine].value(leg) for strategy, leg in self.legs.items()}
 
     def blend(self, values: dict[str, Values]) -> Values:
-        weights = _weights(self.basis)
-        return Values(
-            *(sum(weights[each] * values[each][measure] for each in weights) for measure in range(5))
-        )  # type: ignore[arg-type,operator]
+        weighted = [weight * np.array(values[each][:5]) for each, weight in _weights(self.basis).items()]
+        return Values(*np.sum(weighted, axis=0))
 
     def values(self) -> Values:
         return self.blend(self.by_strategy())

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricers.lanes import WIDTH
 from pricers.ledger import CLAIMS, EXERCISED, MANAGEMENT, PAID, RIDER
 from pricers.terms.spec import Floats, Ints
 
-REPLICATES = 16
+REPLICATES = WIDTH  # each lane is one
 SIZE = 2 + REPLICATES
 
 Estimates = Floats
@@ -34,7 +35,7 @@ def extrapolated(coarse: Floats, fine: Floats) -> Estimates:
 
 def sampled(sums: Floats, counts: Floats) -> Estimates:
     """From each replicate's sum, along the last axis, over its count of paths."""
-    paths, replicates = counts.sum(), np.count_nonzero(counts)
+    paths, replicates = counts.sum(), int(np.count_nonzero(counts))
     mean = sums.sum(axis=-1) / paths
     estimates = exact(mean)
     estimates[..., 2:] = (

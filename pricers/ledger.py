@@ -32,11 +32,10 @@ def post(ledger: Floats, kind: int, amount: Lanes) -> None:
     store(ledger[kind], load(ledger[kind]) + amount)
 
 
-def summed_over(ledger: Floats, shape: tuple[int, ...]) -> Floats:
-    """A writable view of a larger shape, in which whatever is posted along an axis of length 1 adds up."""
-    strides = [stride if size > 1 else 0 for size, stride in zip(ledger.shape, ledger.strides, strict=True)]
-    # One spare position on each axis keeps the view from ever passing for contiguous, which would
-    # make numba compile the kernel a second time.
-    return np.lib.stride_tricks.as_strided(
-        ledger, [size + (stride == 0) for size, stride in zip(shape, strides, strict=True)], strides
-    )
+def summed_over(ledger: Floats, leading: tuple[int, ...]) -> Floats:
+    """A writable view with larger leading axes, in which whatever is posted along one of length 1 adds up."""
+    shape, strides = list(ledger.shape), list(ledger.strides)
+    for axis, size in enumerate(leading):
+        if shape[axis] == 1:  # never of length 1 again, or numba would compile for a contiguous array too
+            shape[axis], strides[axis] = max(size, 2), 0
+    return np.lib.stride_tricks.as_strided(ledger, shape, strides)

@@ -30,7 +30,6 @@ class Request:
 
 
 class Measured(NamedTuple):
-    engine: str
     estimates: dict[str, Estimates]
     fair_fee_status: np.ndarray | None
     cash_flows: Floats | None  # present values by month and kind
@@ -69,7 +68,7 @@ def measure(basis: Basis, policies: Policies, request: Request) -> Measured:
     scaled = {
         name: each if name in RATIOS else each * policies.count[:, None] for name, each in found.items()
     }
-    return Measured(pricer.engine, scaled, status, pricer.cash_flows() if request.cash_flows else None)
+    return Measured(scaled, status, pricer.cash_flows() if request.cash_flows else None)
 
 
 def fee_ratio_at_issue(basis: Basis, policies: Policies) -> Floats:

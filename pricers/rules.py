@@ -8,7 +8,7 @@ half after. Each rule posts present values to a ledger and returns the state tha
 from typing import NamedTuple
 
 from pricers.jit import inlined
-from pricers.lanes import Lanes, Mask, larger, smaller, spread, where
+from pricers.lanes import Lanes, Mask, larger, like, rarely, smaller, where
 from pricers.ledger import (
     ACCOUNT,
     DEATH,
@@ -26,6 +26,8 @@ from pricers.ledger import (
 )
 from pricers.schedule import BENEFIT_BASE, HIGH_WATER, LIFETIME, PREMIUM_BASE, TERM, Month, RiderFee, Terms
 from pricers.terms.spec import Floats
+
+_TINY = 1e-30  # keeps an empty account from dividing by zero
 
 
 class Bases(NamedTuple):
@@ -51,10 +53,10 @@ class World(NamedTuple):
 @inlined
 def greatest(bases: Bases, among: int) -> Lanes:
     """The greatest of the bases whose bits are set; zero if none is."""
-    result = bases.benefit if among & BENEFIT_BASE else spread(0.0)
-    if among & HIGH_WATER:
+    result = bases.benefit if among & BENEFIT_BASE else like(bases.benefit, 0.0)
+    if rarely(among & HIGH_WATER):
         result = larger(result, bases.high_water)
-    if among & PREMIUM_BASE:
+    if rarely(among & PREMIUM_BASE):
         result = larger(result, bases.premium)
     return result
 
@@ -102,7 +104,7 @@ def settle_deaths(terms: Terms, state: State, world: World, ledger: Floats) -> S
     surviving = state.in_force * world.survival
     worth = (state.in_force - surviving) * world.discount
     benefit = greatest(state.bases, terms.death_bases)
-    if terms.death_needs_account:
+    if rarely(terms.death_needs_account):
         benefit = where(state.account > 0.0, benefit, 0.0)
     if terms.death_pays_account:
         payment = larger(benefit, state.account)
@@ -115,17 +117,19 @@ def settle_deaths(terms: Terms, state: State, world: World, ledger: Floats) -> S
 
 @inlined
 def rollup_factor(month: Month, world: World) -> Lanes:
-    return month.rollup + world.short_rate if month.floats else spread(month.rollup)
+    return month.rollup + world.short_rate if month.floats else like(world.discount, month.rollup)
 
 
 @inlined
 def lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
     """Nobody lapses an empty account."""
-    probability = spread(month.lapse)
-    if terms.lapse_follows_account:
+    probability = like(state.account, month.lapse)
+    if terms.dynamic_lapse:
         moneyness = greatest(state.bases, terms.guaranteed_bases) / state.account
         damping = (1.0 + terms.lapse_slope * terms.lapse_threshold) - terms.lapse_slope * moneyness
         probability *= smaller(larger(damping, terms.lapse_floor), min(terms.lapse_cap, 1.0 / month.lapse))
+    if rarely(len(terms.lapse_bands)):
+        moneyness = greatest(state.bases, terms.guaranteed_bases) / state.account
         for band in range(len(terms.lapse_bands)):
             in_band = terms.lapse_table[month.lapse_period, band]
             probability = where(moneyness >= terms.lapse_bands[band], in_band, probability)
@@ -145,7 +149,7 @@ def settle_lapses(terms: Terms, month: Month, state: State, world: World, ledger
 @inlined
 def open_month(terms: Terms, fee: RiderFee, state: State, world: World, ledger: Floats) -> State:
     """The first half of what runs continuously."""
-    if terms.continuous_deaths:
+    if rarely(terms.continuous_deaths):
         state = settle_deaths(terms, state, world, ledger)
     if terms.continuous_fee:
         state = take_rider_fee(terms, fee, state, world, ledger)
@@ -159,8 +163,8 @@ def close_month(
     terms: Terms, month: Month, fee: RiderFee, state: State, world: World, ledger: Floats
 ) -> tuple[State, Lanes]:
     """The second half, then deaths, roll-up, a periodic fee and lapses. Also gives the year's allowance."""
-    if month.accrual != 1.0:
-        state = grow_base(state, spread(month.accrual))
+    if rarely(month.accrual != 1.0):
+        state = grow_base(state, like(state.account, month.accrual))
     if terms.management_fee:
         state = take_management_fee(terms, state, world, ledger)
     if terms.continuous_fee:
@@ -168,7 +172,7 @@ def close_month(
     if month.death_months:
         state = settle_deaths(terms, state, world, ledger)
     allowance = state.bases.benefit * terms.allowance
-    if month.rolls_up:
+    if rarely(month.rolls_up):
         state = grow_base(state, rollup_factor(month, world))
     if month.fee_due:
         state = take_rider_fee(terms, fee, state, world, ledger)
@@ -197,14 +201,14 @@ def withdraw(
     pay(payment, debit, in_force * world.discount, WITHDRAWAL, SURRENDER, ledger)
 
     whole = account if terms.excess_of_account_before else account - free
-    left = 1.0 - excess / larger(larger(whole, excess), 1e-300)
+    left = 1.0 - excess / larger(larger(whole, excess), _TINY)
     high_water = larger(bases.high_water - free, 0.0) * left
     if terms.instalments == TERM:
         return State(
             account - debit, Bases(larger(bases.benefit - amount, 0.0), high_water, bases.premium), in_force
         )
     benefit = bases.benefit if terms.instalments == LIFETIME else larger(bases.benefit - free, 0.0)
-    premium = bases.premium * (1.0 - debit / larger(account, 1e-300))
+    premium = bases.premium * (1.0 - debit / larger(account, _TINY))
     surrendered = (excess > 0.0) & (debit >= account)
     return State(
         account - debit, Bases(benefit * left, high_water, premium), where(surrendered, 0.0, in_force)
@@ -262,7 +266,7 @@ def mature(
         post(ledger, WITHDRAWAL, worth * (payment - state.account))
     else:
         post(ledger, MATURITY, worth * (payment - state.account))
-    return State(state.account, state.bases, spread(0.0))
+    return State(state.account, state.bases, like(state.account, 0.0))
 
 
 @inlined
@@ -278,7 +282,7 @@ def act(
     terms: Terms, month: Month, state: State, allowance: Lanes, price: Lanes, world: World, ledger: Floats
 ) -> State:
     """The assumed holder's turn: mature, turn an empty account into income, or withdraw."""
-    due = instalment(terms, state, spread(month.instalment))
+    due = instalment(terms, state, like(state.account, month.instalment))
     if month.matures:
         return mature(terms, month, state, due, price, world, ledger)
     if month.income:

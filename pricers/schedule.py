@@ -29,7 +29,7 @@ class Terms(NamedTuple):
     allowance: float
     excess_of_account_before: bool
     instalments: int
-    lapse_follows_account: bool
+    dynamic_lapse: bool
     lapse_slope: float
     lapse_threshold: float
     lapse_floor: float
@@ -48,32 +48,35 @@ class RiderFee(NamedTuple):
 class Month(NamedTuple):
     """One month of one cohort. Zero means that the event is not due."""
 
-    survival: np.float64  # since deaths were last settled; over half the month if they are continuous
-    hazard_slope: np.float64  # if they are: the rise in the monthly hazard over the month
-    accrual: np.float64  # the factor by which the base grows within the month
-    rollup: np.float64  # the factor for the policy year
-    lapse: np.float64
-    surrender_charge: np.float64
-    income: np.float64  # the expected price of the income that a unit of base buys
-    instalment: np.float64  # as a share of what it is based on
-    first_instalment: np.float64  # the same for a holder who starts only now
-    withdrawal: np.float64  # as a share of the allowance
-    annuity_row: np.int32
-    death_months: np.int8  # how many months' deaths are settled
-    lapse_period: np.int8
-    ratchets: np.int8  # a set of bases
-    anniversary: np.bool_
-    optimal: np.bool_  # whether the holder acts optimally by now
-    rolls_up: np.bool_
-    earns_bonus: np.bool_  # rolls up after the holder's choice, if the year has had no withdrawal
-    floats: np.bool_  # the short rate is added to the roll-up
-    fee_due: np.bool_
-    renews: np.bool_
-    matures: np.bool_
-    eventful: np.bool_  # whether `rules.act` has anything to do
+    survival: float  # since deaths were last settled; over half the month if they are continuous
+    hazard_slope: float  # if they are: the rise in the monthly hazard over the month
+    accrual: float  # the factor by which the base grows within the month
+    rollup: float  # the factor for the policy year
+    lapse: float
+    surrender_charge: float
+    income: float  # the expected price of the income that a unit of base buys
+    instalment: float  # as a share of what it is based on
+    first_instalment: float  # the same for a holder who starts only now
+    withdrawal: float  # as a share of the allowance
+    annuity_row: int
+    death_months: int  # how many months' deaths are settled
+    lapse_period: int
+    ratchets: int  # a set of bases
+    anniversary: bool
+    optimal: bool  # whether the holder acts optimally by now
+    rolls_up: bool
+    earns_bonus: bool  # rolls up after the holder's choice, if the year has had no withdrawal
+    floats: bool  # the short rate is added to the roll-up
+    fee_due: bool
+    renews: bool
+    matures: bool
+    eventful: bool  # whether `rules.act` has anything to do
 
 
-MONTH_RECORD = np.dtype(list(Month.__annotations__.items()), align=True)
+_STORED_AS = {float: np.float64, int: np.int32, bool: np.bool_}
+MONTH_RECORD = np.dtype(
+    [(name, _STORED_AS[kind]) for name, kind in Month.__annotations__.items()], align=True
+)
 Months = np.ndarray
 
 
@@ -86,6 +89,11 @@ class Schedule(NamedTuple):
     first: Ints  # by policy: the position of its first month
     length: Ints  # by policy: months left
     fee_scale: Floats  # by policy: the fee's basis over the base that it follows
+
+    def by_policy(self) -> Months:
+        """A row of months for each policy, in which the last month repeats to fill the row."""
+        ahead = np.arange(self.length.max())
+        return self.months[self.first[:, None] + np.minimum(ahead, self.length[:, None] - 1)]
 
 
 class Holdings(NamedTuple):

@@ -104,4 +104,4 @@ market:
 
 mortality: {model: table, male: 1699, female: 1698}         # 1996 IAM
 
-engine: {paths: 1024}
+engine: {paths: 1024, precision: single}

@@ -130,11 +130,10 @@ def _periodic_deaths(
     """A payment to all who were alive at the last settlement, less one to those who still are."""
     variance = account_variance(time.covariance[m, NODES], policy.share)
     benefit = _death_benefit(terms, policy, month.accrual)
-    if terms.random_mortality:
-        legs = ((1.0, int(month.death_months)), (-month.survival, 0))
-    else:
-        legs = ((1.0 - month.survival, 0), (0.0, 0))
-    for chance, waited in legs:
+    # Without random mortality the two payments have one strike, and are taken together.
+    for leg in range(2 if terms.random_mortality else 1):
+        chance = -month.survival if leg else 1.0 if terms.random_mortality else 1.0 - month.survival
+        waited = 0 if leg else month.death_months
         if chance:
             weight = (
                 chance

@@ -57,7 +57,7 @@ def expectation(contracts: Contracts, by_month: bool, settle: bool = True) -> tu
         drift(contracts),
         timeline(Factors.of(basis), basis.credit_spread),
         settle,
-        summed_over(ledger, (count, months, len(KINDS))),
+        summed_over(ledger, (count, months)),
         ending,
     )
     return ledger.reshape(-1, len(KINDS)), ending

@@ -69,7 +69,7 @@ def _prices(
 @subroutine
 def _crossing(annuities: Annuities, row: int, line: _Line, level: float, slope: float) -> float:
     """Where the annuity's price passes `level * exp(slope * z)`; zero if it does not."""
-    gaps, start, span = _scratch()[0], -REACH, 2 * REACH
+    gaps, start, span = _scratch(0.0)[0], -REACH, 2 * REACH
     for _ in range(2):
         _prices(annuities, row, line, start, span, _EVEN, gaps)
         store(gaps, load(gaps) - level * exp(slope * (start + span * load(_EVEN))))
@@ -131,7 +131,7 @@ def random_annuity(
     shift, shift_across = _loadings(directions, covariance[RATE, RATE_SUM], covariance[FORCE, RATE_SUM])
     unweighting = math.exp(with_account(covariance, share, RATE_SUM) - along * shift - across * shift_across)
 
-    prices, flat = _scratch()[0], rate_across == 0.0 and force_across == 0.0
+    prices, flat = _scratch(0.0)[0], rate_across == 0.0 and force_across == 0.0
     income = maturity = exercised = 0.0
     for outer in range(1 if flat else len(_ACROSS)):
         w, outer_weight = (0.0, 1.0) if flat else (_ACROSS[outer], _ACROSS_WEIGHTS[outer])

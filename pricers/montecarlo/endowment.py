@@ -13,6 +13,7 @@ from pricers import rules
 from pricers.analytic import engine as analytic
 from pricers.annuities import annuity_price
 from pricers.basis import Basis
+from pricers.compiler import base_growth
 from pricers.contracts import Contracts
 from pricers.estimates import REPLICATES, Estimates, sampled
 from pricers.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors, cholesky
@@ -99,56 +100,46 @@ def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floa
 def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     basis, schedule, start = contracts.basis, contracts.schedule, contracts.start()
     factors, last, share = Factors.of(basis), schedule.length[:, None], start.equity_share[:, None]
-
-    month = np.arange(1, last.max() + 1)
-    months = schedule.months[schedule.first[:, None] + np.minimum(month, last) - 1]
-    growth = np.where(month <= last, months["accrual"] * np.where(months["rolls_up"], months["rollup"], 1), 1)
-    growth = np.cumprod(growth, axis=1)
-    due = (months["ratchets"] > 0) & (month < last)
+    months, growth = schedule.by_policy(), base_growth(basis, schedule)
+    due = (months["ratchets"] > 0) & (np.arange(months.shape[1]) + 1 < last)
     dates = due.sum(axis=1)
     picked = np.argsort(~due, axis=1, kind="stable")[:, : dates.max()]
 
     def at_dates(values: Floats) -> Floats:
         return np.take_along_axis(values, picked, axis=1)
 
-    ratchets = at_dates(months["ratchets"])
-    lifts = [(ratchets & BENEFIT_BASE > 0) * growth[:, -1:] / at_dates(growth), ratchets & HIGH_WATER > 0]
-
-    # Each variable is a combination of the factors at one date. The last two give the change of measure.
+    # Each variable reads the factors at one date. Two more, the integrals at maturity, change the measure.
     when = np.hstack([last, last, last, (picked + 1) * at_dates(due), last, last])
     reads = np.zeros((*when.shape, factors.size))
     accounts = [ACCOUNT, *range(RATCHETS, when.shape[1] - 2)]
     reads[:, accounts, RATE_SUM], reads[:, accounts, EQUITY] = 1.0, share
-    reads[:, RATE_STATE, RATE] = reads[:, FORCE_STATE, FORCE] = reads[:, -2, RATE_SUM] = reads[
-        :, -1, FORCE_SUM
-    ] = 1.0
+    reads[:, [RATE_STATE, FORCE_STATE, -2, -1], [RATE, FORCE, RATE_SUM, FORCE_SUM]] = 1.0
     covariance = _joint_covariance(factors, when, reads)
+    root = cholesky(covariance[:, :-1, :-1])
 
-    fees = np.cumprod(1 - months["fee_due"] * start.fee_on_account[:, None], axis=1)
-    fees_to_come = np.hstack(
-        [np.ones_like(share), np.take_along_axis(fees, last - 1, axis=1) / at_dates(fees)]
-    )
-    to_come = fees_to_come * np.exp(
-        analytic.drift(contracts).account[:, None] * (last - when[:, accounts]) * MONTH
+    # The account at an earlier date has yet to bear the fees and drift that lie between it and maturity.
+    drift = analytic.drift(contracts).account[:, None] * MONTH
+    logs = np.cumsum(np.log1p(-start.fee_on_account[:, None] * months["fee_due"]) + drift, axis=1)
+    to_come = np.take_along_axis(logs, last - 1, axis=1) - np.take_along_axis(
+        logs, when[:, accounts] - 1, axis=1
     )
     mean = -covariance[:, :-2, -2:].sum(axis=2)
-    mean[:, accounts] += np.log(ending[:, 1:] / to_come) + factors.mean_rate_sum[when[:, accounts]]
+    mean[:, accounts] += np.log(ending[:, 1:]) - to_come + factors.mean_rate_sum[when[:, accounts]]
     mean[:, accounts] -= share**2 * factors.covariance[when[:, accounts], EQUITY, EQUITY] / 2
 
-    root = cholesky(covariance[:, :-1, :-1])
-    log_endowment = (
-        factors.log_discount[last[:, 0]] + covariance[:, -2, -1] - basis.credit_spread * last[:, 0] * MONTH
+    ratchets = at_dates(months["ratchets"])
+    lifts = (ratchets & BENEFIT_BASE > 0) * growth[:, -1:] / at_dates(growth), ratchets & HIGH_WATER > 0
+    credit = basis.credit_spread * schedule.length * MONTH
+    return _Payoffs(
+        dates=dates,
+        mean=mean.copy(),
+        root=root.copy(),
+        unweighting=root[:, -1].copy(),
+        base_growth=growth[:, -1].copy(),
+        lifts=np.stack(lifts, axis=2).copy(),
+        in_force=ending[:, 0].copy(),
+        endowment=np.exp(factors.log_discount[schedule.length] + covariance[:, -2, -1] - credit),
     )
-    arrays = (
-        mean,
-        root,
-        root[:, -1],
-        growth[:, -1],
-        np.stack(lifts, axis=2),
-        ending[:, 0],
-        np.exp(log_endowment),
-    )
-    return _Payoffs(dates, *(np.array(each, dtype=float, order="C") for each in arrays))
 
 
 def _joint_covariance(factors: Factors, when: Ints, reads: Floats) -> Floats:
@@ -177,5 +168,4 @@ def claims_at_maturity(contracts: Contracts, ending: Floats) -> Estimates:
         blocks = np.ascontiguousarray(normals.reshape(len(normals), -1, WIDTH).transpose(1, 0, 2))
         _settle(contracts.schedule, contracts.start(), payoffs, blocks, ledgers)
     ledgers[:, PAID] = ledgers[:, CLAIMS].sum(axis=1)
-    sums = ledgers.reshape(len(contracts), len(KINDS), -1, REPLICATES).sum(axis=2)
-    return sampled(sums, np.full(REPLICATES, padded(engine.paths) / REPLICATES))
+    return sampled(ledgers, np.full(REPLICATES, padded(engine.paths) / REPLICATES))

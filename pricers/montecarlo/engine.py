@@ -12,7 +12,7 @@ from pricers.factors import LAST_MONTH
 from pricers.lanes import WIDTH, aligned_zeros, padded
 from pricers.ledger import CLAIMS, FORFEITED, KINDS, PAID, RIDER, summed_over
 from pricers.montecarlo import endowment
-from pricers.montecarlo.monthly import simulate
+from pricers.montecarlo.monthly import Funds, simulate
 from pricers.montecarlo.scenarios import Scenarios, scenario_slabs
 from pricers.real_world import equity_premia
 from pricers.terms.spec import Flags, Floats, Ints
@@ -44,12 +44,10 @@ def cost(basis: Basis) -> float:
 
 def post_paths(contracts: Contracts, scenarios: Scenarios, ledger: Floats, by_count: bool) -> None:
     """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
-    policies, months = contracts.policies, int(contracts.schedule.length.max())
-    view = summed_over(ledger, (len(policies), len(scenarios.market), months, len(KINDS), WIDTH))
-    shares = np.ascontiguousarray(policies.fund_shares)
-    simulate(
-        contracts.schedule, contracts.start(by_count), policies.in_funds, shares, scenarios, view, by_count
-    )
+    policies = contracts.policies
+    view = summed_over(ledger, (len(policies), len(scenarios.market)))
+    funds = Funds(policies.in_funds, np.ascontiguousarray(policies.fund_shares))
+    simulate(contracts.schedule, contracts.start(by_count), funds, scenarios, view)
 
 
 def _monthly_slabs(contracts: Contracts, rows: Flags) -> Iterator[tuple[Ints, Scenarios]]:
@@ -74,7 +72,7 @@ def monthly_ledger(contracts: Contracts, rows: Flags) -> Estimates:
     for some, scenarios in _monthly_slabs(contracts, rows):
         ledger = aligned_zeros(len(some), 1, 1, len(KINDS), WIDTH)
         post_paths(contracts[some], scenarios, ledger, by_count=False)
-        sums[some] += ledger.reshape(len(some), len(KINDS), -1, REPLICATES).sum(axis=2)
+        sums[some] += ledger[:, 0, 0]
     return sampled(
         sums, np.bincount(np.arange(path_count(contracts.basis)) % REPLICATES, minlength=REPLICATES)
     )

@@ -13,7 +13,7 @@ from pricers.real_world import equity_premia
 
 ERRORS_ALLOWED = 4.0
 SLACK = 1e-3  # relative; for rounding in a file, and for samples with next to no error
-_YEARS = np.array([1, 2, 5, 10, 15, 20, 30, 40, 60])
+_DATES = 12 * np.array([1, 2, 5, 10, 15, 20, 30, 40, 60])
 
 
 class Check(NamedTuple):
@@ -27,7 +27,7 @@ class Check(NamedTuple):
 
 def martingale_test(basis: Basis, months: int) -> list[Check]:
     """For a zero-coupon bond and each index, at several dates up to the given month."""
-    dates = np.append(12 * _YEARS[12 * _YEARS < months], months)
+    dates = np.append(_DATES[: np.searchsorted(_DATES, months)], months)
     span = int(horizon(np.array(months))) if basis.scenarios is None else months
     names = ["bond", *basis.market.all_indices]
     sums, counts = np.zeros((REPLICATES, len(names), len(dates))), np.zeros(REPLICATES)

@@ -103,7 +103,7 @@ def _read(basis: Basis, given: GivenScenarios, state: Floats, paths: range) -> P
 
 
 def _key(basis: Basis, months: int, paths: range) -> tuple[object, ...]:
-    sampling = (basis.engine.seed, basis.engine.sampling == "plain", months, paths)
+    sampling = (basis.engine.seed, basis.engine.precision, basis.engine.sampling == "plain", months, paths)
     return (
         Factors.of(basis),
         tuple(basis.market.funds),
@@ -118,9 +118,10 @@ def _key(basis: Basis, months: int, paths: range) -> tuple[object, ...]:
 def _scenarios(basis: Basis, months: int, paths: range) -> Scenarios:
     rate, log_returns, state = paths_of(basis, months, paths)
     blocks = padded(len(paths)) // WIDTH
+    dtype = np.float32 if basis.engine.precision == "single" else np.float64
 
     def lay_out(fields: list[Floats]) -> Floats:
-        table = aligned_zeros(blocks, months + 1, len(fields), WIDTH)
+        table = aligned_zeros(blocks, months + 1, len(fields), WIDTH, dtype=dtype)
         table[:, 0] = 1.0
         for field, values in enumerate(fields):
             values = np.pad(values, ((0, 0), (0, blocks * WIDTH - len(paths))), mode="edge")
@@ -136,5 +137,5 @@ def _scenarios(basis: Basis, months: int, paths: range) -> Scenarios:
         np.cumprod(np.tensordot(mix, growth, axes=1) * np.exp(-fund.fee * MONTH), axis=0)
         for fund, mix in zip(basis.market.funds.values(), basis.market.fund_mixes, strict=True)
     ]
-    present = (np.arange(blocks * WIDTH) < len(paths)).reshape(blocks, WIDTH).astype(float)
+    present = (np.arange(blocks * WIDTH) < len(paths)).reshape(blocks, WIDTH).astype(dtype)
     return Scenarios(market, lay_out(funds), present, np.append(0.0, variance), basis.scenarios is not None)

@@ -42,7 +42,7 @@ def cost(basis: Basis) -> float:
     )
 
 
-def _measures(contracts: Contracts) -> Ints:
+def measures_of(contracts: Contracts) -> Ints:
     basis = contracts.basis
     wanted = {
         CONTRACT: basis.optimal or not contracts.money_only,
@@ -63,7 +63,7 @@ def solve(block: Block, measures: Ints, keep_choices: bool = False) -> tuple[Flo
 
 
 def _estimates(contracts: Contracts, refinement: int) -> Estimates:
-    systems, measures = Systems(contracts), _measures(contracts)
+    systems, measures = Systems(contracts), measures_of(contracts)
     values = np.zeros((2, len(contracts), EXERCISE + 1))
     for finer in (0, 1):
         for block in systems.blocks(refinement, finer, len(measures)):

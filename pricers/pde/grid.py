@@ -65,9 +65,11 @@ def grid(halvings: int) -> Grid:
 
     fours = np.lib.stride_tricks.sliding_window_view(nodes, 4)
     denominators = 1 / (fours[:, :, None] - fours[:, None, :] + np.eye(4)).prod(axis=2)
-    dropped = 52 - 5 - halvings
+    dropped = 52 - 6 - halvings  # buckets are narrower than any cell
     starts = np.arange(_FIRST_BITS, np.float64(2 * nodes[-1]).view(np.int64), 1 << dropped).view(np.float64)
-    buckets = np.maximum(np.searchsorted(nodes, starts - _OFFSET) - 1, BARELY)
+    buckets = np.maximum(np.searchsorted(nodes, starts - _OFFSET) - 1, BARELY).astype(np.uint32)
+
+    buckets = np.minimum(buckets, size - 2)
 
     padded_nodes = aligned_zeros(padded(size))
     padded_nodes[:size] = nodes
@@ -89,10 +91,10 @@ def _lagrange(nodes: Floats, first: int, x: float) -> Weights:
 @inlined
 def cell(grid: Grid, x: float) -> int:
     """The last node at or below a ratio that is positive and at most TOP."""
-    node = grid.buckets[(np.float64(x + _OFFSET).view(np.int64) - _FIRST_BITS) >> grid.dropped_bits]
-    while node < grid.size - 2 and grid.nodes[node + 1] <= x:
-        node += 1
-    return node
+    node = grid.buckets[
+        np.uint32((np.float64(x + _OFFSET).view(np.int64) - _FIRST_BITS) >> grid.dropped_bits)
+    ]
+    return min(node + (grid.nodes[node + 1] <= x), grid.size - 2)
 
 
 @inlined
@@ -112,7 +114,7 @@ def level_stencil(levels: Floats, y: float, guess: int) -> tuple[int, Weights]:
         first -= 1
     while first < len(levels) - 4 and y > levels[first + 2]:
         first += 1
-    a, b, c, d = _lagrange(levels, first, y)
+    a, b, c, _ = _lagrange(levels, first, y)
     p, q, r, s = levels[first], levels[first + 1], levels[first + 2], levels[first + 3]
     a, b = a / ((p - q) * (p - r) * (p - s)), b / ((q - p) * (q - r) * (q - s))
     c = c / ((r - p) * (r - q) * (r - s))

@@ -9,7 +9,7 @@ import math
 from pricers import rules
 from pricers.factors import MONTH
 from pricers.jit import inlined, subroutine
-from pricers.lanes import WIDTH, Lanes, larger, load, nearest_whole, smaller, spread, store, where
+from pricers.lanes import WIDTH, Lanes, larger, load, nearest_whole, rarely, smaller, spread, store, where
 from pricers.ledger import (
     DEATH,
     EXERCISED,
@@ -103,8 +103,8 @@ def _follow(
     return rules.end_month(terms, month, state, world, ledger), amount, reached
 
 
-@subroutine
-def jump(
+@inlined
+def _jump(
     problem: Problem,
     g: int,
     m: int,
@@ -123,18 +123,18 @@ def jump(
     status = second if layout.second == WITHDRAWAL_STATUS else 0.0
 
     for i in range(0, len(accounts), WIDTH):
-        closing, opening = blank_ledger(), blank_ledger()
+        closing, opening = blank_ledger(0.0), blank_ledger(0.0)
         state, reached = _state_at(layout, load(accounts[i:]), second), spread(status)
         world = World(spread(curves.discount[m]), spread(curves.short_rate[m]), spread(month.survival))
         if m > 0:
             state, allowance = rules.close_month(terms, month, fee, state, world, closing)
-            if month.eventful and month.optimal:
+            if rarely(month.eventful and month.optimal):
                 choice, step = load(choices[i:]), problem.balance_step[g]
                 state, amount, reached = _follow(
                     terms, month, state, allowance, choice, status, step, world, closing
                 )
                 store(outcome[WITHDRAWN, i:], amount)
-            elif month.eventful:
+            elif rarely(month.eventful):
                 state = rules.act(terms, month, state, allowance, spread(month.income), world, closing)
             rules.take_stock(state, world, closing)
         world = World(world.discount, world.short_rate, spread(following.survival))
@@ -157,3 +157,18 @@ def jump(
             for kind in range(len(KINDS)):
                 store(outcome[CLOSING + kind, i:], load(closing[kind]))
                 store(outcome[OPENING + kind, i:], load(opening[kind]))
+
+
+@subroutine
+def jump(
+    problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
+) -> None:
+    _jump(problem, g, m, accounts, second, choices, outcome, False)
+
+
+@subroutine
+def jump_in_detail(
+    problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
+) -> None:
+    """With the ledgers' rows too, which `jump` is quicker for never working out."""
+    _jump(problem, g, m, accounts, second, choices, outcome, True)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pricers.jit import inlined, subroutine
+from pricers.lanes import WIDTH, larger, load, store
 from pricers.pde.grid import EMPTY, TOP, Grid, account_stencil, cell, level_stencil
 from pricers.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
 from pricers.pde.problem import HIGHEST_LEVEL, Problem
@@ -13,11 +14,13 @@ class Landing(NamedTuple):
     """By point."""
 
     units: Floats  # policies in force times the unit of the state reached
+    ratios: Floats  # of the account, then of the second state, to that unit
     cell: Ints
     node: Ints  # the first of four
     node_weights: Floats
     level: Ints  # the first of four, if there are levels
     level_weights: Floats
+    found: Floats
 
 
 @subroutine
@@ -25,49 +28,62 @@ def land(
     problem: Problem, grid: Grid, g: int, m: int, outcome: Floats, points: int, landing: Landing
 ) -> None:
     """A state beyond the grid is scaled back to its edge, where the unit base no longer matters."""
-    per_node, levels, level = 1.0 / problem.scale[g, m + 1], problem.levels[g, m + 1], 0
+    per_node = 1.0 / problem.scale[g, m + 1]
+    for i in range(0, points, WIDTH):
+        account, second = load(outcome[ACCOUNT, i:]) * per_node, load(outcome[SECOND, i:])
+        unit = larger(
+            load(outcome[UNIT, i:]), larger(account * (1 / TOP), second * (1 / HIGHEST_LEVEL)) + 1e-200
+        )
+        store(landing.units[i:], load(outcome[IN_FORCE, i:]) * unit)
+        store(landing.ratios[0, i:], account / unit)
+        store(landing.ratios[1, i:], second / unit)
     for i in range(points):
-        account = outcome[ACCOUNT, i] * per_node
-        unit = max(outcome[UNIT, i], account * (1 / TOP), outcome[SECOND, i] * (1 / HIGHEST_LEVEL), 1e-200)
-        landing.units[i] = outcome[IN_FORCE, i] * unit
+        x = landing.ratios[0, i]
         node, first, weights = EMPTY, EMPTY, (1.0, 0.0, 0.0, 0.0)
-        if account > 0.0:
-            node = cell(grid, account / unit)
-            first, weights = account_stencil(grid, node, account / unit)
+        if x > 0.0:
+            node = cell(grid, x)
+            first, weights = account_stencil(grid, node, x)
         landing.cell[i], landing.node[i] = node, first
         for k in range(4):
             landing.node_weights[i, k] = weights[k]
-        if len(levels) > 1:
-            level, weights = level_stencil(levels, outcome[SECOND, i] / unit, level)
-            landing.level[i] = level
-            for k in range(4):
-                landing.level_weights[i, k] = weights[k]
+    levels, level = problem.levels[g, m + 1], 0
+    for i in range(points if len(levels) > 1 else 0):
+        level, weights = level_stencil(levels, landing.ratios[1, i], level)
+        landing.level[i] = level
+        for k in range(4):
+            landing.level_weights[i, k] = weights[k]
 
 
 @inlined
-def _along_nodes(values: Floats, landing: Landing, i: int, bounded: bool) -> float:
-    first, weights = landing.node[i], landing.node_weights[i]
-    total = weights[0] * values[first] + weights[1] * values[first + 1]
-    total += weights[2] * values[first + 2] + weights[3] * values[first + 3]
-    if bounded:
-        total = min(total, max(values[landing.cell[i]], values[landing.cell[i] + 1]))
-    return total
+def _along_nodes(values: Floats, level: int, landing: Landing, i: int, bounded: bool) -> float:
+    first, weights, node = landing.node[i], landing.node_weights, landing.cell[i]
+    total = weights[i, 0] * values[level, first] + weights[i, 1] * values[level, first + 1]
+    total += weights[i, 2] * values[level, first + 2] + weights[i, 3] * values[level, first + 3]
+    return min(total, max(values[level, node], values[level, node + 1])) if bounded else total
 
 
 @inlined
-def value_found(values: Floats, landing: Landing, i: int, bounded: bool) -> float:
-    """Interpolate `values[level, node]`. Bounded, it never overshoots its cell, which a search would exploit."""
+def look_up(values: Floats, landing: Landing, points: int, bounded: bool) -> None:
+    """Interpolate `values[level, node]` into `landing.found`.
+
+    Bounded, a value never overshoots its cell, which a search would exploit.
+    """
     if len(values) == 1:
-        return _along_nodes(values[0], landing, i, bounded)
-    total = 0.0
-    for k in range(4):
-        total += landing.level_weights[i, k] * _along_nodes(values[landing.level[i] + k], landing, i, bounded)
-    return total
+        for i in range(points):
+            landing.found[i] = _along_nodes(values, 0, landing, i, bounded)
+        return
+    for i in range(points):
+        total = 0.0
+        for k in range(4):
+            total += landing.level_weights[i, k] * _along_nodes(
+                values, landing.level[i] + k, landing, i, bounded
+            )
+        landing.found[i] = total
 
 
 @inlined
 def deposit(masses: Floats, landing: Landing, i: int, mass: float) -> None:
-    """The transpose of `value_found`."""
+    """The transpose of `look_up`."""
     for k in range(4 if len(masses) > 1 else 1):
         share = mass * landing.level_weights[i, k] if len(masses) > 1 else mass
         for j in range(4):

@@ -5,7 +5,7 @@ import numpy as np
 from pricers.jit import subroutine
 from pricers.pde.grid import Grid
 from pricers.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHING, jump
-from pricers.pde.landing import land, value_found
+from pricers.pde.landing import land, look_up
 from pricers.pde.problem import CONTRACT, Problem
 from pricers.pde.workspace import Workspace
 from pricers.terms.spec import Floats
@@ -30,11 +30,11 @@ def _try(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats
 ) -> None:
     """Keep `work.trial` wherever it beats the best so far."""
-    jump(problem, g, m, work.accounts, second, work.trial, work.outcome, False)
+    jump(problem, g, m, work.accounts, second, work.trial, work.outcome)
     land(problem, grid, g, m, work.outcome, grid.size, work.landing)
-    values = work.old[CONTRACT]
+    look_up(work.old[CONTRACT], work.landing, grid.size, True)
     for i in range(grid.size):
-        worth = work.outcome[CONTRACT, i] + work.landing.units[i] * value_found(values, work.landing, i, True)
+        worth = work.outcome[CONTRACT, i] + work.landing.units[i] * work.landing.found[i]
         if worth > work.best[i] * (1 + _TIE) + _TIE:
             work.best[i], choices[i] = worth, work.trial[i]
 

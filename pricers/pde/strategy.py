@@ -33,7 +33,7 @@ def best_choices(contract: Contracts, ratios: Floats) -> Iterator[Choices]:
     months = problem.months[problem.first[0] :][: problem.length[0] - 1]
     for m in np.flatnonzero(months["anniversary"] | (months["instalment"] > 0)) + 1:
         level = int(np.abs(problem.levels[0, m] - problem.levels[0, 0, 0]).argmin())
-        replay(problem, grid, work, int(m), level, sample)
+        replay(problem, grid, work, 0, int(m), level, sample)
         nodes = np.abs(work.accounts[2 : grid.size, None] - ratios).argmin(axis=0) + 2
         choice = work.choices[0, (m - 1) // problem.layout.decision_months, level, sample, nodes]
         amount, nearly = work.outcome[WITHDRAWN, nodes], 1e-6

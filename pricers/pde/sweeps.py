@@ -8,15 +8,15 @@ that the error falls evenly with the step; the blur that averaging adds is then 
 from typing import NamedTuple
 
 from pricers.jit import inlined, kernel, subroutine
-from pricers.lanes import WIDTH
+from pricers.lanes import WIDTH, load, store
 from pricers.ledger import EXERCISED, KINDS
 from pricers.pde.diffusion import diffuse
 from pricers.pde.grid import Grid
-from pricers.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump
-from pricers.pde.landing import deposit, land, value_found
+from pricers.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump, jump_in_detail
+from pricers.pde.landing import deposit, land, look_up
 from pricers.pde.problem import EXERCISE, Problem
 from pricers.pde.search import choose
-from pricers.pde.workspace import Workspace
+from pricers.pde.workspace import EVENT_SAMPLES, Workspace
 from pricers.terms.spec import Floats, Ints
 
 MONEY, POLICIES = range(2)  # the forward sweep's columns
@@ -38,7 +38,7 @@ def _column(work: Workspace, g: int, measure: int, level: int) -> tuple[int, int
     return divmod((g * measures + measure) * levels + level, WIDTH)
 
 
-@subroutine
+@inlined
 def _exchange(work: Workspace, g: int, storing: bool) -> None:
     """Copy a group's columns to `work.old` and clear `work.new`, or copy `work.new` back."""
     for measure in range(work.old.shape[0]):
@@ -66,41 +66,48 @@ def _sharpen(blurring: Floats, samples: int, rows: Floats) -> None:
                 before, row[i] = row[i], row[i] - strength * blur
 
 
-@subroutine
-def _sample(
-    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int, backward: bool
-) -> None:
-    """Apply month m's jump at one point of every cell."""
+@inlined
+def _place(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, sample: int) -> None:
+    """Set `work.accounts` to one point of every cell."""
     offset, scale = (sample + 0.5) / max(problem.samples[g, m], 1) - 0.5, problem.scale[g, m]
-    for i in range(len(work.accounts)):
-        work.accounts[i] = (grid.nodes[i] + offset * grid.widths[i]) * scale
-    month, second, choices = problem.months[problem.first[g] + m - 1], problem.levels[g, m, level], work.trial
+    for i in range(0, grid.size, WIDTH):
+        store(work.accounts[i:], (load(grid.nodes[i:]) + offset * load(grid.widths[i:])) * scale)
+
+
+@inlined
+def _decision(problem: Problem, work: Workspace, g: int, m: int, level: int, sample: int) -> tuple[int, ...]:
+    """Where in `work.choices` the holder's choices are. A date with nothing to choose has the last, idle row."""
+    month, (groups, decisions, levels) = problem.months[problem.first[g] + m - 1], work.choices.shape[:3]
     if month.optimal and (month.anniversary or month.instalment) and not month.matures:
-        groups, decisions, levels = work.choices.shape[:3]
-        decision = (m - 1) // problem.layout.decision_months
-        choices = work.choices[g % groups, decision % decisions, level % levels, sample]
-        if backward:
-            choose(problem, grid, work, g, m, second, choices)
-    elif month.optimal:
-        choices[:] = 0.0
-    jump(problem, g, m, work.accounts, second, choices, work.outcome, not backward)
-    if problem.samples[g, m] and not month.matures:
-        land(problem, grid, g, m, work.outcome, grid.size, work.landing)
+        return g % groups, (m - 1) // problem.layout.decision_months % decisions, level % levels, sample
+    return 0, 0, 0, EVENT_SAMPLES
 
 
-@subroutine
-def _start(problem: Problem, grid: Grid, work: Workspace, g: int, account: float) -> None:
-    work.accounts[0] = account
-    jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome, True)
-    land(problem, grid, g, 0, work.outcome, 1, work.landing)
+@inlined
+def _jump_backward(
+    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int
+) -> None:
+    _place(problem, grid, work, g, m, sample)
+    decision, second = _decision(problem, work, g, m, level, sample), problem.levels[g, m, level]
+    if decision[-1] < EVENT_SAMPLES:
+        choose(problem, grid, work, g, m, second, work.choices[decision])
+    jump(problem, g, m, work.accounts, second, work.choices[decision], work.outcome)
 
 
-@subroutine
+@kernel
+def replay(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int) -> None:
+    """Apply a jump again, with the choices that a backward sweep kept."""
+    _place(problem, grid, work, g, m, sample)
+    choices = work.choices[_decision(problem, work, g, m, level, sample)]
+    jump_in_detail(problem, g, m, work.accounts, problem.levels[g, m, level], choices, work.outcome)
+
+
+@inlined
 def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Ints, g: int, m: int) -> None:
     outcome, landing, samples = work.outcome, work.landing, problem.samples[g, m]
     if samples == 0:
         for level in range(work.old.shape[1]):
-            _sample(problem, grid, work, g, m, level, 0, True)
+            _jump_backward(problem, grid, work, g, m, level, 0)
             for k, measure in enumerate(measures):
                 block, lane = _column(work, g, k, level)
                 column, cash, in_force = work.values[block, :, lane], outcome[measure], outcome[IN_FORCE]
@@ -111,16 +118,17 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
     _exchange(work, g, False)
     for level in range(work.old.shape[1]):
         for sample in range(samples):
-            _sample(problem, grid, work, g, m, level, sample, True)
+            _jump_backward(problem, grid, work, g, m, level, sample)
+            land(problem, grid, g, m, outcome, grid.size * (m < problem.length[g]), landing)
             for k, measure in enumerate(measures):
-                old, new, cash, share = work.old[k], work.new[k, level], outcome[measure], 1.0 / samples
+                new, cash, share = work.new[k, level], outcome[measure], 1.0 / samples
                 weight = outcome[IN_FORCE] if measure == EXERCISE else landing.units
                 if m == problem.length[g]:
-                    for i in range(len(new)):
-                        new[i] += share * cash[i]
+                    landing.found[:] = 0.0
                 else:
-                    for i in range(len(new)):
-                        new[i] += share * (cash[i] + weight[i] * value_found(old, landing, i, False))
+                    look_up(work.old[k], landing, grid.size, False)
+                for i in range(len(new)):
+                    new[i] += share * (cash[i] + weight[i] * landing.found[i])
     _sharpen(grid.blurring, samples, work.new)
     _exchange(work, g, True)
 
@@ -138,9 +146,12 @@ def backward(
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
             _exchange(work, g, False)
-        _start(problem, grid, work, g, starts.account[p])
+        work.accounts[0] = starts.account[p]
+        jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
+        land(problem, grid, g, 0, work.outcome, 1, work.landing)
         for k, measure in enumerate(measures):
-            found = value_found(work.old[k], work.landing, 0, False)
+            look_up(work.old[k], work.landing, 1, False)
+            found = work.landing.found[0]
             if measure == EXERCISE:
                 values[p, measure] = work.outcome[IN_FORCE, 0] * found
             else:
@@ -172,7 +183,9 @@ def forward(
     outcome = work.outcome
     for p, g in enumerate(starts.group):
         _exchange(work, g, False)
-        _start(problem, grid, work, g, starts.account[p])
+        work.accounts[0] = starts.account[p]
+        jump_in_detail(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
+        land(problem, grid, g, 0, work.outcome, 1, work.landing)
         _carry(work, 0, 0, starts.weight[p] * starts.unit[p], starts.weight[p], flows)
         _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])
         for column in (MONEY, POLICIES):
@@ -190,7 +203,9 @@ def forward(
             _sharpen(grid.blurring, samples, work.old)
             for level in range(work.old.shape[1]):
                 for sample in range(samples):
-                    _sample(problem, grid, work, g, m, level, sample, False)
+                    replay(problem, grid, work, g, m, level, sample)
+                    if problem.samples[g, m] and m < problem.length[g]:
+                        land(problem, grid, g, m, outcome, grid.size, work.landing)
                     for i in range(grid.size):
                         money, policies = (
                             work.old[MONEY, level, i] / samples,
@@ -206,19 +221,13 @@ def forward(
 
 
 @kernel
-def replay(problem: Problem, grid: Grid, work: Workspace, m: int, level: int, sample: int) -> None:
-    """Leave in the workspace the outcome of the choices that a backward sweep of one group kept."""
-    _sample(problem, grid, work, 0, m, level, sample, False)
-
-
-@kernel
 def follow_frames(problem: Problem, accounts: Floats, outcome: Floats) -> None:
     """Fill in each group's scale, and the path of its second state in an account too small to ratchet."""
     idle = outcome[CLOSING]
     for g in range(len(problem.length)):
         for m in range(problem.length[g]):
             accounts[0], accounts[1] = 0.0, 1.0
-            jump(problem, g, m, accounts, problem.levels[g, m, 0], idle, outcome, False)
+            jump(problem, g, m, accounts, problem.levels[g, m, 0], idle, outcome)
             growth = outcome[ACCOUNT, 1] / outcome[UNIT, 1]
             problem.scale[g, m + 1] = 1.0 if problem.samples[g, m] else problem.scale[g, m] * growth
             problem.levels[g, m + 1, 0] = outcome[SECOND, 0] / max(outcome[UNIT, 0], 1e-200)

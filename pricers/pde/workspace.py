@@ -37,7 +37,7 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep_choices: bool = 
     exposure = np.zeros(columns)
     exposure[: groups * measures * levels] = np.repeat(problem.equity_share**2, measures * levels)
     values, pivots = (aligned_zeros(columns // WIDTH, grid.size, WIDTH) for _ in range(2))
-    cell, node, level = (np.zeros(points, dtype=np.int64) for _ in range(3))
+    cell, node, level = (np.zeros(points, dtype=np.uint32) for _ in range(3))  # unsigned indices are quicker
     keep = keep_choices and problem.layout.optimal
     kept = (groups, months // problem.layout.decision_months + 1, levels) if keep else (1, 1, 1)
     return Workspace(
@@ -50,6 +50,15 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep_choices: bool = 
         best=aligned_zeros(points),
         around=aligned_zeros(points),
         outcome=aligned_zeros(OUTCOME_ROWS, points),
-        landing=Landing(np.zeros(points), cell, node, np.zeros((points, 4)), level, np.zeros((points, 4))),
-        choices=aligned_zeros(*kept, EVENT_SAMPLES, points),
+        landing=Landing(
+            np.zeros(points),
+            np.zeros((2, points)),
+            cell,
+            node,
+            np.zeros((points, 4)),
+            level,
+            np.zeros((points, 4)),
+            np.zeros(points),
+        ),
+        choices=aligned_zeros(*kept, EVENT_SAMPLES + 1, points),
     )

@@ -1,0 +1,22 @@
+"""`python -m benchmarks [WORD ...]` runs every benchmark, or those whose names hold one of the words."""
+
+import os
+import sys
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+
+from benchmarks import finite_differences, measures, monte_carlo
+
+BENCHMARKS = (
+    *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups),
+    *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
+    *(measures.closed_forms, measures.further_measures),
+)
+
+if __name__ == "__main__":
+    for benchmark in BENCHMARKS:
+        name = f"{benchmark.__module__.removeprefix('benchmarks.')}.{benchmark.__name__}"
+        if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
+            print(f"\n{name}", flush=True)
+            for label, figure in benchmark():
+                print(f"  {label:<80} {figure}", flush=True)
