@@ -26,7 +26,7 @@ def concerns(results: Results, site: Site) -> Iterator[tuple[str, str]]:
         before, now = previous[column], results.total[column]
         if not abs(now - before) <= limit * abs(before):
             change = f"from {before:,.0f} on {previous['valuation_date']} to {now:,.0f}"
-            yield kind, f"the {column} went {change}, beyond the limit of {100 * limit:g}%"
+            yield kind, f"the book's {column} went {change}, beyond the limit of {100 * limit:g}%"
 
 
 def alert(site: Site, day: date, kind: str, message: str) -> None:

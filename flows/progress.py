@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import partial
+from typing import cast
+from uuid import UUID
 
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
@@ -21,14 +24,14 @@ EVERY = 2.0  # seconds between updates of an artifact
 @contextmanager
 def progress_of(stage: str) -> Iterator[Watcher]:
     """The artifact is updated in the background, so that a slow server never holds up the workers."""
-    artifact, due = create_progress_artifact(0.0, description=stage.capitalize()), 0.0
+    artifact, due = cast(UUID, create_progress_artifact(0.0, description=stage.capitalize())), 0.0
 
     def watch(done: float) -> None:
         nonlocal due
         watcher.get()(stage, done)
         if time.monotonic() > due:
             due = time.monotonic() + EVERY
-            updates.submit(copy_context().run, update_progress_artifact, artifact, 100 * done)
+            updates.submit(copy_context().run, partial(update_progress_artifact, artifact, 100 * done))
 
     with ThreadPoolExecutor(1) as updates:
         yield watch

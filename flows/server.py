@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -38,8 +39,9 @@ class Server:
             if configured and self.process:  # by a profile, which only Prefect reads
                 self.process.terminate()
             if not configured:
-                ours = {settings.PREFECT_API_URL: url, settings.PREFECT_API_AUTH_STRING: self.password}
-                stack.enter_context(settings.temporary_settings(ours))
+                stack.enter_context(
+                    settings.temporary_settings({"api.url": url, "api.auth_string": self.password})
+                )
             self._wait(url, starting=None if configured else self.process)
             stack.callback(_send_records)
             yield url
@@ -134,6 +136,7 @@ def _started(port: int, password: str | None, verbose: bool, temporary: bool) ->
         **os.environ,
         "PREFECT_SERVER_API_AUTH_STRING": password or "",
     }
+    os.environ["no_proxy"] = f"127.0.0.1,{urllib.request.getproxies().get('no', '')}".rstrip(",")  # noqa: SIM112
     output = None if verbose else subprocess.DEVNULL
     # In a session of its own it is spared Ctrl-C, and so can record that a run was interrupted.
     process = subprocess.Popen(

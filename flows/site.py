@@ -43,7 +43,7 @@ class Site(BaseSettings):
     late_wait: Annotated[float, Field(gt=0)] = 600  # seconds
     move_limit: Annotated[float, Field(ge=0)] = 0.1
     count_limit: Annotated[float, Field(ge=0)] = 0.02
-    webhook: HttpUrl | None = Field(None, repr=False)
+    webhook: HttpUrl | None = Field(default=None, repr=False)
 
     @field_validator("run_file", "inputs", "results")
     @classmethod

@@ -68,7 +68,7 @@ class Cluster:
         if scheme not in ("", "tcp", "tls") or not place.rpartition(":")[2].isdecimal():
             raise InputError(f'the scheduler is "{address}"; expected an address such as tls://host:8786')
         credentials = security(self.tls, "client")
-        if scheme == "tls" and not credentials.tls_ca_file:
+        if scheme == "tls" and not credentials.get_tls_config_for_role("client")["ca_file"]:
             raise InputError(f"{address} needs certificates; expected their folder in --tls or GMXB_TLS")
         if scheme == "tcp" and credentials.require_encryption:
             raise InputError(f"{address} is not encrypted, though certificates are given; use tls://{place}")

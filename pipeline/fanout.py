@@ -6,7 +6,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from itertools import islice
+from itertools import count, islice
+from typing import Any, cast
 from uuid import uuid4
 
 from distributed import Client, KilledWorker
@@ -31,8 +32,9 @@ class FanOut:
         self.client, self.checkpoints, self.patience = client, checkpoints, patience
         self.reused = 0  # batches
         self.most_workers = 0
-        self._address = client.scheduler.address
+        self._address, self._loop = client.scheduler.address, cast(Any, client.loop).asyncio_loop
         self._workers = self._failures = 0
+        self._priorities = count(step=-1)  # so that batches finish in about the order they are needed
         self._looked, self._last_staffed = 0.0, time.monotonic()
 
     def __call__(self, batches: Sequence[Batch], watch: Watcher = lambda done: None) -> Iterator[Outcome]:
@@ -68,16 +70,21 @@ class FanOut:
             yield outcome
 
     def _start(self, batch: Batch) -> Future[Outcome]:
-        return asyncio.run_coroutine_threadsafe(self._price(batch), self.client.loop.asyncio_loop)
+        pricing = self._price(batch, next(self._priorities))
+        return asyncio.run_coroutine_threadsafe(pricing, self._loop)
 
-    async def _price(self, batch: Batch) -> Outcome:
+    async def _price(self, batch: Batch, priority: int) -> Outcome:
         """Runs in the client's event loop, so a batch is saved as it finishes, whatever is ahead of it."""
         key = self.checkpoints.key(batch)
         if key in self.checkpoints and (priced := await asyncio.to_thread(self.checkpoints.load, key)):
             self.reused += 1
             return priced
         future = self.client.submit(
-            worker.price, worker.CODE_VERSION, pickle.dumps(batch), key=f"price-{uuid4().hex}"
+            worker.price,
+            worker.CODE_VERSION,
+            pickle.dumps(batch),
+            key=f"price-{uuid4().hex}",
+            priority=priority,
         )
         try:
             fresh: Priced = await future

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 
 START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"
@@ -23,7 +24,13 @@ def prepare_workers() -> None:
     """Starts, in the background, the one process that imports the pricers. Workers are forked from it."""
     os.environ.update(ENVIRONMENT)
     if START_METHOD == "forkserver":
-        from multiprocessing import forkserver
+        from multiprocessing import forkserver, resource_tracker
 
         multiprocessing.set_forkserver_preload(["distributed", "pipeline.worker"])
-        forkserver.ensure_running()
+        resource_tracker.ensure_running()
+        # Workers inherit this deafness to Ctrl-C. The run hears it, and stops them in good order.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            forkserver.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)

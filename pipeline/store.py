@@ -36,8 +36,7 @@ def write_results(results: Results, folder: Location, documents: Documents | Non
     place = Folder(folder)
     tables = ((f"{name}.parquet", parquet_bytes(table)) for name, table in results.tables.items())
     with _writing(place) as confirm:
-        files = chain(tables, (documents or {}).items())
-        _publish(place, results.manifest | {"files": {}}, files, confirm)
+        _publish(place, results.manifest | {"files": {}}, chain(tables, (documents or {}).items()), confirm)
 
 
 def replace_documents(folder: Location, documents: Documents, of: Results | None = None) -> None:

@@ -14,8 +14,12 @@ class Api:
     def call(self, path, body=None):
         """A POST if there is a body."""
         method, login = "GET" if body is None else "POST", tuple(self.password.split(":", 1))
-        response = httpx.request(method, f"{self.url}/api{path}", json=body, auth=login, timeout=60)
-        return response.raise_for_status().json()
+
+        def answered():  # 503 means that SQLite is busy, and Prefect's own clients try again too
+            response = httpx.request(method, f"{self.url}/api{path}", json=body, auth=login, timeout=60)
+            return response.status_code != 503 and response
+
+        return eventually(answered).raise_for_status().json()
 
     def deployment(self, flow):
         return self.call(f"/deployments/name/{flow}/gmxb")

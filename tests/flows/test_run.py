@@ -25,7 +25,7 @@ from tests.operations import (
 
 pytestmark = pytest.mark.usefixtures("undisturbed")  # so that workers find the kernels compiled
 COMMAND = [BIN / "gmxb", "run", "run.yaml", "--output", "out"]
-LAST_BATCH = 42  # an age in the batch of the shortest product
+LAST_BATCH = 40  # an age in the batch of the shortest product
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import glob
 import json
 import re
 import shutil
+import signal
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
@@ -59,7 +60,9 @@ def site(tmp_path_factory, webhook, fault_switches, undisturbed):
     folder, port = tmp_path_factory.mktemp("site"), free_port()
     add_decoys(folder)
     (books := folder / "inputs/books").mkdir(parents=True)
-    (folder / "inputs/run.yaml").write_text(yaml.safe_dump(run_data("books/{date}.parquet")))
+    (folder / "inputs/run.yaml").write_text(
+        yaml.safe_dump(run_data("books/{date}.parquet") | {"valuation_date": "2025-01-03"})
+    )
     due = datetime.now(ZONE) + timedelta(seconds=100)
     for day in (due.date(), "2025-01-03", "2025-01-06"):
         book().to_parquet(books / f"{day}.parquet")
@@ -207,26 +210,35 @@ def test_a_person_logs_in_and_starts_a_what_if_from_the_form(site):
         "--disable-component-update",
         "--disable-sync",
         "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         page = browser.new_page()
         page.set_default_timeout(60_000)
-        page.route(lambda url: not url.startswith(site.api.url), lambda route: route.abort())
         page.goto(site.api.url)
         page.locator("input[type=password]").fill(site.api.password)
         page.keyboard.press("Enter")
         page.get_by_role("link", name="Deployments").first.click()
-        page.screenshot(path="/tmp/ops/1.png")
-        page.goto(f"{page.url.split('?')[0]}/deployment/{site.api.deployment('what-if')['id']}/run")
-        page.get_by_text("equity").first.wait_for()
-        page.screenshot(path="/tmp/ops/2.png", full_page=True)
-        print(page.locator("form").aria_snapshot())
-        assert expect and expected and False
+        page.get_by_role("row").filter(has_text="what-if").get_by_role("link", name="gmxb").first.click()
+        page.get_by_role("button", name="Run", exact=True).click()
+        page.get_by_role("menuitem", name="Custom run").click()
+        page.get_by_label("Run Name").fill("crash")
+        page.get_by_role("spinbutton", name="equity").fill("-0.2")
+        page.get_by_role("spinbutton", name="rates").click()
+        page.get_by_role("button", name="Submit").click()
+
+        named = {"flow_runs": {"name": {"any_": ["crash"]}}}
+        run = eventually(lambda: site.api.call("/flow_runs/filter", named))[0]["id"]
+        assert site.api.ended(run)["type"] == "COMPLETED"
+        page.goto(f"{site.api.url}/v2/runs/flow-run/{run}")
+        page.get_by_role("tab", name="Artifacts").click()
+        page.locator("a[href*=artifact]").filter(has_text="what-if").first.click()
+        expect(page.get_by_role("cell", name=f"{expected:,.2f}")).to_be_visible(timeout=60_000)
 
 
 def test_ctrl_c_stops_the_server_too(site):
     children = site.process.children(recursive=True)
-    site.process.send_signal(2)
+    site.process.send_signal(signal.SIGINT)
     site.process.wait(120)
     eventually(lambda: not alive(children), seconds=20)

@@ -1,0 +1,61 @@
+"""What the flow and the scheduler cost a batch, and so how many cores one run can keep busy.
+
+Real batches go through the real fan-out, with checkpoints, to many workers that wait in place of pricing.
+"""
+
+import logging
+import time
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+
+from gmxb_data import FOLDER
+from pipeline import pricing
+from pipeline.batches import LONGEST, Batch
+from pipeline.checkpoints import Checkpoints
+from pipeline.cluster import Cluster
+from pipeline.fanout import FanOut
+from pipeline.inputs import load_run, read_book
+from pipeline.plan import make_plan
+
+WORKERS, BATCHES, POLICIES, WAIT = 32, 1500, 2000, 0.25
+
+
+def _wait_instead(priced: pricing.Priced) -> None:
+    def wait(batch: Batch) -> pricing.Priced:
+        time.sleep(WAIT)
+        return priced
+
+    pricing.price_batch = wait
+
+
+def measure() -> list[tuple[str, str]]:
+    run = load_run(FOLDER / "examples/demo.yaml")
+    book = read_book(run)
+    some = book.policies.query("product == 'accumulation'").sample(POLICIES, replace=True, random_state=0)
+    plan = make_plan(run, replace(book, policies=some.reset_index(drop=True)))
+    batch = max(plan.batches, key=len)
+    batches = [replace(batch, rows=batch.rows + place) for place in range(BATCHES)]
+
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    cluster = Cluster(workers=WORKERS)
+    with TemporaryDirectory() as output, cluster.connected() as client:
+        client.run(_wait_instead, pricing.price_batch(batch))
+        execute = FanOut(client, Checkpoints(output), cluster.patience)
+        # This process is the flow, and holds the scheduler too.
+        started, cpu = time.perf_counter(), time.process_time()
+        pricing.Gathered.of(execute(batches), len(plan.policies), len(plan.groups))
+        seconds, cost = time.perf_counter() - started, (time.process_time() - cpu) / BATCHES
+
+    return [
+        (f"flow and scheduler, CPU a batch of {len(batch):,} policies", f"{1000 * cost:.1f} ms"),
+        (f"{WORKERS} workers kept busy with {WAIT:g} s batches", f"{BATCHES * WAIT / WORKERS / seconds:.0%}"),
+        (
+            f"cores that one run can keep busy with {LONGEST:g} s batches (projected)",
+            f"{LONGEST / cost:,.0f}",
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    for label, figure in measure():
+        print(f"{label}: {figure}")

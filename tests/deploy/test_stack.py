@@ -1,0 +1,143 @@
+"""The Compose stack's own commands and settings, as local processes, with inputs and results on S3.
+
+The server keeps its records in SQLite, unless TEST_POSTGRES_PORT names a PostgreSQL on loopback with a user
+and a database called `prefect`, and the password `for-tests`.
+"""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import httpx
+import pytest
+import yaml
+
+from pipeline.cluster import Cluster
+from pipeline.folders import Folder
+from pipeline.store import read_results
+from tests.operations import (
+    BIN,
+    ROOT,
+    assert_identical,
+    book,
+    environment,
+    eventually,
+    free_port,
+    listening,
+    run_data,
+    started,
+)
+from tests.served import Api
+
+SERVICES = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]
+DOT_ENV = {
+    "PREFECT_PASSWORD": "the-api-password",
+    "DATABASE_PASSWORD": "for-tests",
+    "GMXB_RUN_FILE": "s3://valuation/stack/inputs/run.yaml",
+    "GMXB_RESULTS": "s3://valuation/stack/results",
+    "GMXB_CRON": "off",
+}
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
+    folder, api_port, dask_port = tmp_path_factory.mktemp("stack"), free_port(), free_port()
+    postgres = os.environ.get("TEST_POSTGRES_PORT")
+    here = {"4200": api_port, "8786": dask_port, "5432": postgres, "(?<!/)/tls": folder / "tls"}
+    here |= dict.fromkeys((r"0\.0\.0\.0", "(?<=//)(?:scheduler|prefect)", "^database$"), "127.0.0.1")
+
+    def local(text):
+        text = re.sub(r"\$\{(\w+)[^}]*\}", lambda match: DOT_ENV[match[1]], text)
+        places = list(here.values())
+        return re.sub(
+            "|".join(f"({each})" for each in here), lambda match: str(places[match.lastindex - 1]), text
+        )
+
+    def service(name, *more, **variables):
+        given = SERVICES[name].get("environment", {})
+        own = {key: local(value) for key, value in given.items() if postgres or "DATABASE" not in key}
+        home = folder / f"{name}-{free_port()}"
+        home.mkdir()
+        command = [*shlex.split(local(SERVICES[name]["command"])), *more]
+        options = {"cwd": home, "env": environment(home, PREFECT_UI_ENABLED="false", **variables | own)}
+        return running.enter_context(started(command, home / "log", **options))
+
+    with ExitStack() as running, pytest.MonkeyPatch.context() as patch:
+        for name, value in s3_server.items():
+            patch.setenv(name, value)
+        inputs = Folder("s3://valuation/stack/inputs")
+        inputs.write("run.yaml", yaml.safe_dump(run_data("books/{date}.parquet")).encode())
+        for day in ("2025-01-02", "2025-01-03"):
+            inputs.write(f"books/{day}.parquet", book().to_parquet())
+
+        service("prefect")
+        assert service("certificates").wait(120) == 0
+        service("scheduler")
+        for _ in range(2):  # with no keys to S3, and no folder in common
+            service(
+                "worker",
+                "--host",
+                "127.0.0.1",
+                "--preload",
+                fault_switches.PRELOAD,
+                **fault_switches.variables,
+            )
+        eventually(lambda: listening(api_port))
+        service("runner", **DOT_ENV, **s3_server)
+        api = Api(api_port, f"admin:{DOT_ENV['PREFECT_PASSWORD']}")
+        eventually(lambda: len(api.call("/deployments/filter", {})) == 5)
+        with Cluster(f"tls://127.0.0.1:{dask_port}", tls=folder / "tls").connected() as client:
+            client.wait_for_workers(2, timeout=120)
+            yield SimpleNamespace(api=api, client=client, folder=folder)
+
+
+def test_the_server_needs_its_password(stack):
+    assert httpx.post(f"{stack.api.url}/api/deployments/filter").status_code == 401
+
+
+def test_nights_go_from_s3_to_s3_over_tls_and_can_be_run_again(stack, undisturbed):
+    assert all(address.startswith("tls://") for address in stack.client.nthreads())
+    stack.api.complete("backfill", first="2025-01-02", last="2025-01-03")
+    stack.api.complete("nightly", valuation_date="2025-01-03")
+    night = Folder(DOT_ENV["GMXB_RESULTS"]) / "valuation_date=2025-01-03"
+    results = read_results(night.location)
+    assert_identical(results, undisturbed)
+    assert (results.manifest["workers"], results.manifest["previous"]["valuation_date"]) == (2, "2025-01-02")
+    assert set(night.names()) == {"manifest.json", *results.manifest["files"]}
+    for secret in (os.environ["AWS_SECRET_ACCESS_KEY"], DOT_ENV["PREFECT_PASSWORD"]):
+        assert secret not in json.dumps(results.manifest)
+
+
+def test_cancelling_takes_the_runs_work_off_the_cluster(stack, faults):
+    def tasks():
+        return sum(map(len, stack.client.processing().values()))
+
+    faults.arm("stall", age=42)
+    run = stack.api.start("revalue")
+    eventually(faults.struck)
+    assert tasks()
+    stack.api.call(f"/flow_runs/{run}/set_state", {"state": {"type": "CANCELLING"}})
+    assert stack.api.ended(run)["type"] == "CANCELLED"
+    eventually(lambda: not tasks())
+
+
+def test_prefect_yaml_deploys_the_same_flows_to_a_work_pool(stack):
+    served = {each["id"]: each["entrypoint"] for each in stack.api.call("/deployments/filter", {})}
+    stack.api.call("/work_pools/", {"name": "gmxb", "type": "process"})
+    server = {"PREFECT_API_URL": f"{stack.api.url}/api", "PREFECT_API_AUTH_STRING": stack.api.password}
+    command = [
+        BIN / "prefect",
+        "--no-prompt",
+        "deploy",
+        "--all",
+        "--prefect-file",
+        ROOT / "deploy/prefect.yaml",
+    ]
+    subprocess.run(command, cwd=stack.folder, env=environment(stack.folder, **server), check=True)
+    deployed = stack.api.call("/deployments/filter", {})
+    assert {each["id"]: each["entrypoint"] for each in deployed} == served
+    assert {each["work_pool_name"] for each in deployed} == {"gmxb"}
