@@ -35,7 +35,7 @@ def _income(age: int) -> float:
 
 def product_a() -> float:
     """The contract's value for a premium of 1."""
-    mesh = grid(1)
+    mesh = grid(1, can_empty=True)
     x, bands = mesh.nodes[: mesh.size], mesh.diffusion * VOLATILITY**2 / 96
     points = x + ((np.arange(EVENT_SAMPLES) + 0.5) / EVENT_SAMPLES - 0.5)[:, None] * mesh.widths[: mesh.size]
     matrix = np.array([-np.roll(bands[2], 1), 1 - bands[1], -np.roll(bands[0], -1)])

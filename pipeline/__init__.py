@@ -1,1 +1,48 @@
-"""A book in, results out."""
+"""A book in, results out. The Python API: see docs/python.md.
+
+Names are imported when first used, so that the command line starts without pandas or numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pipeline.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from pipeline.analyses.solving import solve
+    from pipeline.analyses.sweeping import sweep
+    from pipeline.api import price, value_book
+    from pipeline.attribution import attribute
+    from pipeline.inputs import load_run
+    from pipeline.results import Results
+    from pipeline.store import read_results
+
+__all__ = [
+    "InputError",
+    "Results",
+    "RunError",
+    "attribute",
+    "load_run",
+    "price",
+    "read_results",
+    "solve",
+    "sweep",
+    "value_book",
+]
+
+_HOMES = {
+    "Results": "results",
+    "attribute": "attribution",
+    "load_run": "inputs",
+    "price": "api",
+    "read_results": "store",
+    "solve": "analyses.solving",
+    "sweep": "analyses.sweeping",
+    "value_book": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+    return getattr(import_module(f"pipeline.{_HOMES[name]}"), name)

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.batches import Job, cut
 from pipeline.plan import Plan, make_plan
 from pipeline.pricing import Executor, Gathered
-from pricers.estimates import value
+from pricers.estimates import GRID, SAMPLING, value
 from pricers.terms.settings import MOST_REFINEMENTS
 
 SAMPLE = 2000
@@ -31,9 +31,9 @@ def tuned(plan: Plan, execute: Executor) -> Plan:
             return plan
         reserve = sums["reserve"][0]
         allowed = MARGIN * tolerance * abs(value(reserve))
-        sampling = np.linalg.norm(reserve[2:])
+        sampling = np.linalg.norm(reserve[SAMPLING])
         more_paths = sampling > allowed and paths < MOST_PATHS and not run.file.market.scenarios
-        finer = abs(reserve[1]) > allowed and refinement < MOST_REFINEMENTS // 2
+        finer = np.linalg.norm(reserve[GRID]) > allowed and refinement < MOST_REFINEMENTS // 2
         if not (more_paths or finer):
             return make_plan(run, plan.book)
         if more_paths:

@@ -87,6 +87,11 @@ class Pricer:
         }
         return Pricer(self.engine, basis, legs)
 
+    def unpinned(self) -> "Pricer":
+        return replace(
+            self, legs={strategy: replace(leg, refinement=None) for strategy, leg in self.legs.items()}
+        )
+
     def by_strategy(self) -> dict[str, Values]:
         return {strategy: ENGINES[self.engine].value(leg) for strategy, leg in self.legs.items()}
 

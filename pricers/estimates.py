@@ -1,9 +1,9 @@
 """Numbers that carry their error through any linear calculation.
 
-An estimate is the last axis of an array: the value, then the signed grid error, then one deviation for each
-independent Monte Carlo replicate, scaled so that the error is the length of everything after the value. Sums and
-differences of estimates are estimates. So a total, a Greek or a stress has an honest error, however the errors
-of its parts are correlated.
+An estimate is the last axis of an array: the value, two parts of a grid error, then one deviation for each
+independent Monte Carlo replicate, scaled so that the error is the length of everything after the value. Sums
+and differences of estimates are estimates. So a total, a Greek or a stress has an honest error, however the
+errors of its parts are correlated.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from pricers.ledger import CLAIMS, EXERCISED, MANAGEMENT, PAID, RIDER
 from pricers.terms.spec import Floats, Ints
 
 REPLICATES = WIDTH  # each lane is one
-SIZE = 2 + REPLICATES
+SIZE = 3 + REPLICATES
+GRID_GAP, ROUGHNESS, GRID, SAMPLING = 1, 2, slice(1, 3), slice(3, SIZE)
 
 Estimates = Floats
 
@@ -29,7 +30,7 @@ def exact(value: Floats) -> Estimates:
 def extrapolated(coarse: Floats, fine: Floats) -> Estimates:
     """From a second-order method on two grids. The error kept is the fine grid's, so it errs on the high side."""
     estimates = exact(fine + (fine - coarse) / 3)
-    estimates[..., 1] = (fine - coarse) / 3
+    estimates[..., GRID_GAP] = (fine - coarse) / 3
     return estimates
 
 
@@ -38,7 +39,7 @@ def sampled(sums: Floats, counts: Floats) -> Estimates:
     paths, replicates = counts.sum(), int(np.count_nonzero(counts))
     mean = sums.sum(axis=-1) / paths
     estimates = exact(mean)
-    estimates[..., 2:] = (
+    estimates[..., SAMPLING] = (
         (sums - mean[..., None] * counts) / paths * np.sqrt(replicates / max(replicates - 1, 1))
     )
     return estimates

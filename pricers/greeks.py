@@ -7,6 +7,7 @@ import numpy as np
 
 from pricers.engines import Pricer
 from pricers.estimates import Estimates
+from pricers.pde.engine import has_jumps
 from pricers.policies import Policies
 from pricers.terms.market import Market
 from pricers.terms.spec import Floats
@@ -21,10 +22,10 @@ class Bumps(NamedTuple):
 
 _BUMPS = {
     "analytic": Bumps(1e-3, 1e-6, 1e-6),
-    "pde": Bumps(1e-2, 1e-4, 1e-5),
+    "pde": Bumps(1e-2, 5e-3, 1e-3, both_ways=True),
     "montecarlo": Bumps(1e-2, 5e-4, 1e-4),
 }
-# Where a reserve jumps with the account, the PDE's value moves in small stairs, which a bump must stride over.
+# The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does.
 _STRIDING = Bumps(2e-2, 1e-2, 2e-3, both_ways=True)
 
 
@@ -44,8 +45,7 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
 
 def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) -> dict[str, Estimates]:
     basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    jumps = pricer.engine == "pde" and (basis.can_empty or basis.behaviour.lapse.table is not None)
-    bumps = _STRIDING if jumps else _BUMPS[pricer.engine]
+    bumps = _STRIDING if pricer.engine == "pde" and has_jumps(basis) else _BUMPS[pricer.engine]
 
     def both_ways(up: dict[str, Floats], down: dict[str, Floats]) -> list[Estimates]:
         """In one valuation, so that the PDE reads both off one solution."""

@@ -56,7 +56,9 @@ def measure(basis: Basis, policies: Policies, request: Request) -> Measured:
         found["optimal_cost"] = reserve - found["reserve_assumed"]
     if request.reserve_no_lapse:
         differs = basis.optimal or basis.behaviour.lapse.happens
-        found["reserve_no_lapse"] = pricer.on(basis.without_lapses()).reserve() if differs else reserve
+        found["reserve_no_lapse"] = (
+            pricer.on(basis.without_lapses()).unpinned().reserve() if differs else reserve
+        )
     if request.fair_fee:
         found["fair_fee"], status = fair_fees(pricer, values)
     if request.greeks:

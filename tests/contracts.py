@@ -3,6 +3,8 @@
 import math
 from statistics import NormalDist
 
+import numpy as np
+import pandas as pd
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
@@ -190,3 +192,17 @@ def runs(draw, lognormal=False, random_market=False, most_bases=2):
         "market": market,
         "mortality": mortality,
     }
+
+
+def scenario_file(path, count, months, drift=0.0):
+    random = np.random.default_rng(5)
+    rates = 0.03 + 0.005 * random.standard_normal((count, months))
+    returns = np.expm1(
+        (rates + drift - 0.02) / 12 + 0.2 * random.standard_normal((count, months)) / math.sqrt(12)
+    )
+    scenario, month = np.indices((count, months)) + 1
+    columns = {"scenario": 10 * scenario, "month": month, "rate": rates, "equity": returns}
+    pd.DataFrame({name: each.ravel() for name, each in columns.items()}).sample(
+        frac=1, random_state=1
+    ).to_parquet(path)
+    return rates, returns

@@ -1,0 +1,1 @@
+"""Finite differences in account over base."""

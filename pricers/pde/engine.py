@@ -4,7 +4,7 @@ import numpy as np
 
 from pricers.basis import Basis
 from pricers.contracts import Contracts
-from pricers.estimates import SIZE, Estimates, Values, extrapolated
+from pricers.estimates import GRID_GAP, ROUGHNESS, SIZE, Estimates, Values, extrapolated
 from pricers.factors import EQUITY, Factors
 from pricers.ledger import KINDS
 from pricers.pde import states
@@ -18,6 +18,11 @@ from pricers.terms.spec import Floats, Ints
 
 # Refinement stops once the fine grid's own error is within half the stated tolerance.
 TOLERANCE, TOLERANCE_NEAR_EMPTY, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
+
+# Where a value jumps with the account, two grids can agree by luck. These shares of the policy's size, halved
+# with each refinement, are what finer grids have shown can remain, and are added to the error. An optimal
+# holder's choice moves the contract's value smoothly, but not its split between guarantee and fees.
+ROUGH_NEAR_EMPTY, ROUGH_SPLIT = 1e-4, 1e-3
 
 
 def obstacle(basis: Basis, in_funds: bool) -> str | None:
@@ -78,8 +83,20 @@ def first_refinement(contracts: Contracts) -> Ints:
         Factors.of(basis).covariance[months, EQUITY, EQUITY]
     )
     needed = np.ceil(np.log2(2.5 * COARSEST_STEP / np.maximum(deviation, 1e-9)))
-    least = np.clip(needed, 0, 2 if states.has_levels(basis) else 4).astype(np.int64)
+    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), 4)
+    least = np.clip(needed, lowest, highest).astype(np.int64)
     return np.minimum(least + basis.engine.refinement, MOST_REFINEMENTS)
+
+
+def has_jumps(basis: Basis) -> bool:
+    return basis.can_empty or basis.behaviour.lapse.table is not None
+
+
+def _roughness(basis: Basis) -> tuple[float, float]:
+    """Of the contract's value and of the guarantee's."""
+    return ROUGH_NEAR_EMPTY * has_jumps(
+        basis
+    ), ROUGH_SPLIT if basis.optimal else ROUGH_NEAR_EMPTY * has_jumps(basis)
 
 
 def value(contracts: Contracts) -> Values:
@@ -94,8 +111,9 @@ def value(contracts: Contracts) -> Values:
     for level in range(MOST_REFINEMENTS + 1):
         if len(rows := np.flatnonzero(refinement == level)):
             estimates[rows] = _estimates(contracts[rows], level)
-            rough = (np.abs(estimates[rows, :, 1]) > allowed[rows] / 2).any(axis=1)
+            rough = (np.abs(estimates[rows, :, GRID_GAP]) > allowed[rows] / 2).any(axis=1)
             refinement[rows] += rough & (level < last[rows])
+    estimates[:, [CONTRACT, GUARANTEE], ROUGHNESS] = np.outer(size / 2**refinement, _roughness(basis))
     estimates[:, EXERCISE, 0] = np.clip(estimates[:, EXERCISE, 0], 0, 1)
     contract, guarantee, fees, kept, exercise = estimates.transpose(1, 0, 2)
     return Values(contract, guarantee, fees, kept, exercise, refinement)

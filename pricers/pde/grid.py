@@ -43,17 +43,20 @@ class Grid(NamedTuple):
     dropped_bits: int
 
 
-_STRETCH = Stretch(linear_below=0.004, width=1.5)
-_OFFSET = 2.0**-8  # added to a ratio before its bits are read, so that few buckets cover zero
+_PLAIN, _CROWDED = Stretch(linear_below=0.01, width=1.5), Stretch(linear_below=0.0003, width=2.0)
+_OFFSET = 2.0**-12  # added to a ratio before its bits are read, so that few buckets cover zero
 _FIRST_BITS = int(np.float64(_OFFSET).view(np.int64))
 COARSEST_STEP = 0.06
 
 
 @cache
-def grid(halvings: int) -> Grid:
-    step = float(_STRETCH.position(1.0)) / round(float(_STRETCH.position(1.0)) / COARSEST_STEP)  # 1 is a node
-    count = int(np.ceil(_STRETCH.position(TOP) / step))
-    ratios = _STRETCH.ratio(np.arange(1, (count << halvings) + 1) * step / 2**halvings)
+def grid(halvings: int, can_empty: bool) -> Grid:
+    """Where the account can empty the value jumps close to zero, and nodes crowd there."""
+    stretch = _CROWDED if can_empty else _PLAIN
+    one = float(stretch.position(1.0))
+    step = one / round(one / COARSEST_STEP)  # so that 1 is a node
+    count = int(np.ceil(stretch.position(TOP) / step))
+    ratios = stretch.ratio(np.arange(1, (count << halvings) + 1) * step / 2**halvings)
     nodes = np.concatenate([[0.0, 1e-14], ratios])
     size, inner = len(nodes), slice(BARELY + 1, len(nodes) - 1)
 

@@ -44,14 +44,17 @@ class Systems:
             PREMIUM_BASE: start.premium_base,
         }
         second = bases.get(layout.second, np.zeros(len(contracts)))
-        unit = np.max([bases[layout.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0) + 1e-200
-        second = states.withdrawal_status(contracts) if layout.second == WITHDRAWAL_STATUS else second / unit
+        unit = np.max([bases[layout.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0)
+        divisor = np.where(unit > 0, unit, 1.0)
+        second = (
+            states.withdrawal_status(contracts) if layout.second == WITHDRAWAL_STATUS else second / divisor
+        )
 
         keys = (schedule.length, schedule.first, start.fee_on_account, start.fee_on_base, start.equity_share)
         first, group = distinct([*keys, second])
         self.order = np.argsort(group, kind="stable")
         self.starts = Starts(
-            *(each[self.order] for each in (group, start.account / unit, unit, start.weight))
+            *(each[self.order] for each in (group, start.account / divisor, unit, start.weight))
         )
 
         length, first_month, on_account, on_base, share = (key[first] for key in keys)
@@ -60,7 +63,7 @@ class Systems:
         path[:, 0, 0] = second[first]
         self.problem = Problem(
             *(schedule.terms, layout, self._curves(shape[1]), schedule.months, first_month, length),
-            *(on_account, on_base, share, self._samples(contracts[first], shape[1]), np.ones(shape), path),
+            *(on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
             balance_step=np.zeros(len(first)),
         )
         follow_frames(self.problem, aligned_zeros(WIDTH), aligned_zeros(OUTCOME_ROWS, WIDTH))
@@ -72,12 +75,12 @@ class Systems:
         rates = np.append(0.0, factors.forward_rates[:months])
         return Curves(discount, rates, variance, float(equity_premia(self.basis)[0]))
 
-    def _samples(self, groups: Contracts, width: int) -> Ints:
+    def _samples(self, groups: Contracts) -> Ints:
         terms, schedule = groups.schedule.terms, groups.schedule
-        offsets = np.clip(np.arange(width) - 1, 0, schedule.length[:, None] - 1)
+        months = np.pad(schedule.by_policy(), ((0, 0), (1, 1)), mode="edge")
 
         def due(event: str) -> np.ndarray:
-            return schedule.months[event][schedule.first[:, None] + offsets] != 0
+            return months[event] != 0
 
         sharp = due("ratchets") | due("instalment") | due("withdrawal") | due("renews")
         sharp |= due("lapse") & (len(terms.lapse_bands) > 0)
@@ -104,7 +107,11 @@ class Systems:
             group, *amounts = (each[members] for each in self.starts)
             steps = self._steps(problem.length.max()) << min(refinement, 3) + finer
             yield Block(
-                problem, grid(refinement + finer), steps, Starts(group - first, *amounts), self.order[members]
+                problem,
+                grid(refinement + finer, self.basis.can_empty),
+                steps,
+                Starts(group - first, *amounts),
+                self.order[members],
             )
 
     def _steps(self, months: int) -> Ints:

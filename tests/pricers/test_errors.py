@@ -61,3 +61,21 @@ def test_the_endowment_measure_agrees_with_monthly_paths_on_a_step_up_base():
         allowed = 4 * np.hypot(skipping[f"{measure}_error"], monthly[f"{measure}_error"])
         assert skipping[measure] == pytest.approx(monthly[measure], abs=allowed)
     assert skipping["guarantee_value_error"] < monthly["guarantee_value_error"]
+
+
+@pytest.mark.parametrize("account", [20000, 60000, 100000])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"behaviour": None},
+        {"behaviour": None, "products.gmib.fees.timing": "annual"},
+        {"market.rates.rate": 0.04},
+    ],
+)
+def test_the_grid_error_stays_honest_where_the_value_jumps(account, changes):
+    changes = changes | {"portfolio.0.account_value": account, "portfolio.0.benefit_base": 100000}
+    default, fine = (
+        priced(case("optimal_behaviour"), "pde", changes | {"engine.refinement": n}) for n in (0, 3)
+    )
+    for measure in ("contract_value", "guarantee_value", "reserve"):
+        assert abs(default[measure] - fine[measure]) <= min(1.5 * default[f"{measure}_error"], 50)

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 
+from pricers.pde.grid import grid
+from pricers.terms.settings import MOST_REFINEMENTS
 from tests.contracts import ENGINES, GOMPERTZ, MONEY, black_scholes_put, case, priced, put_run
 
 
@@ -144,3 +147,9 @@ def test_nobody_outlives_the_table(engine, timing):
     found = priced(put_run(sex="male"), engine, changes | {"products.p.fees.rider": 0})
     assert found["guarantee_value"] == pytest.approx(0, abs=1e-9)
     assert found["contract_value"] == pytest.approx(100, abs=1e-4)
+
+
+@pytest.mark.parametrize("can_empty", [False, True])
+@pytest.mark.parametrize("halvings", range(MOST_REFINEMENTS + 2))
+def test_no_bucket_of_a_grid_spans_two_nodes(halvings, can_empty):
+    assert max(np.diff(grid(halvings, can_empty).buckets.astype(int))) == 1
