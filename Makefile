@@ -19,8 +19,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
 
 # Add UPGRADE=--upgrade to move versions that already satisfy pyproject.toml.
-lock: $(BIN)/pip
-	$(BIN)/pip install --quiet uv
+lock: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
 		--no-header --no-annotate --output-file requirements.lock $(UPGRADE)
 
@@ -29,12 +28,15 @@ browser:
 	@command -v chromium >/dev/null || { apt-get update -qq && apt-get install -y -qq chromium; } >/dev/null 2>&1 \
 		|| echo "chromium is missing and could not be installed; the browser tests will be skipped"
 
-$(BIN)/pip:
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.lock uv
 
+# uv takes seconds where pip takes minutes, but only pip reads a mirror from pip.conf.
+FROM_LOCK = install --quiet --constraint requirements.lock --editable '.$(EXTRAS)'
 .venv/installed-dev: EXTRAS := [dev,s3]
 .venv/installed-bench: EXTRAS := [bench]
-.venv/installed-%: pyproject.toml requirements.lock | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.$(EXTRAS)'
+.venv/installed-%: pyproject.toml requirements.lock | $(BIN)/uv
+	$(BIN)/uv pip $(FROM_LOCK) --python .venv --compile-bytecode || $(BIN)/pip $(FROM_LOCK)
 	@touch $@

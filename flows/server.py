@@ -136,7 +136,7 @@ def _started(port: int, password: str | None, verbose: bool, temporary: bool) ->
         **os.environ,
         "PREFECT_SERVER_API_AUTH_STRING": password or "",
     }
-    os.environ["no_proxy"] = f"127.0.0.1,{urllib.request.getproxies().get('no', '')}".rstrip(",")  # noqa: SIM112
+    os.environ["no_proxy"] = f"127.0.0.1,{urllib.request.getproxies().get('no', '')}".rstrip(",")
     output = None if verbose else subprocess.DEVNULL
     # In a session of its own it is spared Ctrl-C, and so can record that a run was interrupted.
     process = subprocess.Popen(

@@ -81,8 +81,9 @@ class Cluster:
             ) from None
         try:
             for name, found in client.run(worker.code_version, on_error="return").items():
-                found = found if isinstance(found, str) else f"no working gmxb ({found})"
-                worker.refuse_other_version(f"the worker at {name}", found, worker.CODE_VERSION)
+                if not isinstance(found, OSError):  # which would be a worker that has just left
+                    found = found if isinstance(found, str) else f"no working gmxb ({found})"
+                    worker.refuse_other_version(f"the worker at {name}", found, worker.CODE_VERSION)
         except BaseException:
             client.close()
             raise

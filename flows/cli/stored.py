@@ -42,6 +42,7 @@ def report(
     from pipeline.report import documents
     from pipeline.store import read_results, replace_documents
 
-    built = documents(read_results(folder))
-    replace_documents(folder, built)
+    results = read_results(folder)
+    built = documents(results)
+    replace_documents(folder, built, of=results)
     say(f"Wrote {' and '.join(built)} to {folder}")

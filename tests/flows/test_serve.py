@@ -37,6 +37,7 @@ from tests.served import Api
 
 # The date there is never that of UTC while the tests run, so that a run which ignored the zone would show.
 ZONE = ZoneInfo("Etc/GMT+12" if datetime.now(UTC).hour < 11 else "Pacific/Kiritimati")
+LEAP_DAYS = "0 22 29 2 *"
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +64,7 @@ def site(tmp_path_factory, webhook, fault_switches, undisturbed):
     (folder / "inputs/run.yaml").write_text(
         yaml.safe_dump(run_data("books/{date}.parquet") | {"valuation_date": "2025-01-03"})
     )
-    due = datetime.now(ZONE) + timedelta(seconds=100)
-    for day in (due.date(), "2025-01-03", "2025-01-06"):
+    for day in ("2025-01-03", "2025-01-06"):
         book().to_parquet(books / f"{day}.parquet")
 
     settings = {"GMXB_WEBHOOK": webhook.url, "GMXB_LATE_WAIT": 1, "GMXB_LATE_RETRIES": 4}
@@ -72,12 +72,24 @@ def site(tmp_path_factory, webhook, fault_switches, undisturbed):
         folder, PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS=5, **settings, **fault_switches.variables
     )
     command = [BIN / "gmxb", "serve", "inputs/run.yaml", "--port", port, "--workers", 1]
-    command += ["--cron", f"{due.minute} {due.hour} * * *", "--timezone", ZONE.key]
+    command += ["--cron", LEAP_DAYS, "--timezone", ZONE.key]
     with started(command, log := folder / "log", cwd=folder, env=variables) as process:
         eventually(lambda: "Serving at" in log.read_text() or process.poll() is not None)
         assert process.poll() is None, log.read_text()
         api = Api(port, (folder / "prefect/gmxb-password").read_text().strip())
-        yield SimpleNamespace(api=api, folder=folder, books=books, due=due, process=process)
+        yield SimpleNamespace(api=api, folder=folder, books=books, process=process, log=log)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def due(site):
+    """Brings the schedule forward, now that the time which starting up takes is known."""
+    soon, nightly = datetime.now(ZONE) + timedelta(seconds=90), site.api.deployment("nightly")
+    (given,) = nightly["schedules"]
+    assert (given["schedule"]["cron"], given["schedule"]["timezone"]) == (LEAP_DAYS, ZONE.key)
+    book().to_parquet(site.books / f"{soon.date()}.parquet")
+    schedule = given["schedule"] | {"cron": f"{soon.minute} {soon.hour} * * *"}
+    site.api.call(f"/deployments/{nightly['id']}/schedules", [{"schedule": schedule}])
+    return soon.date()
 
 
 def night(site, day):
@@ -109,8 +121,7 @@ def test_a_night_waits_for_late_inputs_and_raises_its_alerts(site, webhook):
     fallen.loc[0, "account_value"] = -1
     fallen.to_parquet(site.folder / "late.parquet")
     run = site.api.start("nightly", valuation_date="2025-01-07")
-    only = {"logs": {"flow_run_id": {"any_": [run]}}}
-    eventually(lambda: any("Retry 1/4" in each["message"] for each in site.api.call("/logs/filter", only)))
+    eventually(lambda: "Retry 1/4" in site.log.read_text())
     (site.folder / "late.parquet").rename(site.books / "2025-01-07.parquet")
     assert site.api.ended(run)["type"] == "COMPLETED"
 
@@ -185,11 +196,12 @@ def test_a_what_if_can_change_keys_for_some_products(site):
     assert list(stresses["change"]) == [pytest.approx(changed - base)]
 
 
-def test_the_scheduled_night_fires_and_values_the_date_in_its_time_zone(site):
+def test_the_scheduled_night_fires_and_values_the_date_in_its_time_zone(site, due):
     scheduled = {"flow_runs": {"tags": {"all_": ["auto-scheduled"]}}, "sort": "EXPECTED_START_TIME_ASC"}
-    first = eventually(lambda: site.api.call("/flow_runs/filter", scheduled))[0]
+    eventually(lambda: list(site.folder.glob(f"results/*={due}/manifest.json")))
+    first = site.api.call("/flow_runs/filter", scheduled)[0]
     assert site.api.ended(first["id"])["type"] == "COMPLETED"
-    assert night(site, site.due.date()).manifest["valuation_date"] == str(site.due.date())
+    assert night(site, due).manifest["valuation_date"] == str(due)
 
 
 def test_cancelling_a_run_stops_its_workers(site, faults):
@@ -200,6 +212,18 @@ def test_cancelling_a_run_stops_its_workers(site, faults):
     assert site.api.ended(run)["type"] == "CANCELLED"
     eventually(lambda: not alive([worker]))
     assert not (site.folder / "results/on_demand/cancelled/manifest.json").exists()
+
+
+def test_a_night_that_is_killed_raises_its_alert_and_leaves_the_dates_results(site, faults):
+    before = night(site, "2025-01-06").manifest
+    faults.arm("stall", age=42)
+    run = site.api.start("nightly", valuation_date="2025-01-06")
+    worker = psutil.Process(eventually(faults.struck)[0])
+    next(each for each in worker.parents() if each.ppid() == site.process.pid).kill()
+    assert site.api.ended(run)["type"] == "CRASHED"
+    eventually(lambda: ("2025-01-06", "gmxb.nightly.failed") in site.api.events())
+    eventually(lambda: not alive([worker]))
+    assert night(site, "2025-01-06").manifest == before
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed; Debian's package has it")
