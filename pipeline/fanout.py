@@ -30,7 +30,7 @@ _TICK = 0.5  # seconds between looks at the cluster
 class FanOut:
     def __init__(self, client: Client, checkpoints: Checkpoints, patience: float) -> None:
         self.client, self.checkpoints, self.patience = client, checkpoints, patience
-        self.reused = 0  # batches
+        self.reused = 0  # of the latest call's batches
         self.most_workers = 0
         self._address, self._loop = client.scheduler.address, cast(Any, client.loop).asyncio_loop
         self._workers = self._failures = 0
@@ -39,7 +39,7 @@ class FanOut:
 
     def __call__(self, batches: Sequence[Batch], watch: Watcher = lambda done: None) -> Iterator[Outcome]:
         waiting, under_way = iter(batches), deque[Future[Outcome]]()
-        done, cost = 0.0, sum(batch.cost for batch in batches)
+        self.reused, done, cost = 0, 0.0, sum(batch.cost for batch in batches)
         try:
             for batch in batches:
                 self._look()
