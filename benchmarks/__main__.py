@@ -5,12 +5,13 @@ import sys
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import finite_differences, measures, monte_carlo
+from benchmarks import finite_differences, measures, monte_carlo, scheduling, whole_runs
 
 BENCHMARKS = (
     *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups),
     *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
     *(measures.closed_forms, measures.further_measures),
+    *(whole_runs.field_benchmark, whole_runs.ten_times_the_book, scheduling.measure),
 )
 
 if __name__ == "__main__":

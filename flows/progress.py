@@ -12,7 +12,7 @@ from uuid import UUID
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 
-from flows.cli.output import with_error
+from flows.cli.output import figure
 from pipeline.fanout import Watcher
 
 # Is told the stage, and the share of it that is done if that is known.
@@ -45,7 +45,7 @@ def publish(key: str, title: str, table: pd.DataFrame, notes: list[str]) -> None
     rows = [[name.replace("_", " ") for name in names]]
     rows.append(["--:" if table[name].dtype.kind in "iuf" else ":--" for name in names])
     for row in table.to_dict("records"):
-        rows.append([_literal(with_error(row[name], row.get(f"{name}_error"))) for name in names])
+        rows.append([_literal(figure(row[name], row.get(f"{name}_error"))) for name in names])
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     create_markdown_artifact("\n\n".join([f"### {title}", grid, *map(_literal, notes)]), key, title)
 

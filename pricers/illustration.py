@@ -55,7 +55,8 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
             state = rules.end_month(terms, month, state, world, ledger)
         else:
             state = rules.act(terms, month, state, allowance, spread(month.income), world, ledger)
-        for row, amounts in enumerate((state.account, *state.bases, state.in_force)):
+        account, (benefit, high_water, premium), in_force = state
+        for row, amounts in enumerate((account, benefit, high_water, premium, in_force)):
             store(states[m, row], amounts)
 
 

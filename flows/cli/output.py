@@ -38,19 +38,15 @@ def print_json(value: Any) -> None:
     typer.echo(json.dumps(_plain(value), indent=2, default=str))
 
 
-def figure(value: Any) -> str:
+def figure(value: Any, error: Any = None, amounts: bool = False) -> str:
     """Cents for amounts, and six digits for what is small."""
-    value = _plain(value)
-    if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
-    return "-" if value is None else str(value)
-
-
-def with_error(value: Any, error: Any) -> str:
-    error = _plain(error)
-    return (
-        figure(value) + (f" ± {error:,.0f}" if error >= 10 else f" ± {error:.2g}") if error else figure(value)
-    )
+    value, error = _plain(value), _plain(error)
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    text = f"{value:z,.2f}" if amounts or abs(value) >= 100 else f"{value:.6g}"
+    if not error:
+        return text
+    return f"{text} ± {error:,.0f}" if error >= 10 else f"{text} ± {error:.2g}"
 
 
 def print_table(table: "pd.DataFrame", title: str = "") -> None:
@@ -68,8 +64,9 @@ def print_table(table: "pd.DataFrame", title: str = "") -> None:
         grid.add_column(
             Text(name), justify="right" if table[name].dtype.kind in "iuf" else "left", max_width=90
         )
+    amounts = table.select_dtypes(float).abs().max() >= 100
     for row in table.to_dict("records"):
-        grid.add_row(*(Text(with_error(row[name], row.get(f"{name}_error"))) for name in shown))
+        grid.add_row(*(Text(figure(row[n], row.get(f"{n}_error"), amounts.get(n, False))) for n in shown))
     Console(width=1000, file=sys.stdout).print(grid)
 
 
@@ -78,7 +75,7 @@ def print_record(record: Mapping[str, Any], title: str = "") -> None:
     import pandas as pd
 
     names = [name for name in record if not name.endswith("_error") and _plain(record[name]) is not None]
-    values = [with_error(record[name], record.get(f"{name}_error")) for name in names]
+    values = [figure(record[name], record.get(f"{name}_error")) for name in names]
     print_table(pd.DataFrame({title: names, " ": values}))
 
 
