@@ -18,7 +18,7 @@ def _setting(metavar: str, text: str, default: str) -> Any:
 def serve(
     run_file: Annotated[
         str | None,
-        typer.Argument(metavar="[RUN.yaml]", help="The nightly run file.", show_default="the demo"),
+        typer.Argument(metavar="RUN.yaml", help="The nightly run file.", show_default="the demo"),
     ] = None,
     inputs: Annotated[str | None, _setting("DIR", "All that runs may read.", "the run file's folder")] = None,
     results: Annotated[str | None, _setting("DIR", "Where runs write.", "results")] = None,
@@ -93,8 +93,9 @@ def compile_kernels() -> None:
     from pipeline.api import value_book
     from pipeline.inputs import load_run, read_book
 
-    run = load_run(FOLDER / "examples/demo.yaml", {"cashflows": True, "tail": {"paths": 32}})
+    endowment = {"products.rollup_income.engine": {"name": "montecarlo", "sampling": "endowment"}}
+    run = load_run(FOLDER / "examples/demo.yaml", endowment)
     one_of_each = read_book(run).policies.groupby("product").head(1)
-    value_book(run, one_of_each)
-    value_book(run, one_of_each[one_of_each["product"] == "rollup_income"], {"engine.name": "montecarlo"})
+    for more in ({}, {"cashflows": True}):
+        value_book(run, one_of_each, more)
     say("The engines are compiled.")
