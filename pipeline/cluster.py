@@ -75,9 +75,10 @@ class Cluster:
         try:
             client = Client(address, security=credentials, timeout=self.patience, set_as_default=False)
         except (OSError, RuntimeError) as error:
+            reason = str(error.__cause__ or error).rpartition(">: ")[2]  # without the connector's repr
             raise RunError(
                 f"no scheduler answered at {address} within {self.patience:g} s; check that it is running, "
-                f"and the address and certificates ({error.__cause__ or error})"
+                f"and the address and certificates ({reason})"
             ) from None
         try:
             for name, found in client.run(worker.code_version, on_error="return").items():

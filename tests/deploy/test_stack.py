@@ -30,6 +30,7 @@ from tests.operations import (
     listening,
     run_data,
     started,
+    write_inputs,
 )
 from tests.served import Api
 
@@ -92,11 +93,15 @@ def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
         eventually(lambda: len(api.call("/deployments/filter", {})) == 5)
         with Cluster(f"tls://127.0.0.1:{dask_port}", tls=folder / "tls").connected() as client:
             client.wait_for_workers(2, timeout=120)
-            yield SimpleNamespace(api=api, client=client, folder=folder)
+            shell = environment(
+                folder, PREFECT_API_URL=f"{api.url}/api", PREFECT_API_AUTH_STRING=api.password
+            )
+            yield SimpleNamespace(api=api, client=client, folder=folder, shell=shell)
 
 
 def test_the_server_needs_its_password(stack):
     assert httpx.post(f"{stack.api.url}/api/deployments/filter").status_code == 401
+    assert httpx.get(f"{stack.api.url}/api/health").status_code == 200  # as the health checks need
 
 
 def test_nights_go_from_s3_to_s3_over_tls_and_can_be_run_again(stack, undisturbed):
@@ -110,6 +115,15 @@ def test_nights_go_from_s3_to_s3_over_tls_and_can_be_run_again(stack, undisturbe
     assert set(night.names()) == {"manifest.json", *results.manifest["files"]}
     for secret in (os.environ["AWS_SECRET_ACCESS_KEY"], DOT_ENV["PREFECT_PASSWORD"]):
         assert secret not in json.dumps(results.manifest)
+
+
+def test_a_run_from_a_shell_uses_the_stacks_server_and_cluster(stack, undisturbed, tmp_path):
+    cluster = ["--scheduler", stack.client.scheduler.address, "--tls", stack.folder / "tls"]
+    command = [BIN / "gmxb", "run", write_inputs(tmp_path), "--output", tmp_path / "out", *cluster]
+    subprocess.run(command, env=stack.shell, check=True)
+    assert_identical(read_results(tmp_path / "out"), undisturbed)
+    (run,) = stack.api.call("/flow_runs/filter", {"flow_runs": {"deployment_id": {"is_null_": True}}})
+    assert str(tmp_path / "out") in stack.api.artifacts(run["id"])["totals"].replace("\\", "")
 
 
 def test_cancelling_takes_the_runs_work_off_the_cluster(stack, faults):
@@ -128,7 +142,6 @@ def test_cancelling_takes_the_runs_work_off_the_cluster(stack, faults):
 def test_prefect_yaml_deploys_the_same_flows_to_a_work_pool(stack):
     served = {each["id"]: each["entrypoint"] for each in stack.api.call("/deployments/filter", {})}
     stack.api.call("/work_pools/", {"name": "gmxb", "type": "process"})
-    server = {"PREFECT_API_URL": f"{stack.api.url}/api", "PREFECT_API_AUTH_STRING": stack.api.password}
     command = [
         BIN / "prefect",
         "--no-prompt",
@@ -137,7 +150,7 @@ def test_prefect_yaml_deploys_the_same_flows_to_a_work_pool(stack):
         "--prefect-file",
         ROOT / "deploy/prefect.yaml",
     ]
-    subprocess.run(command, cwd=stack.folder, env=environment(stack.folder, **server), check=True)
+    subprocess.run(command, cwd=stack.folder, env=stack.shell, check=True)
     deployed = stack.api.call("/deployments/filter", {})
     assert {each["id"]: each["entrypoint"] for each in deployed} == served
     assert {each["work_pool_name"] for each in deployed} == {"gmxb"}

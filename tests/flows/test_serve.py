@@ -247,13 +247,15 @@ def test_a_person_logs_in_and_starts_a_what_if_from_the_form(site):
         page.get_by_role("row").filter(has_text="what-if").get_by_role("link", name="gmxb").first.click()
         page.get_by_role("button", name="Run", exact=True).click()
         page.get_by_role("menuitem", name="Custom run").click()
-        page.get_by_label("Run Name").fill("crash")
         page.get_by_role("spinbutton", name="equity").fill("-0.2")
         page.get_by_role("spinbutton", name="rates").click()
         page.get_by_role("button", name="Submit").click()
 
-        named = {"flow_runs": {"name": {"any_": ["crash"]}}}
-        run = eventually(lambda: site.api.call("/flow_runs/filter", named))[0]["id"]
+        def submitted():
+            runs = site.api.call("/flow_runs/filter", {})
+            return [each["id"] for each in runs if each["parameters"].get("equity") == -0.2]
+
+        (run,) = eventually(submitted)
         assert site.api.ended(run)["type"] == "COMPLETED"
         page.goto(f"{site.api.url}/v2/runs/flow-run/{run}")
         page.get_by_role("tab", name="Artifacts").click()
