@@ -18,6 +18,7 @@ FLAT = {
     "market.rates": {"model": "flat", "rate": 0.03},
     "market.equity": {"volatility": 0.2},
     "mortality": None,
+    "behaviour": None,
 }
 
 
@@ -76,7 +77,11 @@ def time_to_tolerance() -> Figures:
         return bool(np.abs(quantlib_puts(spots, years, steps, nodes) - exact).max() <= 1e-4 * 100)
 
     grids = sorted(
-        ((steps, nodes) for steps in (10, 20, 40, 80, 160, 320, 640) for nodes in (50, 100, 150, 200, 300, 400, 800)),
+        (
+            (steps, nodes)
+            for steps in (10, 20, 40, 80, 160, 320, 640)
+            for nodes in (50, 100, 150, 200, 300, 400, 800)
+        ),
         key=np.prod,
     )
     steps, nodes = next(grid for grid in grids if within(*grid))

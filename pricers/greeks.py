@@ -1,6 +1,6 @@
 """Greeks of the reserve, in money, by revaluing on the same draws and grids."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +13,23 @@ from pricers.terms.market import Market
 from pricers.terms.spec import Floats
 
 
-class Bumps(NamedTuple):
-    account: float  # relative, and always both ways
-    volatility: float
-    rate: float
+class Bump(NamedTuple):
+    size: float
     both_ways: bool = False
 
 
-_BUMPS = {
-    "analytic": Bumps(1e-3, 1e-6, 1e-6),
-    "pde": Bumps(1e-2, 5e-3, 1e-3, both_ways=True),
-    "montecarlo": Bumps(1e-2, 5e-4, 1e-4),
-}
-# The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does.
-_STRIDING = Bumps(2e-2, 1e-2, 2e-3, both_ways=True)
+def _bumps(pricer: Pricer) -> tuple[float, Bump, Bump]:
+    """Of the account, which is relative and always both ways; of volatility; and of rates.
+
+    The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does,
+    so its bumps stride over several. Volatility moves neither, unless it moves an optimal holder's choices.
+    """
+    if pricer.engine == "analytic":
+        return 1e-3, Bump(1e-6), Bump(1e-6)
+    if pricer.engine == "montecarlo":
+        return 1e-2, Bump(5e-4), Bump(1e-4)
+    stride = 2 if has_jumps(pricer.basis) else 1
+    return 1e-2 * stride, Bump(1e-2, True) if pricer.basis.optimal else Bump(1e-4), Bump(1e-3 * stride, True)
 
 
 def moved_indices(market: Market, policies: Policies, moves: Floats) -> dict[str, Floats]:
@@ -45,7 +48,7 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
 
 def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) -> dict[str, Estimates]:
     basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    bumps = _STRIDING if pricer.engine == "pde" and has_jumps(basis) else _BUMPS[pricer.engine]
+    step, volatility, rate = _bumps(pricer)
 
     def both_ways(up: dict[str, Floats], down: dict[str, Floats]) -> list[Estimates]:
         """In one valuation, so that the PDE reads both off one solution."""
@@ -54,17 +57,17 @@ def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) 
             twice.holding(**{key: np.concatenate([up[key], down[key]]) for key in up}).reserve(), 2
         )
 
-    def slope(up: Market, down: Market | None, step: float) -> Estimates:
-        above = pricer.on(basis.replace(market=up)).reserve()
-        if bumps.both_ways and down is not None:
-            return (above - pricer.on(basis.replace(market=down)).reserve()) / (2 * step)
-        return (above - reserve) / step
+    def slope(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
+        above = pricer.on(basis.replace(market=moved(bump.size))).reserve()
+        if not bump.both_ways:
+            return (above - reserve) / bump.size
+        return (above - pricer.on(basis.replace(market=moved(-bump.size))).reserve()) / (2 * bump.size)
 
     def rho(shape: dict[float, float]) -> Estimates:
-        up, down = ({tenor: sign * bumps.rate * part for tenor, part in shape.items()} for sign in (1, -1))
-        return slope(market.shifted(rates=up), market.shifted(rates=down), bumps.rate)
+        return slope(
+            rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()})
+        )
 
-    step = bumps.account
     up, down = both_ways(
         {"account": policies.account * (1 + step)}, {"account": policies.account * (1 - step)}
     )
@@ -74,11 +77,9 @@ def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) 
         "rho": rho({1.0: 1.0}),
     }
     if basis.scenarios is None:  # a file's volatility cannot be moved
-        lower = market.shifted(volatility=-bumps.volatility)
-        floored = any(index.variance(np.ones(1))[0] == 0 for index in lower.all_indices.values())
-        result["vega"] = slope(
-            market.shifted(volatility=bumps.volatility), None if floored else lower, bumps.volatility
-        )
+        lowest = min(index.variance(np.ones(1))[0] for index in market.all_indices.values())
+        bump = volatility if lowest > volatility.size**2 else Bump(volatility.size)  # none goes below zero
+        result["vega"] = slope(bump, lambda by: market.shifted(volatility=by))
 
     further = []
     for move in step * np.eye(len(market.all_indices)) if market.funds else ():

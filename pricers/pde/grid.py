@@ -39,6 +39,7 @@ class Grid(NamedTuple):
     diffusion: Floats  # the lower, main and upper bands of x^2 d2/dx2
     blurring: Floats  # the bands of what averaging over a cell adds
     denominators: Floats  # by first node: those of the four Lagrange weights, inverted
+    cubics: Floats  # by cell, power of the distance into it, and node of its four
     buckets: Ints  # by the leading bits of a ratio: a node at or below it
     dropped_bits: int
 
@@ -68,6 +69,12 @@ def grid(halvings: int, can_empty: bool) -> Grid:
 
     fours = np.lib.stride_tricks.sliding_window_view(nodes, 4)
     denominators = 1 / (fours[:, :, None] - fours[:, None, :] + np.eye(4)).prod(axis=2)
+    first = np.clip(np.arange(size - 1) - 1, BARELY, size - 4)
+    offsets = fours[first] - nodes[:-1, None]
+    a, b, c = (np.roll(offsets, shift, axis=1) for shift in (1, 2, 3))
+    cubics = (
+        np.stack([-a * b * c, a * b + b * c + a * c, -a - b - c, a**0], axis=1) * denominators[first, None]
+    )
     dropped = 52 - 6 - halvings  # buckets are narrower than any cell
     starts = np.arange(_FIRST_BITS, np.float64(2 * nodes[-1]).view(np.int64), 1 << dropped).view(np.float64)
     buckets = np.maximum(np.searchsorted(nodes, starts - _OFFSET) - 1, BARELY).astype(np.uint32)
@@ -77,7 +84,9 @@ def grid(halvings: int, can_empty: bool) -> Grid:
     padded_nodes = aligned_zeros(padded(size))
     padded_nodes[:size] = nodes
     blurring = curvature * widths[:size] ** 2 / 24
-    return Grid(size, padded_nodes, widths, curvature * nodes**2, blurring, denominators, buckets, dropped)
+    return Grid(
+        size, padded_nodes, widths, curvature * nodes**2, blurring, denominators, cubics, buckets, dropped
+    )
 
 
 def transposed(bands: Floats) -> Floats:
@@ -101,9 +110,14 @@ def cell(grid: Grid, x: float) -> int:
 
 
 @inlined
-def account_stencil(grid: Grid, node: int, x: float) -> tuple[int, Weights]:
-    """The first of four nodes around a cell, and their weights."""
-    first = min(max(node - 1, BARELY), grid.size - 4)
+def first_of_four(grid: Grid, node: int) -> int:
+    return min(max(node - 1, BARELY), grid.size - 4)
+
+
+@inlined
+def account_stencil(grid: Grid, x: float) -> tuple[int, Weights]:
+    """The first of four nodes around a ratio, and their weights."""
+    first = first_of_four(grid, cell(grid, x))
     a, b, c, d = _lagrange(grid.nodes, first, x)
     over = grid.denominators[first]
     return first, (a * over[0], b * over[1], c * over[2], d * over[3])

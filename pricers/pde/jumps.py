@@ -9,7 +9,19 @@ import math
 from pricers import rules
 from pricers.factors import MONTH
 from pricers.jit import inlined, subroutine
-from pricers.lanes import WIDTH, Lanes, larger, load, nearest_whole, rarely, smaller, spread, store, where
+from pricers.lanes import (
+    WIDTH,
+    Lanes,
+    anywhere,
+    larger,
+    load,
+    nearest_whole,
+    rarely,
+    smaller,
+    spread,
+    store,
+    where,
+)
 from pricers.ledger import (
     DEATH,
     EXERCISED,
@@ -41,6 +53,9 @@ from pricers.terms.spec import Floats
 IN_FORCE, ACCOUNT, UNIT, SECOND, WITHDRAWN, CLOSING = range(EXERCISE + 1, EXERCISE + 7)
 OPENING = CLOSING + len(KINDS)
 OUTCOME_ROWS = OPENING + len(KINDS)
+
+# How much of it is wanted. What is not is never worked out.
+VALUE, MEASURES, LEDGERS = range(3)
 
 # A choice is a number: from 0 to 1 takes that share of the allowance, from 1 to 2 that share of the rest too.
 TAKE_INCOME, TAKE_NOTHING, TAKE_ALLOWANCE, TAKE_ALL = -1.0, 0.0, 1.0, 2.0
@@ -74,12 +89,12 @@ def _follow(
     ledger: Floats,
 ) -> tuple[State, Lanes, Lanes]:
     """The optimal holder's turn, given the choice. Also gives the amount and the withdrawal status after it."""
-    locked, price = status % DRAWN, spread(month.income)
+    locked, price = status - DRAWN * (status >= DRAWN), spread(month.income)
     rate = locked or month.first_instalment
     due = rules.instalment(terms, state, spread(rate if month.instalment else 0.0))
     if month.matures:
         return rules.mature(terms, month, state, due, price, world, ledger), spread(0.0), spread(status)
-    if month.income:
+    if month.income and (anywhere(state.account <= 0.0) or anywhere(choice < 0.0)):
         state = rules.take_income(terms, state, state.account <= 0.0, price, world, ledger)
         electing = rules.ratchet(state, month.ratchets)
         staying = rules.take_income(terms, electing, choice < 0.0, price, world, ledger).in_force
@@ -104,7 +119,7 @@ def _follow(
 
 
 @inlined
-def _jump(
+def apply_jump(
     problem: Problem,
     g: int,
     m: int,
@@ -112,7 +127,7 @@ def _jump(
     second: float,
     choices: Floats,
     outcome: Floats,
-    detail: bool,
+    wanted: int,
 ) -> None:
     """Close month m of group g at the given accounts and open the next; month 0 has nothing to close."""
     terms, layout, curves = problem.terms, problem.layout, problem.curves
@@ -128,7 +143,7 @@ def _jump(
         world = World(spread(curves.discount[m]), spread(curves.short_rate[m]), spread(month.survival))
         if m > 0:
             state, allowance = rules.close_month(terms, month, fee, state, world, closing)
-            if rarely(month.eventful and month.optimal):
+            if wanted == VALUE or rarely(month.eventful and month.optimal):
                 choice, step = load(choices[i:]), problem.balance_step[g]
                 state, amount, reached = _follow(
                     terms, month, state, allowance, choice, status, step, world, closing
@@ -140,12 +155,13 @@ def _jump(
         world = World(world.discount, world.short_rate, spread(following.survival))
         state = rules.open_month(terms, fee, state, world, opening)
 
-        for measure, kind in ((CONTRACT, PAID), (FEES, RIDER), (KEPT, MANAGEMENT), (EXERCISE, EXERCISED)):
-            store(outcome[measure, i:], load(closing[kind]) + load(opening[kind]))
-        claims = (
-            load(closing[DEATH]) + load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
-        )
-        store(outcome[GUARANTEE, i:], claims + load(opening[DEATH]))
+        store(outcome[CONTRACT, i:], load(closing[PAID]) + load(opening[PAID]))
+        if wanted != VALUE:
+            store(outcome[FEES, i:], load(closing[RIDER]) + load(opening[RIDER]))
+            store(outcome[KEPT, i:], load(closing[MANAGEMENT]) + load(opening[MANAGEMENT]))
+            store(outcome[EXERCISE, i:], load(closing[EXERCISED]))
+            living = load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
+            store(outcome[GUARANTEE, i:], living + load(closing[DEATH]) + load(opening[DEATH]))
         unit = rules.greatest(state.bases, layout.unit)
         store(outcome[IN_FORCE, i:], state.in_force)
         store(outcome[ACCOUNT, i:], state.account * drift)
@@ -153,7 +169,7 @@ def _jump(
         if layout.second:
             other = rules.greatest(state.bases, layout.second)
             store(outcome[SECOND, i:], reached * unit if layout.second == WITHDRAWAL_STATUS else other)
-        if detail:
+        if wanted == LEDGERS:
             for kind in range(len(KINDS)):
                 store(outcome[CLOSING + kind, i:], load(closing[kind]))
                 store(outcome[OPENING + kind, i:], load(opening[kind]))
@@ -163,12 +179,11 @@ def _jump(
 def jump(
     problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
 ) -> None:
-    _jump(problem, g, m, accounts, second, choices, outcome, False)
+    apply_jump(problem, g, m, accounts, second, choices, outcome, MEASURES)
 
 
 @subroutine
 def jump_in_detail(
     problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
 ) -> None:
-    """With the ledgers' rows too, which `jump` is quicker for never working out."""
-    _jump(problem, g, m, accounts, second, choices, outcome, True)
+    apply_jump(problem, g, m, accounts, second, choices, outcome, LEDGERS)

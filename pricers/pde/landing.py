@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pricers.jit import inlined, subroutine
 from pricers.lanes import WIDTH, larger, load, store
-from pricers.pde.grid import EMPTY, TOP, Grid, account_stencil, cell, level_stencil
+from pricers.pde.grid import EMPTY, TOP, Grid, account_stencil, level_stencil
 from pricers.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
 from pricers.pde.problem import HIGHEST_LEVEL, Problem
 from pricers.terms.spec import Floats, Ints
@@ -15,7 +15,6 @@ class Landing(NamedTuple):
 
     units: Floats  # policies in force times the unit of the state reached
     ratios: Floats  # of the account, then of the second state, to that unit
-    cell: Ints
     node: Ints  # the first of four
     node_weights: Floats
     level: Ints  # the first of four, if there are levels
@@ -23,29 +22,21 @@ class Landing(NamedTuple):
     found: Floats
 
 
-@subroutine
-def land(
-    problem: Problem, grid: Grid, g: int, m: int, outcome: Floats, points: int, landing: Landing
-) -> None:
-    """A state beyond the grid is scaled back to its edge, where the unit base no longer matters."""
+@inlined
+def rescale(problem: Problem, g: int, m: int, outcome: Floats, points: int, landing: Landing) -> None:
+    """Find the ratios reached, and the levels around them.
+
+    A state beyond the grid is scaled back to its edge, where the unit base no longer matters.
+    """
     per_node = 1.0 / problem.scale[g, m + 1]
     for i in range(0, points, WIDTH):
         account, second = load(outcome[ACCOUNT, i:]) * per_node, load(outcome[SECOND, i:])
-        unit = larger(
-            load(outcome[UNIT, i:]), larger(account * (1 / TOP), second * (1 / HIGHEST_LEVEL)) + 1e-200
-        )
+        least = larger(account * (1 / TOP), second * (1 / HIGHEST_LEVEL)) + 1e-200
+        unit = larger(load(outcome[UNIT, i:]), least)
         store(landing.units[i:], load(outcome[IN_FORCE, i:]) * unit)
         store(landing.ratios[0, i:], account / unit)
-        store(landing.ratios[1, i:], second / unit)
-    for i in range(points):
-        x = landing.ratios[0, i]
-        node, first, weights = EMPTY, EMPTY, (1.0, 0.0, 0.0, 0.0)
-        if x > 0.0:
-            node = cell(grid, x)
-            first, weights = account_stencil(grid, node, x)
-        landing.cell[i], landing.node[i] = node, first
-        for k in range(4):
-            landing.node_weights[i, k] = weights[k]
+        if problem.layout.second:
+            store(landing.ratios[1, i:], second / unit)
     levels, level = problem.levels[g, m + 1], 0
     for i in range(points if len(levels) > 1 else 0):
         level, weights = level_stencil(levels, landing.ratios[1, i], level)
@@ -54,30 +45,37 @@ def land(
             landing.level_weights[i, k] = weights[k]
 
 
+@subroutine
+def land(
+    problem: Problem, grid: Grid, g: int, m: int, outcome: Floats, points: int, landing: Landing
+) -> None:
+    rescale(problem, g, m, outcome, points, landing)
+    for i in range(points):
+        x = landing.ratios[0, i]
+        first, weights = account_stencil(grid, x) if x > 0.0 else (EMPTY, (1.0, 0.0, 0.0, 0.0))
+        landing.node[i] = first
+        for k in range(4):
+            landing.node_weights[i, k] = weights[k]
+
+
 @inlined
-def _along_nodes(values: Floats, level: int, landing: Landing, i: int, bounded: bool) -> float:
-    first, weights, node = landing.node[i], landing.node_weights, landing.cell[i]
+def _along_nodes(values: Floats, level: int, landing: Landing, i: int) -> float:
+    first, weights = landing.node[i], landing.node_weights
     total = weights[i, 0] * values[level, first] + weights[i, 1] * values[level, first + 1]
-    total += weights[i, 2] * values[level, first + 2] + weights[i, 3] * values[level, first + 3]
-    return min(total, max(values[level, node], values[level, node + 1])) if bounded else total
+    return total + (weights[i, 2] * values[level, first + 2] + weights[i, 3] * values[level, first + 3])
 
 
 @inlined
-def look_up(values: Floats, landing: Landing, points: int, bounded: bool) -> None:
-    """Interpolate `values[level, node]` into `landing.found`.
-
-    Bounded, a value never overshoots its cell, which a search would exploit.
-    """
+def look_up(values: Floats, landing: Landing, points: int) -> None:
+    """Interpolate `values[level, node]` into `landing.found`."""
     if len(values) == 1:
         for i in range(points):
-            landing.found[i] = _along_nodes(values, 0, landing, i, bounded)
+            landing.found[i] = _along_nodes(values, 0, landing, i)
         return
     for i in range(points):
         total = 0.0
         for k in range(4):
-            total += landing.level_weights[i, k] * _along_nodes(
-                values, landing.level[i] + k, landing, i, bounded
-            )
+            total += landing.level_weights[i, k] * _along_nodes(values, landing.level[i] + k, landing, i)
         landing.found[i] = total
 
 

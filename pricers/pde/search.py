@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from pricers.jit import subroutine
-from pricers.pde.grid import Grid
-from pricers.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHING, jump
-from pricers.pde.landing import land, look_up
+from pricers.jit import inlined, subroutine
+from pricers.lanes import WIDTH, larger, load, smaller, store
+from pricers.pde.grid import BARELY, EMPTY, Grid, cell, first_of_four
+from pricers.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHING, VALUE, apply_jump
+from pricers.pde.landing import rescale
 from pricers.pde.problem import CONTRACT, Problem
 from pricers.pde.workspace import Workspace
 from pricers.terms.spec import Floats
+
+Span = tuple[int, int]  # of points: the first, and one past the last
 
 STEP = 1 / 8
 HALVINGS = 4
@@ -26,17 +29,76 @@ SCAN = np.array(
 
 
 @subroutine
+def fit_cubics(grid: Grid, work: Workspace) -> None:
+    """The search reads the same values many times, so their interpolation is multiplied out once."""
+    for level, values in enumerate(work.old[CONTRACT]):
+        for node in range(BARELY, grid.size - 1):
+            first, cubic = first_of_four(grid, node), work.cubics[level, node]
+            for power in range(4):
+                cubic[power] = 0.0
+                for k in range(4):
+                    cubic[power] += grid.cubics[node, power, k] * values[first + k]
+            cubic[4] = max(values[node], values[node + 1])  # a search would exploit any overshoot
+        work.cubics[level, EMPTY, 0] = work.cubics[level, EMPTY, 4] = values[EMPTY]
+
+
+@inlined
+def _staying_value(grid: Grid, work: Workspace, i: int) -> float:
+    cubics, landing, x = work.cubics, work.landing, work.landing.ratios[0, i]
+    node = np.uint32(cell(grid, x) if x > 0.0 else EMPTY)
+    d = x - grid.nodes[node]
+
+    def at(level: int) -> float:
+        rise = cubics[level, node, 1] + d * (cubics[level, node, 2] + d * cubics[level, node, 3])
+        return min(cubics[level, node, 0] + d * rise, cubics[level, node, 4])
+
+    if len(cubics) == 1:
+        return at(0)
+    total = 0.0
+    for k in range(4):
+        total += landing.level_weights[i, k] * at(landing.level[i] + k)
+    return total
+
+
+@subroutine
 def _try(
-    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats
-) -> None:
-    """Keep `work.trial` wherever it beats the best so far."""
-    jump(problem, g, m, work.accounts, second, work.trial, work.outcome)
-    land(problem, grid, g, m, work.outcome, grid.size, work.landing)
-    look_up(work.old[CONTRACT], work.landing, grid.size, True)
-    for i in range(grid.size):
-        worth = work.outcome[CONTRACT, i] + work.landing.units[i] * work.landing.found[i]
-        if worth > work.best[i] * (1 + _TIE) + _TIE:
-            work.best[i], choices[i] = worth, work.trial[i]
+    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats, span: Span
+) -> Span:
+    """Keep `work.trial` at those points of the span where it beats the best so far; returns their span."""
+    start, stop = span[0] // WIDTH * WIDTH, span[1]
+    apply_jump(problem, g, m, work.accounts[start:stop], second, work.trial[start:], work.outcome, VALUE)
+    rescale(problem, g, m, work.outcome, stop - start, work.landing)
+    best, first, last = work.best[start:], grid.size, 0
+    for i in range(stop - start):
+        worth = work.outcome[CONTRACT, i] + work.landing.units[i] * _staying_value(grid, work, i)
+        if worth > best[i] * (1 + _TIE) + _TIE:
+            best[i], choices[start + i] = worth, work.trial[start + i]
+            first, last = min(first, start + i), start + i + 1
+    return first, last
+
+
+@inlined
+def _nudge(
+    problem: Problem,
+    grid: Grid,
+    work: Workspace,
+    g: int,
+    m: int,
+    second: float,
+    choices: Floats,
+    span: Span,
+    by: float,
+) -> Span:
+    """Try a step to each side of the best choices."""
+    for i in range(0, grid.size, WIDTH):
+        around = larger(load(choices[i:]), TAKE_NOTHING)
+        store(work.trial[i:], larger(around - by, TAKE_NOTHING))
+        store(work.above[i:], smaller(around + by, TAKE_ALL))
+    below = _try(problem, grid, work, g, m, second, choices, span)
+    for i in range(0, grid.size, WIDTH):
+        store(work.trial[i:], load(work.above[i:]))
+    above = _try(problem, grid, work, g, m, second, choices, span)
+    return min(below[0], above[0]), max(below[1], above[1])
 
 
 @subroutine
@@ -44,18 +106,21 @@ def choose(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats
 ) -> None:
     """Fill in the choice that makes the contract worth most, at each of `work.accounts`."""
-    month = problem.months[problem.first[g] + m - 1]
-    has_allowance = problem.terms.allowance > 0 or month.instalment > 0
+    month, allowance = problem.months[problem.first[g] + m - 1], problem.terms.allowance
+    everywhere, beyond = (0, grid.size), 0
+    while beyond < grid.size and work.accounts[beyond] < allowance:  # below this there can be no excess
+        beyond += 1
     work.best[:] = -1.0
     for choice in SCAN:
-        if (choice < 0 and not month.income) or (0 < choice <= TAKE_ALLOWANCE and not has_allowance):
+        if (choice < 0 and not month.income) or (
+            0 < choice <= TAKE_ALLOWANCE and not (allowance or month.instalment)
+        ):
             continue
         work.trial[:] = choice
-        _try(problem, grid, work, g, m, second, choices)
+        span = (beyond, grid.size) if choice > TAKE_ALLOWANCE else everywhere
+        _try(problem, grid, work, g, m, second, choices, span)
+    # Where the smallest step does not help, the best choice of the scan is already a peak.
+    unsettled = _nudge(problem, grid, work, g, m, second, choices, everywhere, STEP / 2**HALVINGS)
     for halving in range(1, HALVINGS + 1):
-        for i in range(grid.size):
-            work.around[i] = max(choices[i], TAKE_NOTHING)
-        for step in (-STEP / 2**halving, STEP / 2**halving):
-            for i in range(grid.size):
-                work.trial[i] = min(max(work.around[i] + step, TAKE_NOTHING), TAKE_ALL)
-            _try(problem, grid, work, g, m, second, choices)
+        if unsettled[0] < unsettled[1]:
+            _nudge(problem, grid, work, g, m, second, choices, unsettled, STEP / 2**halving)

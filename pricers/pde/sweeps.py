@@ -15,7 +15,7 @@ from pricers.pde.grid import Grid
 from pricers.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump, jump_in_detail
 from pricers.pde.landing import deposit, land, look_up
 from pricers.pde.problem import EXERCISE, Problem
-from pricers.pde.search import choose
+from pricers.pde.search import choose, fit_cubics
 from pricers.pde.workspace import EVENT_SAMPLES, Workspace
 from pricers.terms.spec import Floats, Ints
 
@@ -116,6 +116,8 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
                     column[i] = cash[i] + unit * in_force[i] * column[i]
         return
     _exchange(work, g, False)
+    if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
+        fit_cubics(grid, work)
     for level in range(work.old.shape[1]):
         for sample in range(samples):
             _jump_backward(problem, grid, work, g, m, level, sample)
@@ -126,7 +128,7 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
                 if m == problem.length[g]:
                     landing.found[:] = 0.0
                 else:
-                    look_up(work.old[k], landing, grid.size, False)
+                    look_up(work.old[k], landing, grid.size)
                 for i in range(len(new)):
                     new[i] += share * (cash[i] + weight[i] * landing.found[i])
     _sharpen(grid.blurring, samples, work.new)
@@ -150,7 +152,7 @@ def backward(
         jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 1, work.landing)
         for k, measure in enumerate(measures):
-            look_up(work.old[k], work.landing, 1, False)
+            look_up(work.old[k], work.landing, 1)
             found = work.landing.found[0]
             if measure == EXERCISE:
                 values[p, measure] = work.outcome[IN_FORCE, 0] * found

@@ -20,10 +20,11 @@ class Workspace(NamedTuple):
     solver: Solver
     old: Floats  # one group's columns, by measure, level and node
     new: Floats
+    cubics: Floats  # the contract's value by level and cell: four coefficients, and the most it can be
     accounts: Floats  # by point, as are the next four
     trial: Floats
     best: Floats
-    around: Floats
+    above: Floats
     outcome: Floats  # by row of `jumps` first
     landing: Landing
     choices: (
@@ -37,7 +38,7 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep_choices: bool = 
     exposure = np.zeros(columns)
     exposure[: groups * measures * levels] = np.repeat(problem.equity_share**2, measures * levels)
     values, pivots = (aligned_zeros(columns // WIDTH, grid.size, WIDTH) for _ in range(2))
-    cell, node, level = (np.zeros(points, dtype=np.uint32) for _ in range(3))  # unsigned indices are quicker
+    node, level = np.zeros((2, points), dtype=np.uint32)  # unsigned indices are quicker
     keep = keep_choices and problem.layout.optimal
     kept = (groups, months // problem.layout.decision_months + 1, levels) if keep else (1, 1, 1)
     return Workspace(
@@ -45,15 +46,15 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep_choices: bool = 
         solver=Solver(exposure, pivots, aligned_zeros(grid.size, WIDTH), np.zeros(1)),
         old=np.zeros((measures, levels, grid.size)),
         new=np.zeros((measures, levels, grid.size)),
+        cubics=np.zeros((levels, grid.size, 5)),
         accounts=aligned_zeros(points),
         trial=aligned_zeros(points),
         best=aligned_zeros(points),
-        around=aligned_zeros(points),
+        above=aligned_zeros(points),
         outcome=aligned_zeros(OUTCOME_ROWS, points),
         landing=Landing(
             np.zeros(points),
             np.zeros((2, points)),
-            cell,
             node,
             np.zeros((points, 4)),
             level,
