@@ -36,7 +36,7 @@ def measure() -> list[tuple[str, str]]:
     batch = max(plan.batches, key=len)
     batches = [replace(batch, rows=batch.rows + place) for place in range(BATCHES)]
 
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     cluster = Cluster(workers=WORKERS)
     with TemporaryDirectory() as output, cluster.connected() as client:
         client.run(_wait_instead, pricing.price_batch(batch))
