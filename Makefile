@@ -7,7 +7,8 @@ demo: .venv/installed-base
 	$(BIN)/gmxb demo
 
 test: lint browser
-	$(BIN)/pytest
+	$(BIN)/gmxb compile-kernels
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --durations 8
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -91,4 +91,5 @@ def pricing_seconds(run: Run, book: pd.DataFrame | None = None, repeats: int = 2
 
 def against(ratio: float, target: float, at_most: bool = False) -> str:
     met = ratio <= target if at_most else ratio >= target
-    return f"{ratio:,.{1 if ratio >= 10 else 2}f} (target {'at most ' * at_most}{target:g}: {'met' if met else 'MISSED'})"
+    verdict = f"target {'at most ' * at_most}{target:g}: {'met' if met else 'MISSED'}"
+    return f"{ratio:,.{1 if ratio >= 10 else 2}f} ({verdict})"

@@ -112,7 +112,8 @@ def optimal() -> Figures:
     contracts, contract_only = _contracts(run, book), np.array([0])
 
     def work() -> float:
-        return [solve(block, contract_only)[0] for block in Systems(contracts).blocks(0, 1, 1)][0][0, 0]
+        values = [solve(block, contract_only)[0] for block in Systems(contracts).blocks(0, 1, 1)]
+        return values[0][0, 0]
 
     ours, plain = cpu_seconds(work) / count, cpu_seconds(product_a)
     return [

@@ -15,7 +15,9 @@ def speed() -> Figures:
     for precision, target in (("double", 100), ("single", 250)):
         run = run_of(RATCHET, "montecarlo", {"engine.paths": 4096, "engine.precision": precision})
         ours = 4096 * months_left(run, book) / pricing_seconds(run, book, repeats=3)
-        figures.append((f"A ratchet, a fee on the base and dynamic lapses, {precision} precision", f"{ours:.3g}"))
+        figures.append(
+            (f"A ratchet, a fee on the base and dynamic lapses, {precision} precision", f"{ours:.3g}")
+        )
         figures.append(("  times lifelib", against(ours / peer, target)))
     return figures
 

@@ -45,7 +45,9 @@ def summary_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
 
     def total(amounts: Floats | Flags) -> Floats:
         weights = np.where(valued, amounts, 0.0)
-        return np.sum([np.bincount(grouping, weights, minlength=size) for grouping in plan.totals.T], 0, float)
+        return np.sum(
+            [np.bincount(grouping, weights, minlength=size) for grouping in plan.totals.T], 0, float
+        )
 
     def averaged(sums: Floats, weights: Floats) -> Floats:
         return np.divide(sums, weights, out=np.full(size, np.nan), where=weights > 0)

@@ -12,7 +12,7 @@ Set = Annotated[
     typer.Option(
         "--set",
         metavar="PATH=VALUE",
-        help="Change a key of the run file; repeat for more. The value is YAML, and a number in the path indexes a list.",
+        help="Change a key of the run file; repeat for more. The value is YAML; a number indexes a list.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]

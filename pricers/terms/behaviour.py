@@ -15,9 +15,13 @@ class DynamicLapse(Spec):
     """Multiplies each lapse probability by `clip(1 - slope * (base / account - threshold), floor, cap)`."""
 
     slope: Multiple = 1.25
+    """Of the multiplier, against base over account."""
     threshold: Multiple = 1.1
+    """The base over account at which the multiplier is 1."""
     floor: Multiple = 0.5
+    """Of the multiplier."""
     cap: Multiple = 1.0
+    """Of the multiplier."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -57,7 +61,9 @@ class Lapse(Spec):
     timing: Literal["monthly", "anniversary"] = "monthly"
     """When lapses happen."""
     dynamic: DynamicLapse | None = None
+    """Damps lapses when the guarantee is in the money."""
     table: LapseTable | None = None
+    """In place of `rates` and `dynamic`."""
 
     @model_validator(mode="after")
     def _table_stands_alone(self) -> Self:
@@ -94,7 +100,9 @@ class Behaviour(Spec):
     optimal_share: Share = 0.0
     """Under `assumed`: the share of holders who act optimally instead."""
     lapse: Lapse = Lapse()
+    """Full surrenders."""
     withdrawals: AssumedWithdrawals = AssumedWithdrawals()
+    """Use of the allowance."""
 
     @property
     def optimal_weight(self) -> float:

@@ -15,7 +15,9 @@ class LifeTable(Spec):
     """Yearly death probabilities for one sex. Nobody outlives the last age."""
 
     name: str = ""
+    """For the report."""
     first_age: int
+    """Of the rates."""
     rates: Annotated[tuple[Share, ...], Field(min_length=1)]
     """Ultimate rates, for each age from `first_age`."""
     select: dict[int, tuple[Share | None, ...]] = Field(default_factory=dict)
@@ -30,7 +32,9 @@ class ImprovementScale(Spec):
     """The yearly fall in death probabilities for one sex. The rates at its edges run on."""
 
     name: str = ""
+    """For the report."""
     first_age: int
+    """Of the rates."""
     first_year: CalendarYear | None = None
     """The calendar year of the first column; absent where the scale depends on age alone."""
     rates: tuple[tuple[float, ...], ...]

@@ -101,6 +101,7 @@ class Accumulation(Spec):
     bases: tuple[Base, ...] = ()
     """Maturity pays at least the greatest of these."""
     renewal: Renewal | None = None
+    """Makes the guarantee renew."""
 
     @model_validator(mode="after")
     def _renews_something(self) -> Self:
@@ -126,6 +127,7 @@ class Income(Spec):
     bases: Annotated[tuple[Base, ...], Field(min_length=1)] = ("benefit_base",)
     """Income is bought with the greatest of these."""
     annuity: Annuity = Annuity()
+    """What the income is."""
     first_year: OrNone[Years] = None
     """The first anniversary at which income may be taken; maturity by default."""
     last_age: OrNone[Age] = None
@@ -168,13 +170,21 @@ class Product(Spec):
     maturity_age: Age | None = None
     """In place of `term_years`."""
     fees: Fees = Fees()
+    """What the account is charged."""
     benefit_base: BenefitBase = BenefitBase()
+    """How the benefit base grows."""
     high_water: HighWater = HighWater()
+    """How the high-water mark grows."""
     death: Death = Death()
+    """The death benefit (GMDB)."""
     accumulation: Accumulation = Accumulation()
+    """The accumulation guarantee (GMAB)."""
     income: Income | None = None
+    """The income guarantee (GMIB)."""
     withdrawals: Withdrawals = Withdrawals()
+    """What may be taken out without penalty."""
     withdrawal_guarantee: WithdrawalGuarantee | None = None
+    """The withdrawal guarantee (GMWB or GLWB)."""
     surrender_charges: tuple[Share, ...] = ()
     """By policy year; zero after the list ends."""
 

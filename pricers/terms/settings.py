@@ -21,7 +21,7 @@ class Engine(Spec):
     sampling: Literal["auto", "monthly", "endowment", "plain"] = "auto"
     """Quasi-random monthly paths, only the dates that the payoff reads, or pseudo-random monthly paths."""
     precision: Literal["double", "single"] = "double"
-    """Of monthly Monte Carlo paths. `single` is about twice as fast, and moves values by under 1e-5 of the account."""
+    """Of monthly Monte Carlo paths. `single` is nearly twice as fast, and differs only by rounding."""
     refinement: Annotated[Whole, Field(ge=0, le=MOST_REFINEMENTS)] = 0
     """How many times to halve the PDE's steps before it starts to refine by itself."""
     tolerance: Annotated[Number, Field(gt=0, le=0.5)] | None = None
@@ -41,7 +41,9 @@ class PriceOfRisk(Spec):
     """Pricing adds `-(c1 + c2 x)` to the real-world drift of x."""
 
     c1: Rate = 0.0
+    """The constant part."""
     c2: Annotated[Number, Field(ge=-5, le=5)] = 0.0
+    """The part in proportion to the variable."""
 
 
 class RiskPremia(Spec):
@@ -50,7 +52,9 @@ class RiskPremia(Spec):
     equity: Rate | dict[str, Rate] | None = None
     """Growth above the short rate, for all indices or by index; each index's `risk_premium` by default."""
     rates: PriceOfRisk = PriceOfRisk()
+    """Of the short rate."""
     mortality: PriceOfRisk = PriceOfRisk()
+    """Of a mean-reverting force of mortality."""
 
 
 class Expenses(Spec):
