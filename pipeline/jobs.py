@@ -47,13 +47,8 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[str, Job]:
         uses |= {f" at issue, {months} months ago": each for months, each in (at_issue or {}).items()}
         in_funds = np.unique(policies.in_funds).tolist() or ["equity" not in basis.market.all_indices]
         for use, each in uses.items():
-            months = (
-                policies_of(columns, each).months_left(each.product)
-                if each.product != basis.product
-                else None
-            )
-            months = policies.months_left(basis.product) if months is None else months
-            _check(f"{run.name}: products.{product}{use}", each, in_funds, months)
+            theirs = policies if each.product == basis.product else policies_of(columns, each)
+            _check(f"{run.name}: products.{product}{use}", each, in_funds, theirs.months_left(each.product))
     return jobs
 
 

@@ -17,6 +17,7 @@ HIGHEST_FEE = 0.25
 SOLVED = "solved"
 TOO_DEAR = "no fee up to 25% pays for the guarantee"
 NO_ACCOUNT = "an empty account pays no fee"
+_SEARCHING = "searching"
 
 _USUAL_FEE, _HIGHEST_START = 0.005, 0.025
 _NEGLIGIBLE = 1e-8
@@ -61,6 +62,52 @@ class _Parabola:
         return x
 
 
+class _Search:
+    """For each policy: the highest fee known to be too low, the lowest known to be enough, and the parabola."""
+
+    def __init__(self, count: int, last_step: float) -> None:
+        self.low, self.high = np.zeros(count), np.full(count, np.inf)
+        self.parabola, self.last_step = _Parabola(count), last_step
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.low, self.high = self.low[rows], self.high[rows]
+        self.parabola.keep(rows)
+
+    def step(
+        self, fee: Floats, guarantee: Estimates, fees: Estimates
+    ) -> tuple[Estimates, np.ndarray, Floats]:
+        """Takes in the values at one fee. Gives the best estimate, its status, and the fee to try next."""
+        annuity = value(fees) / fee
+        needed = np.where(value(guarantee) > 0, value(guarantee) / np.maximum(annuity, 0), 0.0)
+        self.low, self.high = np.where(needed > fee, fee, self.low), np.where(needed > fee, self.high, fee)
+        self.parabola.add(fee, np.log(needed))
+        guess = self.parabola.fixed_point(self.low)
+
+        reach = self.last_step if self.parabola.points > 1 else self.last_step / 100  # one point has no slope
+        close = (
+            (self.low <= guess) & (guess <= self.high) & (np.abs(guess - fee) < reach) & (guess < HIGHEST_FEE)
+        )
+        free = needed < _NEGLIGIBLE
+        solved = close | free | (self.high - self.low < _NEGLIGIBLE)
+        status = np.select(
+            [np.isinf(needed), solved, self.low == HIGHEST_FEE], [NO_ACCOUNT, SOLVED, TOO_DEAR], _SEARCHING
+        )
+
+        # The fee's error is the shortfall's, over how fast a higher fee closes the shortfall.
+        closing = annuity * np.maximum(1 - fee * np.nan_to_num(self.parabola.at(fee)[1]), 1e-3)
+        estimate = np.nan_to_num((guarantee - fees) / closing[:, None], posinf=0, neginf=0)
+        estimate[:, 0] = np.select([free, close], [needed, guess], fee)
+        return estimate, status, self._next(fee, needed, guess)
+
+    def _next(self, fee: Floats, needed: Floats, guess: Floats) -> Floats:
+        """The parabola's guess where it is sound; otherwise a stride upward, or bisection once the root is passed."""
+        stalled = self.parabola.points > _PATIENCE and self.parabola.points % 2 == 1
+        trusted = (self.low < guess) & (guess < self.high) & (not stalled)
+        stride = np.minimum(np.maximum(needed, _LONGEST_STRIDE * fee), HIGHEST_FEE)
+        climbing = np.where(trusted, np.minimum(guess, stride), stride)
+        return np.where(np.isinf(self.high), climbing, np.where(trusted, guess, (self.low + self.high) / 2))
+
+
 def fair_fees(pricer: Pricer, known: Values) -> FairFees:
     """`known` holds the values at the policies' own fees, which serve as the first try where they can."""
     own = pricer.policies.rider_fee
@@ -72,35 +119,14 @@ def fair_fees(pricer: Pricer, known: Values) -> FairFees:
     # The last step is taken without a valuation, and leaves an error far smaller than itself.
     last_step = 2e-5 if pricer.engine == "analytic" else 2e-4
     result = FairFees(np.full((len(fee), SIZE), np.nan), np.full(len(fee), SOLVED, dtype=object))
-    rows, parabola = np.arange(len(fee)), _Parabola(len(fee))
-    low, high = np.zeros(len(fee)), np.full(len(fee), np.inf)
+    rows, search = np.arange(len(fee)), _Search(len(fee), last_step)
     while True:
-        with np.errstate(all="ignore"):
-            annuity = value(fees) / fee
-            needed = np.where(value(guarantee) > 0, value(guarantee) / np.maximum(annuity, 0), 0.0)
-            low, high = np.where(needed > fee, fee, low), np.where(needed > fee, high, fee)
-            parabola.add(fee, np.log(needed))
-            guess = parabola.fixed_point(low)
-            inside = (low <= guess) & (guess <= high)
-            close = inside & (np.abs(guess - fee) < last_step * min(parabola.points - 0.99, 1))
-            close &= guess < HIGHEST_FEE
-            gain = annuity * np.maximum(1 - fee * np.nan_to_num(parabola.at(fee)[1]), 1e-3)
-            estimate = np.nan_to_num((guarantee - fees) / gain[:, None], posinf=0, neginf=0)
-        estimate[:, 0] = np.where(needed < _NEGLIGIBLE, needed, np.where(close, guess, fee))
-        solved = close | (needed < _NEGLIGIBLE) | (high - low < _NEGLIGIBLE)
-        result.fee[rows[solved]] = estimate[solved]
-        result.status[rows[~solved & (low == HIGHEST_FEE)]] = TOO_DEAR
-        result.status[rows[np.isinf(needed)]] = NO_ACCOUNT
-
-        stride = np.minimum(np.maximum(needed, _LONGEST_STRIDE * fee), HIGHEST_FEE)
-        stalled = parabola.points > _PATIENCE and parabola.points % 2 == 1
-        trusted = inside & (guess > low) & (guess < high) & (not stalled)
-        fee = np.where(np.isinf(high), np.where(trusted, np.minimum(guess, stride), stride), (low + high) / 2)
-        fee = np.where(np.isfinite(high) & trusted, guess, fee)
-
-        going = ~solved & (result.status[rows] == SOLVED)
-        if not going.any():
+        with np.errstate(all="ignore"):  # an empty account and a worthless guarantee give infinities
+            estimate, status, fee = search.step(fee, guarantee, fees)
+        result.fee[rows[status == SOLVED]] = estimate[status == SOLVED]
+        result.status[rows] = status
+        if not (going := status == _SEARCHING).any():
             return result
-        rows, fee, low, high = rows[going], fee[going], low[going], high[going]
-        parabola.keep(going)
+        rows, fee = rows[going], fee[going]
+        search.keep(going)
         guarantee, fees = pricer[rows].holding(rider_fee=fee).values()[1:3]

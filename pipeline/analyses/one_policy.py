@@ -1,7 +1,6 @@
 """A close look at single policies: an explanation, an illustration, the option to defer, the best strategy."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -67,14 +66,6 @@ def one_policy(run: Run, policy_id: str | None) -> Policy:
     return next(each_policy(run, book))
 
 
-@contextmanager
-def _refusals(run: Run, policy: Policy) -> Iterator[None]:
-    try:
-        yield
-    except CannotPrice as refusal:
-        raise InputError(f"{run.name}, policy {policy.id}: {refusal}") from None
-
-
 def illustrate(policy: Policy, returns: Sequence[float], withdrawals: Sequence[float] = ()) -> pd.DataFrame:
     if not returns or not all(-1 <= each <= 1.5 for each in returns):
         raise InputError(
@@ -90,11 +81,17 @@ def illustrate(policy: Policy, returns: Sequence[float], withdrawals: Sequence[f
 
 
 def deferrals(run: Run, book: Book) -> pd.DataFrame:
-    rows = []
+    """For each policy with such an option. It is an error if none has one."""
+    rows, refusals = [], []
     for policy in each_policy(run, book):
-        with _refusals(run, policy):
+        try:
             rows.append({"policy_id": policy.id, **deferral.deferral(policy.basis, policy.terms)._asdict()})
-    return pd.DataFrame(rows)
+        except CannotPrice as refusal:
+            rows.append({"policy_id": policy.id, "decision": f"Not applicable: {refusal}."})
+            refusals.append(f"{run.name}, policy {policy.id}: {refusal}")
+    if refusals and len(refusals) == len(rows):
+        raise InputError(refusals[0])
+    return pd.DataFrame(rows, columns=["policy_id", *deferral.Deferral._fields])
 
 
 def strategies(run: Run, book: Book) -> pd.DataFrame:
@@ -102,8 +99,10 @@ def strategies(run: Run, book: Book) -> pd.DataFrame:
     tables = []
     for policy in each_policy(run, book):
         basis = policy.basis.acting("optimal").replace(engine=policy.basis.engine.replace(name="pde"))
-        with _refusals(run, policy):
+        try:
             choose_engine(basis, bool(policy.terms.in_funds[0]))
+        except CannotPrice as refusal:
+            raise InputError(f"{run.name}, policy {policy.id}: {refusal}") from None
         for year, action, withdrawal in best_choices(Contracts.compile(basis, policy.terms), RATIOS):
             columns = {"year": year, "account_over_base": RATIOS, "action": action, "withdrawal": withdrawal}
             tables.append(pd.DataFrame({"policy_id": policy.id} | columns))

@@ -6,7 +6,6 @@ from pydantic import Field
 
 from pricers.terms.spec import Fee, Number, Rate, Spec, Whole
 
-EngineName = Literal["analytic", "pde", "montecarlo"]
 MOST_PATHS = 2**22
 MOST_REFINEMENTS = 6
 

@@ -261,3 +261,11 @@ def test_stored_results_are_enough_to_attribute_and_to_report(gmxb, tmp_path):
     assert list(steps["step"]) == ["rates", "other policy changes"]
     gmxb("report", "after")
     assert {"report.html", "summary.xlsx"} <= {path.name for path in (tmp_path / "after").iterdir()}
+
+
+def test_deferral_on_a_mixed_book_says_where_it_does_not_apply(gmxb):
+    gmxb("init", "mine")
+    rows = gmxb("deferral", "mine/run.yaml", "--json")
+    assert [row["option_value"] is None for row in rows] == [True] * 4 + [False] * 4
+    assert rows[0]["decision"].startswith("Not applicable")
+    assert "a base that ratchets" in rows[-1]["decision"]

@@ -4,6 +4,7 @@ import os
 import socket
 from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
 import dask
 import pytest
@@ -56,12 +57,10 @@ def test_only_a_window_of_batches_is_under_way(client, tmp_path):
     run = load_run(run_data())
     batch = make_plan(run, read_book(run, book())).batches[0]
     many = [replace(batch, rows=batch.rows + 100 * place) for place in range(60)]
-    for place, priced in enumerate(FanOut(client, Checkpoints(tmp_path), 60)(many)):
-        assert list(priced.rows) == list(many[place].rows)
-        assert (
-            len(client.futures) + len(list(tmp_path.glob(".gmxb/*/*"))) <= place + fanout.SMALLEST_WINDOW + 1
-        )
-    assert place == 59
+    with patch.object(client, "submit", wraps=client.submit) as submit:
+        for place, priced in enumerate(FanOut(client, Checkpoints(tmp_path), 60)(many)):
+            assert list(priced.rows) == list(many[place].rows)
+            assert place < submit.call_count <= place + fanout.SMALLEST_WINDOW
 
 
 def test_a_truncated_checkpoint_is_priced_again(client, tmp_path, undisturbed):
