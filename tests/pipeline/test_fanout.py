@@ -61,6 +61,7 @@ def test_only_a_window_of_batches_is_under_way(client, tmp_path):
         for place, priced in enumerate(FanOut(client, Checkpoints(tmp_path), 60)(many)):
             assert list(priced.rows) == list(many[place].rows)
             assert place < submit.call_count <= place + fanout.SMALLEST_WINDOW
+    assert place == 59
 
 
 def test_a_truncated_checkpoint_is_priced_again(client, tmp_path, undisturbed):
