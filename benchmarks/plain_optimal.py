@@ -1,6 +1,7 @@
 """Kalife et al.'s Product A in plain numpy and scipy: the engine's nodes, time steps, sample points and choices.
 
-It shares none of the engine's rules, so its value is also a check on them.
+It tries every choice at every point. It shares none of the engine's rules,
+so its value is also a check on them.
 """
 
 import numpy as np

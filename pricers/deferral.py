@@ -34,6 +34,10 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
         raise CannotPrice(
             "deferral needs an income guarantee that matures on an anniversary, and no other living benefit"
         )
+    if not compile_schedule(basis, policy).months["income"][-1]:
+        raise CannotPrice(
+            "deferral needs income to be on offer at maturity; see its rate, first_year and last_age"
+        )
     basis = basis.acting("assumed").replace(engine=basis.engine.replace(name="auto"))
     later = policy.replace(term=policy.term + 12)
     fee_scale = compile_schedule(basis, policy).fee_scale / compile_schedule(basis, later).fee_scale
@@ -111,7 +115,7 @@ def _option_value(basis: Basis, income: Income, policy: Policies, later: Policie
     """The holder behaves as assumed up to maturity, and then takes the best of account, income and waiting."""
     years = int(policy.term[0]) // 12
     income = income.replace(
-        first_year=min(income.first_year or years, years), last_age=income.last_age and income.last_age + 1
+        first_year=income.first_year or years, last_age=income.last_age and income.last_age + 1
     )
     product = basis.product.replace(
         income=income, surrender_charges=basis.product.surrender_charges[: years - 1]

@@ -1,5 +1,6 @@
 """Greeks of the reserve, in money, by revaluing on the same draws and grids."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pricers.engines import Pricer
 from pricers.estimates import Estimates
-from pricers.pde.engine import has_jumps
+from pricers.pde.engine import has_jumps, narrowness
 from pricers.policies import Policies
 from pricers.terms.market import Market
 from pricers.terms.spec import Floats
@@ -18,18 +19,20 @@ class Bump(NamedTuple):
     both_ways: bool = False
 
 
-def _bumps(pricer: Pricer) -> tuple[float, Bump, Bump]:
+def _bumps(pricer: Pricer, halvings: int) -> tuple[float, Bump, Bump]:
     """Of the account, which is relative and always both ways; of volatility; and of rates.
 
     The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does,
     so its bumps stride over several. Volatility moves neither, unless it moves an optimal holder's choices.
+    Where the account's deviation is small the wide bumps are halved, as the grid's steps are.
     """
     if pricer.engine == "analytic":
-        return 1e-3, Bump(1e-6), Bump(1e-6)
+        return 1e-3 / 2**halvings, Bump(1e-6), Bump(1e-6)
     if pricer.engine == "montecarlo":
-        return 1e-2, Bump(5e-4), Bump(1e-4)
-    stride = 2 if has_jumps(pricer.basis) else 1
-    return 1e-2 * stride, Bump(1e-2, True) if pricer.basis.optimal else Bump(1e-4), Bump(1e-3 * stride, True)
+        return 1e-2 / 2 ** min(halvings, 2), Bump(5e-4), Bump(1e-4)
+    stride = (2 if has_jumps(pricer.basis) else 1) / 2**halvings
+    volatility = Bump(5e-3 * stride, both_ways=True) if pricer.basis.optimal else Bump(1e-4)
+    return 1e-2 * stride, volatility, Bump(1e-3 * stride, both_ways=True)
 
 
 def moved_indices(market: Market, policies: Policies, moves: Floats) -> dict[str, Floats]:
@@ -47,8 +50,20 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
 
 
 def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) -> dict[str, Estimates]:
+    halvings = narrowness(next(iter(pricer.legs.values())))
+    result: dict[str, Estimates] = defaultdict(lambda: np.zeros_like(reserve))
+    for each in np.unique(halvings).tolist():
+        rows = halvings == each
+        for name, estimates in _bumped(pricer[rows], reserve[rows], key_rates, each).items():
+            result[name][rows] = estimates
+    return dict(result)
+
+
+def _bumped(
+    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float], halvings: int
+) -> dict[str, Estimates]:
     basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    step, volatility, rate = _bumps(pricer)
+    step, volatility, rate = _bumps(pricer, halvings)
 
     def both_ways(up: dict[str, Floats], down: dict[str, Floats]) -> list[Estimates]:
         """In one valuation, so that the PDE reads both off one solution."""

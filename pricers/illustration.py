@@ -14,7 +14,7 @@ from pricers.lanes import WIDTH, aligned_zeros, larger, smaller, spread, store
 from pricers.ledger import KINDS, PAID, RIDER
 from pricers.policies import Policies
 from pricers.rules import Bases, State, World
-from pricers.schedule import TERM, Holdings, RiderFee, Schedule
+from pricers.schedule import TERM, Holdings, Months, RiderFee, Schedule
 from pricers.terms.product import BASES
 from pricers.terms.spec import Floats
 
@@ -39,11 +39,8 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
     bases = Bases(spread(start.benefit_base[0]), spread(start.high_water[0]), spread(start.premium_base[0]))
     state = State(spread(start.account[0]), bases, spread(1.0))
     for m in range(len(path)):
-        month, ledger, world = (
-            schedule.months[m],
-            ledgers[m],
-            World(spread(1.0), spread(path[m, 1]), spread(1.0)),
-        )
+        month, ledger = schedule.months[m], ledgers[m]
+        world = World(spread(1.0), spread(path[m, 1]), spread(1.0))
         state = rules.grow_account(rules.open_month(terms, fee, state, world, ledger), spread(path[m, 0]))
         state, allowance = rules.close_month(terms, month, fee, state, world, ledger)
         if path[m, 2] > 0 and not month.matures:
@@ -58,6 +55,19 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
         account, (benefit, high_water, premium), in_force = state
         for row, amounts in enumerate((account, benefit, high_water, premium, in_force)):
             store(states[m, row], amounts)
+
+
+def _replace_withdrawals(year: Months, amount: float, instalments: str) -> None:
+    """One amount at the anniversary stands for all of a year's withdrawals, and its instalments are its allowance."""
+    if year["matures"][-1]:
+        return
+    allowance = year["instalment"].sum()
+    year["withdrawal"] = year["instalment"] = 0.0
+    year["instalment"][-1] = allowance if amount else 0.0
+    if instalments == "lifetime" and amount:
+        year["rolls_up"], year["accrual"] = False, 1.0
+    elif instalments == "lifetime":
+        year["rolls_up"] |= year["earns_bonus"]
 
 
 def illustrate(
@@ -78,7 +88,8 @@ def illustrate(
     path[:, 0] = np.repeat((1 + np.array(returns[: len(ends)])) ** (1 / lengths), lengths)
     path[:, 1] = Factors.of(basis).forward_rates[: len(path)]
     path[taken, 2] = withdrawals[: len(taken)]
-    contracts.schedule.months["withdrawal"][taken] = 0.0
+    for end, length, amount in zip(ends, lengths, withdrawals, strict=False):
+        _replace_withdrawals(contracts.schedule.months[end - length : end], amount, basis.product.instalments)
     states, ledgers = aligned_zeros(len(path), 5, WIDTH), aligned_zeros(len(path), len(KINDS), WIDTH)
     _follow(contracts.schedule, contracts.start(), path, states, ledgers)
 

@@ -208,7 +208,9 @@ def withdraw(
             account - debit, Bases(larger(bases.benefit - amount, 0.0), high_water, bases.premium), in_force
         )
     benefit = bases.benefit if terms.instalments == LIFETIME else larger(bases.benefit - free, 0.0)
-    premium = bases.premium * (1.0 - debit / larger(account, _TINY))
+    premium = bases.premium
+    if (terms.guaranteed_bases | terms.fee_bases) & PREMIUM_BASE:  # spare the division if nothing reads it
+        premium *= 1.0 - debit / larger(account, _TINY)
     surrendered = (excess > 0.0) & (debit >= account)
     return State(
         account - debit, Bases(benefit * left, high_water, premium), where(surrendered, 0.0, in_force)

@@ -80,11 +80,17 @@ def sweep(
     from pipeline.schema import MEASURES
 
     run = load_run(run_file, changes or ())
-    axes = (sweeping.read_grid(grid) if grid else {}) | dict(map(sweeping.axis, over or ()))
+    given = [*(sweeping.read_grid(grid).items() if grid else ()), *map(sweeping.axis, over or ())]
+    if len(axes := dict(given)) < len(given):
+        raise InputError("a sweep names one key twice; expected all its values together, as PATH=a,b,c")
     measure = measure or ("fair_fee" if "fair_fee" in run.file.measures else "reserve")
     if measure not in MEASURES:
         raise InputError(f'--measure is "{measure}"; expected one of {", ".join(MEASURES)}')
     table = sweeping.sweep(run, axes)
+    if measure != "fair_fee" and table[measure].isna().all():
+        raise InputError(
+            f"--measure {measure} is not valued by this run; ask for it, as with --set measures=[greeks]"
+        )
     if as_json:
         print_json(table)
     else:

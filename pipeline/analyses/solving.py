@@ -46,6 +46,8 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
         at = totals(round(x) if whole_numbers else x)
         return float(at[cost] - at[income])
 
+    if not totals(start)["count"]:
+        raise InputError(f"{run.name}: every count is 0, so any value breaks even; expected policies")
     step = 1 if whole_numbers else max(abs(start) / 4, 0.002)
     low, high = _bracket(gap, start, step, f"{cost} less {income}", key)
     root = low if low == high else brentq(gap, low, high, xtol=0.4 if whole_numbers else 1e-8 * step)
@@ -69,9 +71,12 @@ def _present_value(run: Run, key: str) -> tuple[float, bool]:
     if parts[0] == "portfolio" and len(parts) == 3 and isinstance(run.file.portfolio, list):
         book = read_book(run).policies
         if parts[1].isdecimal() and int(parts[1]) < len(book) and parts[2] in book.select_dtypes("number"):
-            column = book[parts[2]].fillna(0)
-            return column.iloc[int(parts[1])].item(), column.dtype.kind == "i"
-    found = run.lookup(key)
+            found = book[parts[2]].iloc[int(parts[1])].item()
+            return _start(run, key, None if pd.isna(found) else found)
+    return _start(run, key, run.lookup(key))
+
+
+def _start(run: Run, key: str, found: object) -> tuple[float, bool]:
     if isinstance(found, bool) or not isinstance(found, int | float):
         raise InputError(
             f"{run.name}: {key} is {found!r:.60}; expected a number to start from, which --set can give"

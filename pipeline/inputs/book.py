@@ -63,7 +63,10 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
     reader = _Reader(run, table)
     policies, extras, rejected = reader.read()
     warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.layout.warnings))
-    return Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
+    book = Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
+    del reader, table
+    pa.default_memory_pool().release_unused()  # or Arrow keeps a third of a large book's size for the whole run
+    return book
 
 
 def tie_out(book: Book) -> pd.DataFrame:

@@ -76,15 +76,19 @@ def _estimates(contracts: Contracts, refinement: int) -> Estimates:
     return extrapolated(*values)
 
 
+def narrowness(contracts: Contracts) -> Ints:
+    """How many times, up to four, a usual step must be halved to be small beside the account's deviation."""
+    variance = Factors.of(contracts.basis).covariance[
+        np.minimum(contracts.schedule.length, 48), EQUITY, EQUITY
+    ]
+    deviation = np.maximum(contracts.policies.equity_share * np.sqrt(variance), 1e-9)
+    return np.clip(np.ceil(np.log2(2.5 * COARSEST_STEP / deviation)), 0, 4).astype(np.int64)
+
+
 def first_refinement(contracts: Contracts) -> Ints:
-    """The least at which several nodes span the account's standard deviation."""
-    basis, months = contracts.basis, np.minimum(contracts.schedule.length, 48)
-    deviation = contracts.policies.equity_share * np.sqrt(
-        Factors.of(basis).covariance[months, EQUITY, EQUITY]
-    )
-    needed = np.ceil(np.log2(2.5 * COARSEST_STEP / np.maximum(deviation, 1e-9)))
-    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), 4)
-    least = np.clip(needed, lowest, highest).astype(np.int64)
+    basis = contracts.basis
+    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), MOST_REFINEMENTS)
+    least = np.clip(narrowness(contracts), lowest, highest)
     return np.minimum(least + basis.engine.refinement, MOST_REFINEMENTS)
 
 

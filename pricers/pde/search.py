@@ -9,6 +9,7 @@ from pricers.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHIN
 from pricers.pde.landing import rescale
 from pricers.pde.problem import CONTRACT, Problem
 from pricers.pde.workspace import Workspace
+from pricers.schedule import TERM, Month, Terms
 from pricers.terms.spec import Floats
 
 Span = tuple[int, int]  # of points: the first, and one past the last
@@ -17,6 +18,7 @@ STEP = 1 / 8
 HALVINGS = 4
 _NEARLY = 1e-9  # leaving next to nothing in the account keeps the guarantee alive; leaving nothing may not
 _TIE = 1e-12
+_WORTH_PURSUING = 1e-7  # a gain from the smallest step; all the larger ones could add eight times as much
 
 # Ties go to the earlier choice, so the plain ones come first.
 SCAN = np.array(
@@ -60,20 +62,23 @@ def _staying_value(grid: Grid, work: Workspace, i: int) -> float:
     return total
 
 
-@subroutine
+@inlined
 def _try(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats, span: Span
 ) -> Span:
-    """Keep `work.trial` at those points of the span where it beats the best so far; returns their span."""
+    """Keep `work.trial` at those points of the span where it beats the best so far. Returns the span of real gains."""
     start, stop = span[0] // WIDTH * WIDTH, span[1]
     apply_jump(problem, g, m, work.accounts[start:stop], second, work.trial[start:], work.outcome, VALUE)
     rescale(problem, g, m, work.outcome, stop - start, work.landing)
     best, first, last = work.best[start:], grid.size, 0
     for i in range(stop - start):
-        worth = work.outcome[CONTRACT, i] + work.landing.units[i] * _staying_value(grid, work, i)
+        worth, units = work.outcome[CONTRACT, i], work.landing.units[i]
+        if units:
+            worth += units * _staying_value(grid, work, i)
         if worth > best[i] * (1 + _TIE) + _TIE:
+            if worth > best[i] * (1 + _WORTH_PURSUING):
+                first, last = min(first, start + i), start + i + 1
             best[i], choices[start + i] = worth, work.trial[start + i]
-            first, last = min(first, start + i), start + i + 1
     return first, last
 
 
@@ -91,14 +96,27 @@ def _nudge(
 ) -> Span:
     """Try a step to each side of the best choices."""
     for i in range(0, grid.size, WIDTH):
-        around = larger(load(choices[i:]), TAKE_NOTHING)
-        store(work.trial[i:], larger(around - by, TAKE_NOTHING))
-        store(work.above[i:], smaller(around + by, TAKE_ALL))
-    below = _try(problem, grid, work, g, m, second, choices, span)
-    for i in range(0, grid.size, WIDTH):
-        store(work.trial[i:], load(work.above[i:]))
-    above = _try(problem, grid, work, g, m, second, choices, span)
-    return min(below[0], above[0]), max(below[1], above[1])
+        store(work.around[i:], larger(load(choices[i:]), TAKE_NOTHING))
+    first, last = grid.size, 0
+    for step in (-by, by):
+        for i in range(0, grid.size, WIDTH):
+            store(work.trial[i:], smaller(larger(load(work.around[i:]) + step, TAKE_NOTHING), TAKE_ALL))
+        gained = _try(problem, grid, work, g, m, second, choices, span)
+        first, last = min(first, gained[0]), max(last, gained[1])
+    return first, last
+
+
+@inlined
+def _could_be_best(terms: Terms, month: Month, choice: float) -> bool:
+    if choice == TAKE_INCOME:
+        return month.income > 0
+    if TAKE_NOTHING < choice <= TAKE_ALLOWANCE:
+        return terms.allowance > 0 or month.instalment > 0
+    if TAKE_ALLOWANCE < choice < TAKE_ALL:
+        # An excess that scales the account and every base alike is a partial surrender. Its worth is linear in
+        # its size, so the best is none of it or all.
+        return terms.excess_of_account_before or terms.instalments == TERM
+    return True
 
 
 @subroutine
@@ -112,15 +130,20 @@ def choose(
         beyond += 1
     work.best[:] = -1.0
     for choice in SCAN:
-        if (choice < 0 and not month.income) or (
-            0 < choice <= TAKE_ALLOWANCE and not (allowance or month.instalment)
-        ):
+        if not _could_be_best(problem.terms, month, choice):
             continue
         work.trial[:] = choice
         span = (beyond, grid.size) if choice > TAKE_ALLOWANCE else everywhere
+        if choice == TAKE_ALLOWANCE - _NEARLY and not month.instalment:
+            span = (
+                0,
+                min(beyond + WIDTH, grid.size),
+            )  # it matters only where the allowance would empty the account
         _try(problem, grid, work, g, m, second, choices, span)
-    # Where the smallest step does not help, the best choice of the scan is already a peak.
-    unsettled = _nudge(problem, grid, work, g, m, second, choices, everywhere, STEP / 2**HALVINGS)
-    for halving in range(1, HALVINGS + 1):
-        if unsettled[0] < unsettled[1]:
-            _nudge(problem, grid, work, g, m, second, choices, unsettled, STEP / 2**halving)
+    # The smallest step comes first: where it does not help, the best choice of the scan is already a peak.
+    span = everywhere
+    for attempt in range(HALVINGS + 1):
+        gained = _nudge(problem, grid, work, g, m, second, choices, span, STEP / 2 ** (attempt or HALVINGS))
+        span = span if attempt else gained
+        if span[0] >= span[1]:
+            return

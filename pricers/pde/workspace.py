@@ -24,7 +24,7 @@ class Workspace(NamedTuple):
     accounts: Floats  # by point, as are the next four
     trial: Floats
     best: Floats
-    above: Floats
+    around: Floats
     outcome: Floats  # by row of `jumps` first
     landing: Landing
     choices: (
@@ -50,7 +50,7 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep_choices: bool = 
         accounts=aligned_zeros(points),
         trial=aligned_zeros(points),
         best=aligned_zeros(points),
-        above=aligned_zeros(points),
+        around=aligned_zeros(points),
         outcome=aligned_zeros(OUTCOME_ROWS, points),
         landing=Landing(
             np.zeros(points),

@@ -84,6 +84,13 @@ def test_the_engine_flag_outranks_a_products_own(gmxb):
         (["sweep", HAN, "--over", "market.equity.volatility=0.1,20"], "market.equity.volatility"),
         (["illustrate", HAN, "--returns", "3,4"], "0.03"),
         (["illustrate", EXAMPLES / "demo.yaml", "--returns", "0.03"], "--policy"),
+        (["sweep", HAN, "--over", "engine.seed=1", "--over", "engine.seed=2"], "one key twice"),
+        (["sweep", HAN, "--over", "engine.seed=1", "--measure", "delta"], "measures=[greeks]"),
+        (["solve", HAN, "--for", "portfolio.0.term_years"], "a number to start from"),
+        (["solve", HAN, "--for", "market.rates.mean", "--set", "portfolio.0.count=0"], "every count is 0"),
+        (["deferral", JONES, "--set", "products.gmib.income.first_year=25"], "on offer at maturity"),
+        (["deferral", JONES, "--set", "products.gmib.income.last_age=50"], "on offer at maturity"),
+        (["deferral", JONES, "--set", "products.gmib.income.rate=0"], "on offer at maturity"),
         (["explain", HAN, "P2"], 'no policy "P2"'),
         (["deferral", case("withdrawal_guarantee")], "needs an income guarantee"),
         (["strategy", HAN, "--output", "maps"], "engine.rates: deterministic"),
@@ -269,3 +276,15 @@ def test_deferral_on_a_mixed_book_says_where_it_does_not_apply(gmxb):
     assert [row["option_value"] is None for row in rows] == [True] * 4 + [False] * 4
     assert rows[0]["decision"].startswith("Not applicable")
     assert "a base that ratchets" in rows[-1]["decision"]
+
+
+@pytest.mark.parametrize("timing", ["annual", "quarterly"])
+def test_an_illustrated_lifetime_guarantee_rolls_up_only_in_years_without_a_withdrawal(gmxb, timing):
+    guarantee = f"{{kind: lifetime, rate: 0.1, first_year: 2, timing: {timing}}}"
+    terms = (
+        f"products.gmwb={{term_years: 30, benefit_base: {{rollup: 0.1}}, withdrawal_guarantee: {guarantee}}}"
+    )
+    path = ["--returns", "0,0,0,0", "--withdrawals", "5,0,10.45"]
+    years = gmxb("illustrate", case("withdrawal_guarantee"), "--set", terms, *path, "--json")
+    assert [year["benefit_base"] for year in years] == pytest.approx([95, 104.5, 104.5, 104.5])
+    assert [year["paid"] for year in years] == pytest.approx([5, 0, 10.45, 10.45])

@@ -155,3 +155,18 @@ def test_dropping_rate_volatility_keeps_the_curve_and_is_recorded():
     found = priced(case("in_force"), "pde", {"engine.rates": "deterministic"})
     assert found["guarantee_value"] == pytest.approx(8585.62532, abs=1)
     assert found["approximations"] == "rates: deterministic"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"portfolio.0.equity_share": 0.05},
+        {"portfolio.0.duration_months": 215, "portfolio.0.account_value": 81000},
+        {"market.equity.volatility": 0.003},
+    ],
+)
+def test_the_pdes_bumps_stay_small_beside_a_small_deviation(changes):
+    changes = changes | {"engine.rates": "deterministic"}
+    exact, pde = (priced(case("in_force"), engine, changes, ["greeks"]) for engine in ENGINES[:2])
+    for name in ("delta", "vega", "rho"):
+        assert pde[name] == pytest.approx(exact[name], rel=1e-3, abs=5), name
