@@ -1,5 +1,6 @@
 """The PDE engine against QuantLib, and against a plain version of its own method."""
 
+import numba
 import numpy as np
 import pandas as pd
 
@@ -10,8 +11,11 @@ from pipeline.api import price
 from pipeline.inputs import Run, read_book
 from pipeline.policies import policies_of, pricing_columns
 from pricers.contracts import Contracts
+from pricers.lanes import WIDTH
+from pricers.pde.diffusion import diffuse
 from pricers.pde.engine import measures_of, solve
 from pricers.pde.systems import Systems
+from pricers.pde.workspace import workspace
 
 PUT = {"fees": {"rider": 0.01}, "death": None, "accumulation": {"bases": ["benefit_base"]}}
 FLAT = {
@@ -45,6 +49,19 @@ def _node_steps_a_second(contracts: Contracts) -> float:
     return work() / cpu_seconds(work)
 
 
+def _solver_alone(steps: int = 20_000) -> float:
+    """Node-steps a second with no contract rules between the steps."""
+    block = next(Systems(_contracts(run_of(PUT, "pde", FLAT), in_force(WIDTH, groups=WIDTH))).blocks(0, 1, 1))
+    work = workspace(block.problem, block.grid, 1)
+    stepping = numba.njit(lambda bands, solver, values: diffuse(bands, solver, values, 1.0, steps))
+    return (
+        WIDTH
+        * block.grid.size
+        * steps
+        / cpu_seconds(lambda: stepping(block.grid.diffusion, work.solver, work.values))
+    )
+
+
 def speed() -> Figures:
     peer, book = quantlib_node_steps_a_second(), in_force(1000, groups=1000)
     puts, ratchets = (
@@ -54,6 +71,7 @@ def speed() -> Figures:
         ("QuantLib FdBlackScholesVanillaEngine, node-steps a second", f"{peer:.3g}"),
         ("PDE on puts", f"{puts:.3g}"),
         ("  times QuantLib", against(puts / peer, 40)),
+        ("  its tridiagonal steps alone, times QuantLib", f"{_solver_alone() / peer:.0f}"),
         (
             "PDE with a ratchet, a fee on the base and dynamic lapses",
             f"{ratchets:.3g}, {ratchets / peer:.0f} times QuantLib",

@@ -135,10 +135,7 @@ def choose(
         work.trial[:] = choice
         span = (beyond, grid.size) if choice > TAKE_ALLOWANCE else everywhere
         if choice == TAKE_ALLOWANCE - _NEARLY and not month.instalment:
-            span = (
-                0,
-                min(beyond + WIDTH, grid.size),
-            )  # it matters only where the allowance would empty the account
+            span = (0, min(beyond + WIDTH, grid.size))  # where the allowance would empty the account
         _try(problem, grid, work, g, m, second, choices, span)
     # The smallest step comes first: where it does not help, the best choice of the scan is already a peak.
     span = everywhere

@@ -162,6 +162,7 @@ def test_dropping_rate_volatility_keeps_the_curve_and_is_recorded():
     [
         {"portfolio.0.equity_share": 0.05},
         {"portfolio.0.duration_months": 215, "portfolio.0.account_value": 81000},
+        {"portfolio.0.duration_months": 204, "portfolio.0.account_value": 81000},
         {"market.equity.volatility": 0.003},
     ],
 )
