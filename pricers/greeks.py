@@ -19,26 +19,20 @@ class Bump(NamedTuple):
     both_ways: bool = False
 
 
-class Bumps(NamedTuple):
-    account: float  # relative, and always both ways
-    volatility: Bump
-    rate: Bump
-
-
-def _bumps(pricer: Pricer, halvings: int, brevity: int) -> Bumps:
-    """Wide bumps are halved where the account's deviation is small, as the grid's steps are.
+def _bumps(pricer: Pricer, halvings: int) -> tuple[float, Bump, Bump]:
+    """Of the account, which is relative and always both ways; of volatility; and of rates.
 
     The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does,
-    so its bumps stride over several; a rate needs `brevity` doublings to do that in a short term. Volatility
-    moves neither, unless it moves an optimal holder's choices.
+    so its bumps stride over several. Volatility moves neither, unless it moves an optimal holder's choices.
+    Where the account's deviation is small the wide bumps are halved, as the grid's steps are.
     """
     if pricer.engine == "analytic":
-        return Bumps(1e-3 / 2**halvings, Bump(1e-6), Bump(1e-6))
+        return 1e-3 / 2**halvings, Bump(1e-6), Bump(1e-6)
     if pricer.engine == "montecarlo":
-        return Bumps(1e-2 / 2 ** min(halvings, 2), Bump(5e-4), Bump(1e-4))
+        return 1e-2 / 2 ** min(halvings, 2), Bump(5e-4), Bump(1e-4)
     stride = (2 if has_jumps(pricer.basis) else 1) / 2**halvings
     volatility = Bump(5e-3 * stride, both_ways=True) if pricer.basis.optimal else Bump(1e-4)
-    return Bumps(1e-2 * stride, volatility, Bump(1e-3 * stride * 2**brevity, both_ways=True))
+    return 1e-2 * stride, volatility, Bump(1e-3 * stride, both_ways=True)
 
 
 def moved_indices(market: Market, policies: Policies, moves: Floats) -> dict[str, Floats]:
@@ -56,25 +50,20 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
 
 
 def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) -> dict[str, Estimates]:
-    contracts = next(iter(pricer.legs.values()))
-    brevity = np.log2(np.maximum(48 // contracts.schedule.length, 1)).astype(int)
-    rows_by_bumps = defaultdict(list)
-    for row, scales in enumerate(zip(narrowness(contracts).tolist(), brevity.tolist(), strict=True)):
-        rows_by_bumps[scales if pricer.engine == "pde" else (scales[0], 0)].append(row)
-
+    halvings = narrowness(next(iter(pricer.legs.values())))
     result: dict[str, Estimates] = defaultdict(lambda: np.zeros_like(reserve))
-    for scales, rows in rows_by_bumps.items():
-        found = _bumped(pricer[np.array(rows)], reserve[rows], key_rates, _bumps(pricer, *scales))
-        for name, estimates in found.items():
+    for each in np.unique(halvings).tolist():
+        rows = halvings == each
+        for name, estimates in _bumped(pricer[rows], reserve[rows], key_rates, each).items():
             result[name][rows] = estimates
     return dict(result)
 
 
 def _bumped(
-    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float], bumps: Bumps
+    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float], halvings: int
 ) -> dict[str, Estimates]:
     basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    step, volatility, rate = bumps
+    step, volatility, rate = _bumps(pricer, halvings)
 
     def both_ways(up: dict[str, Floats], down: dict[str, Floats]) -> list[Estimates]:
         """In one valuation, so that the PDE reads both off one solution."""
