@@ -247,15 +247,28 @@ def test_a_person_logs_in_and_starts_a_what_if_from_the_form(site):
         page.get_by_role("row").filter(has_text="what-if").get_by_role("link", name="gmxb").first.click()
         page.get_by_role("button", name="Run", exact=True).click()
         page.get_by_role("menuitem", name="Custom run").click()
-        page.get_by_role("spinbutton", name="equity").fill("-0.2")
-        page.get_by_role("spinbutton", name="rates").click()
-        page.get_by_role("button", name="Submit").click()
+        equity = page.get_by_role("spinbutton", name="equity")
+        equity.wait_for()
+        form = page.url
 
         def submitted():
             runs = site.api.call("/flow_runs/filter", {})
             return [each["id"] for each in runs if each["parameters"].get("equity") == -0.2]
 
-        (run,) = eventually(submitted)
+        def submit():
+            """The form resets what was typed while it is still loading, so it may need filling in again."""
+            if page.url != form:
+                page.goto(form)
+            equity.wait_for()
+            page.wait_for_timeout(2000)
+            equity.fill("-0.2")
+            page.get_by_role("spinbutton", name="rates").click()
+            page.wait_for_timeout(1000)
+            page.get_by_role("button", name="Submit").click()
+            page.wait_for_timeout(5000)
+            return submitted()
+
+        run = eventually(submit)[0]
         assert site.api.ended(run)["type"] == "COMPLETED"
         page.goto(f"{site.api.url}/v2/runs/flow-run/{run}")
         page.get_by_role("tab", name="Artifacts").click()
