@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench lock browser
+.PHONY: demo test lint bench lock pin browser
 
 demo: .venv/installed-base
 	$(BIN)/gmxb demo
@@ -23,6 +23,10 @@ bench: .venv/installed-bench
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
 		--no-header --no-annotate --output-file requirements.lock $(UPGRADE)
+
+# Add a release to the tests that hold later ones to it: make pin RELEASE=commit
+pin: .venv/installed-dev
+	$(BIN)/python -m tests.releases.pin $(RELEASE)
 
 # The browser tests skip without it, and say so.
 browser:

@@ -133,12 +133,10 @@ def started(command, log, **options):
 class Faults:
     """Arms the faults of tests/faults.py in workers, for the batches that hold a given age."""
 
-    PRELOAD = ROOT / "tests/faults.py"
-
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, source=ROOT):
+        self.folder, self.preload = folder, source / "tests/faults.py"
         self.variables = {
-            "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(self.PRELOAD)]),
+            "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(self.preload)]),
             "DASK_TEST_FAULTS": str(folder),
         }
 

@@ -84,7 +84,7 @@ def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
                 "--host",
                 "127.0.0.1",
                 "--preload",
-                fault_switches.PRELOAD,
+                fault_switches.preload,
                 **fault_switches.variables,
             )
         eventually(lambda: listening(api_port))

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("undisturbed")  # so that workers find the 
 
 @contextmanager
 def connected(cluster, faults):
-    planted = {"distributed.worker.preload": [str(faults.PRELOAD)], "test_faults": str(faults.folder)}
+    planted = {"distributed.worker.preload": [str(faults.preload)], "test_faults": str(faults.folder)}
     with dask.config.set(planted), cluster.connected() as client:
         yield client
 
