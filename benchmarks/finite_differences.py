@@ -9,13 +9,13 @@ from benchmarks.peers import quantlib_node_steps_a_second, quantlib_puts
 from benchmarks.plain_optimal import product_a
 from pipeline.api import price
 from pipeline.inputs import Run, read_book
-from pipeline.policies import policies_of, pricing_columns
-from pricers.contracts import Contracts
-from pricers.lanes import WIDTH
-from pricers.pde.diffusion import diffuse
-from pricers.pde.engine import measures_of, solve
-from pricers.pde.systems import Systems
-from pricers.pde.workspace import workspace
+from pipeline.planning.arrays import policies_of, pricing_columns
+from pricers.contract.contracts import Contracts
+from pricers.engines.pde.diffusion import diffuse
+from pricers.engines.pde.engine import measures_of, solve
+from pricers.engines.pde.systems import Systems
+from pricers.engines.pde.workspace import workspace
+from pricers.kernels.lanes import WIDTH
 
 PUT = {"fees": {"rider": 0.01}, "death": None, "accumulation": {"bases": ["benefit_base"]}}
 FLAT = {

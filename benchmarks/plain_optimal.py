@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
-from pricers.pde.grid import grid
-from pricers.pde.search import HALVINGS, SCAN, STEP
-from pricers.pde.workspace import EVENT_SAMPLES
+from pricers.engines.pde.grid import grid
+from pricers.engines.pde.search import HALVINGS, SCAN, STEP
+from pricers.engines.pde.workspace import EVENT_SAMPLES
 
 RATE, VOLATILITY, MANAGEMENT, RIDER, ROLLUP, ALLOWANCE, AGE, YEARS = (
     0.02,

@@ -9,13 +9,13 @@ from dataclasses import replace
 from tempfile import TemporaryDirectory
 
 from gmxb_data import FOLDER
-from pipeline import pricing
-from pipeline.batches import LONGEST, Batch
-from pipeline.checkpoints import Checkpoints
-from pipeline.cluster import Cluster
-from pipeline.fanout import FanOut
+from pipeline.cluster.checkpoints import Checkpoints
+from pipeline.cluster.connection import Cluster
+from pipeline.cluster.fanout import FanOut
 from pipeline.inputs import load_run, read_book
-from pipeline.plan import make_plan
+from pipeline.planning import pricing
+from pipeline.planning.batches import LONGEST, Batch
+from pipeline.planning.plan import make_plan
 
 WORKERS, BATCHES, POLICIES, WAIT = 32, 1500, 2000, 0.25
 

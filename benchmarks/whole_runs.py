@@ -17,11 +17,11 @@ from benchmarks.books import Figures, against
 from benchmarks.peers import lifelib_steps_a_second
 from gmxb_data import FOLDER
 from pipeline.inputs import load_run, read_book
-from pipeline.plan import make_plan
-from pipeline.policies import policies_of
-from pipeline.pricing import price_batch
-from pipeline.sample import write_sample
-from pricers.montecarlo import engine
+from pipeline.planning.arrays import policies_of
+from pipeline.planning.plan import make_plan
+from pipeline.planning.pricing import price_batch
+from pipeline.samples.writing import write_sample
+from pricers.engines.montecarlo import engine
 
 RUN_FILE = FOLDER / "examples" / "gan_valdez.yaml"
 _SCRATCH = TemporaryDirectory()

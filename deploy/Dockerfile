@@ -6,6 +6,7 @@ WORKDIR /source
 COPY pyproject.toml README.md requirements.lock ./
 COPY data data
 COPY flows flows
+COPY gmxb gmxb
 COPY pipeline pipeline
 COPY pricers pricers
 RUN /opt/gmxb/bin/pip install --no-cache-dir --constraint requirements.lock ".[s3]"

@@ -9,7 +9,7 @@ from prefect.logging import get_logger
 
 from flows.site import Site
 from pipeline.inputs.files import without_credentials
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 
 def concerns(results: Results, site: Site) -> Iterator[tuple[str, str]]:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from pipeline.folders import Folder
-from pipeline.results import Results
+from pipeline.results.contents import Results
+from pipeline.storage.folders import Folder
 
 _COLUMNS = ["group", "policies", "guarantee_value", "guarantee_value_error", "reserve", "reserve_error"]
 

@@ -12,7 +12,7 @@ from flows.alerts import alert, concerns
 from flows.site import Site
 from flows.stages import Valuation, load
 from pipeline.errors import InputError, MissingInput
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 
 def _date_of(run: FlowRun, site: Site) -> date:

@@ -17,7 +17,7 @@ from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, load_run
 from pipeline.inputs.document import changes as parsed
 from pipeline.inputs.messages import suggestion
-from pipeline.schema import MEASURES
+from pipeline.result_columns import MEASURES
 
 RunFile = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
 Day = Annotated[

@@ -13,7 +13,7 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 
 from flows.cli.output import figure
-from pipeline.fanout import Watcher
+from pipeline.cluster.fanout import Watcher
 
 # Is told the stage, and the share of it that is done if that is known.
 watcher: ContextVar[Callable[[str, float | None], None]] = ContextVar("watcher", default=lambda *_: None)

@@ -3,9 +3,9 @@
 from prefect import flow
 
 from flows.stages import Incomplete, Valuation, load
-from pipeline.cluster import Cluster
+from pipeline.cluster.connection import Cluster
 from pipeline.inputs import Overrides
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 
 def revalue(

@@ -12,13 +12,13 @@ from pydantic import Field, HttpUrl, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from gmxb_data import FOLDER
-from pipeline.cluster import Cluster, security
+from pipeline.cluster.connection import Cluster, security
 from pipeline.errors import InputError, MissingInput
-from pipeline.folders import Folder
 from pipeline.inputs import load_run
 from pipeline.inputs.files import Source, is_url, without_credentials
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
-from pipeline.store import read_manifest
+from pipeline.results.store import read_manifest
+from pipeline.storage.folders import Folder
 
 _PARTITION = "valuation_date="
 

@@ -12,18 +12,20 @@ from prefect.cache_policies import NO_CACHE
 
 from flows import digest
 from flows.progress import progress_of, publish, watcher
-from pipeline.attribution import attribute
-from pipeline.checkpoints import Checkpoints
-from pipeline.cluster import Cluster
+from pipeline.cluster.checkpoints import Checkpoints
+from pipeline.cluster.connection import Cluster
+from pipeline.cluster.fanout import FanOut
 from pipeline.errors import InputError, RunError
-from pipeline.fanout import FanOut
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
-from pipeline.pilot import tuned
-from pipeline.plan import Plan, make_plan
-from pipeline.pricing import Executor, Gathered
+from pipeline.planning.gathering import Gathered
+from pipeline.planning.pilot import tuned
+from pipeline.planning.plan import Plan, make_plan
+from pipeline.planning.pricing import Executor
 from pipeline.report import documents
-from pipeline.results import Results, total
-from pipeline.store import check_output, read_manifest, read_results, write_results
+from pipeline.results.assembly import total
+from pipeline.results.attribution import attribute
+from pipeline.results.contents import Results
+from pipeline.results.store import check_output, read_manifest, read_results, write_results
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""A book in, results out. The Python API: see docs/python.md.
+"""A book in, results out. What it exports is the API, which users import as `gmxb`.
 
 Names are imported when first used, so that the command line starts without pandas or numba.
 """
@@ -12,16 +12,18 @@ if TYPE_CHECKING:
     from pipeline.analyses.solving import solve
     from pipeline.analyses.sweeping import sweep
     from pipeline.api import price, value_book
-    from pipeline.attribution import attribute
     from pipeline.inputs import load_run
-    from pipeline.results import Results
-    from pipeline.store import read_results
+    from pipeline.report import documents
+    from pipeline.results.attribution import attribute
+    from pipeline.results.contents import Results
+    from pipeline.results.store import read_results
 
 __all__ = [
     "InputError",
     "Results",
     "RunError",
     "attribute",
+    "documents",
     "load_run",
     "price",
     "read_results",
@@ -31,11 +33,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Results": "results",
-    "attribute": "attribution",
+    "Results": "results.contents",
+    "attribute": "results.attribution",
+    "documents": "report",
     "load_run": "inputs",
     "price": "api",
-    "read_results": "store",
+    "read_results": "results.store",
     "solve": "analyses.solving",
     "sweep": "analyses.sweeping",
     "value_book": "api",

@@ -8,11 +8,12 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
-from pipeline.pilot import tuned
-from pipeline.plan import make_plan
-from pipeline.pricing import Executor, in_process
-from pipeline.results import Results, total
-from pipeline.totals import policy_table
+from pipeline.planning.pilot import tuned
+from pipeline.planning.plan import make_plan
+from pipeline.planning.pricing import Executor, in_process
+from pipeline.results.assembly import total
+from pipeline.results.contents import Results
+from pipeline.results.totals import policy_table
 
 RunSource = Run | str | Path | Mapping[str, Any]
 

@@ -1,35 +1,3 @@
-"""What a dask worker runs. Importing it loads all that pricing needs."""
+"""For dask's `--preload pipeline.worker`: importing it loads all that pricing needs."""
 
-import pickle
-from hashlib import sha256
-from importlib.metadata import version
-from pathlib import Path
-
-from pipeline import pricing
-from pipeline.errors import RunError
-from pricers.jit import source_digest
-
-
-def _code_version() -> str:
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = sha256(source_digest().encode() + source).hexdigest()[:12]
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    return f"gmxb {version('gmxb')} (source {digest}, {libraries})"
-
-
-CODE_VERSION = _code_version()  # whatever could change a price, apart from the inputs
-
-
-def code_version() -> str:
-    return CODE_VERSION
-
-
-def refuse_other_version(worker: str, found: str, expected: str) -> None:
-    if found != expected:
-        raise RunError(f"{worker} is refused: it has {found}; expected {expected}, as this run has")
-
-
-def price(expected_version: str, batch: bytes) -> pricing.Priced:
-    """The batch comes pickled, so that the scheduler need not look into it, and only its own version does."""
-    refuse_other_version("a worker that joined the cluster", CODE_VERSION, expected_version)
-    return pricing.price_batch(pickle.loads(batch))
+import pipeline.cluster.versions  # noqa: F401

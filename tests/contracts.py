@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from gmxb_data import FOLDER
 from pipeline.api import price
 from pipeline.inputs import load_run, read_book
-from pipeline.policies import policies_of, pricing_columns
+from pipeline.planning.arrays import policies_of, pricing_columns
 
 ENGINES = ["analytic", "pde", "montecarlo"]
 GOMPERTZ = {"model": "gompertz", "modal_age": 87.43, "dispersion": 9.645}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dask
 
-from pipeline import pricing
+from pipeline.planning import pricing
 
 
 def dask_setup(worker):

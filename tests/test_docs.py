@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from docs import run_file
+from docs import write_keys
 from gmxb_data import FOLDER
 from pipeline import value_book
-from pipeline.schema import DESCRIPTIONS, MEASURES
+from pipeline.result_columns import DESCRIPTIONS, MEASURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -78,7 +78,7 @@ def test_the_risk_settings_run_and_every_table_is_described(tmp_path):
 
 
 def test_the_run_file_reference_is_current():
-    assert run_file.PAGE.read_text() == run_file.page(), "run `python -m docs.run_file`"
+    assert write_keys.PAGE.read_text() == write_keys.page(), "run `python -m docs.write_keys`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import books, operating, policies, running, stored, tools
+from flows.cli import books, inspecting, operating, running, stored, tools
 from flows.cli.output import BAD_INPUT, FAILED, say
 from pipeline.errors import InputError, RunError
 
@@ -15,12 +15,12 @@ _COMMANDS = {
     "Start": (running.demo, books.init, books.sample, books.schema),
     "Value a book": (books.check, books.price, running.run, stored.report, stored.attribute),
     "Ask a question": (
-        policies.explain,
+        inspecting.explain,
         tools.solve,
         tools.sweep,
-        policies.illustrate,
-        policies.strategy,
-        policies.deferral,
+        inspecting.illustrate,
+        inspecting.strategy,
+        inspecting.deferral,
     ),
     "Operate": (tools.validate, operating.serve, operating.certificates, operating.compile_kernels),
 }

@@ -18,7 +18,7 @@ class EngineName(StrEnum):
     montecarlo = "montecarlo"
 
 
-class Layout(StrEnum):
+class SampleKind(StrEnum):
     gmxb = "gmxb"
     gan_valdez = "gan_valdez"
 
@@ -58,16 +58,16 @@ def sample(
     book: Annotated[str, typer.Argument(metavar="BOOK", help="The Parquet or CSV file to write.")],
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another book.")] = 0,
     layout: Annotated[
-        Layout, typer.Option(help="For the demo's products, or for Gan and Valdez's.")
-    ] = Layout.gmxb,
+        SampleKind, typer.Option(help="For the demo's products, or for Gan and Valdez's.")
+    ] = SampleKind.gmxb,
 ) -> None:
     """Write a synthetic in-force book for the example products.
 
     Example: gmxb sample 100000 book.parquet --seed 7
     """
-    from pipeline.sample import write_sample
+    from pipeline.samples.writing import write_sample
 
-    write_sample(count, book, seed, "gmxb" if layout == Layout.gmxb else "gan_valdez")
+    write_sample(count, book, seed, "gmxb" if layout == SampleKind.gmxb else "gan_valdez")
     typer.echo(f"Wrote {count:,} policies to {book}")
 
 
@@ -77,7 +77,7 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
     Example: gmxb check run.yaml --set portfolio=extract.csv
     """
     from pipeline.inputs import load_run, read_book, tie_out
-    from pipeline.plan import make_plan
+    from pipeline.planning.plan import make_plan
 
     run = load_run(run_file, changes or ())
     book = read_book(run)
@@ -113,7 +113,7 @@ def price(
     """
     from pipeline.api import price_book
     from pipeline.inputs import load_run, read_book
-    from pipeline.schema import DESCRIPTIONS, is_result
+    from pipeline.result_columns import DESCRIPTIONS, is_result
 
     run = load_run(run_file, changes or ())
     if engine:

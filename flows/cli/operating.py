@@ -52,7 +52,7 @@ def serve(
     with suppress(KeyboardInterrupt), standing_server(port, verbose) as server:
         from flows.deployments import runner_for, schedule_of
         from flows.site import Site
-        from pipeline.folders import Folder
+        from pipeline.storage.folders import Folder
 
         site = Site.current()
         site.check()
@@ -78,7 +78,7 @@ def certificates(
 
     Example: gmxb certificates tls
     """
-    from pipeline.certificates import write_certificates
+    from pipeline.cluster.certificates import write_certificates
 
     write_certificates(folder, days)
     say(f"Wrote ca.pem, and scheduler.pem, worker.pem and client.pem with their keys, to {folder}")

@@ -97,7 +97,7 @@ def write_pair(folder: str, name: str, table: "pd.DataFrame", page: str) -> None
     """A table as Parquet, and its chart."""
     import fsspec
 
-    from pipeline.store import parquet_bytes
+    from pipeline.results.formats import parquet_bytes
 
     for suffix, data in ((".parquet", parquet_bytes(table)), (".html", page.encode())):
         with fsspec.open(f"{folder}/{name}{suffix}", "wb", expand=False) as file:

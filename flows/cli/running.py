@@ -58,7 +58,7 @@ def run(
     Example: gmxb run run.yaml --output results/december --set engine.paths=1024
     """
     from flows.server import temporary_server
-    from pipeline.processes import prepare_workers
+    from pipeline.cluster.processes import prepare_workers
 
     if not verbose:
         silence_logs()
@@ -72,7 +72,7 @@ def run(
 
         from flows import digest, progress
         from flows.revalue import revalue
-        from pipeline.cluster import Cluster
+        from pipeline.cluster.connection import Cluster
 
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.watcher.set(show)

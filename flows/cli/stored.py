@@ -22,9 +22,9 @@ def attribute(
 
     Example: gmxb attribute results/november results/december --output move
     """
-    from pipeline import attribution
     from pipeline.report import attribution_page
-    from pipeline.store import read_results
+    from pipeline.results import attribution
+    from pipeline.results.store import read_results
 
     table = attribution.attribute(read_results(earlier), read_results(later))
     (print_json if as_json else print_table)(table)
@@ -40,7 +40,7 @@ def report(
     Example: gmxb report results/december
     """
     from pipeline.report import documents
-    from pipeline.store import read_results, replace_documents
+    from pipeline.results.store import read_results, replace_documents
 
     results = read_results(folder)
     built = documents(results)

@@ -77,7 +77,7 @@ def sweep(
     from pipeline.analyses import sweeping
     from pipeline.inputs import load_run
     from pipeline.report import sweep_page
-    from pipeline.schema import MEASURES
+    from pipeline.result_columns import MEASURES
 
     run = load_run(run_file, changes or ())
     given = [*(sweeping.read_grid(grid).items() if grid else ()), *map(sweeping.axis, over or ())]

@@ -11,16 +11,17 @@ from pipeline.api import price_book
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, read_book
 from pipeline.inputs.messages import suggestion
-from pipeline.jobs import jobs_of
-from pipeline.policies import policies_of, pricing_columns
-from pipeline.projections import yearly_cash_flows
-from pricers import deferral, illustration
-from pricers.basis import Basis
-from pricers.contracts import Contracts
-from pricers.engines import CannotPrice, Pricer, choose_engine, obstacles
-from pricers.estimates import error, value
-from pricers.pde.strategy import best_choices
-from pricers.policies import Policies
+from pipeline.planning.arrays import policies_of, pricing_columns
+from pipeline.planning.jobs import jobs_of
+from pipeline.results.projections import yearly_cash_flows
+from pricers.contract.contracts import Contracts
+from pricers.engines.choice import CannotPrice, choose_engine, obstacles
+from pricers.engines.estimates import error, value
+from pricers.engines.pde.strategy import best_choices
+from pricers.engines.pricer import Pricer
+from pricers.measures import deferral, illustration
+from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.product import BASES
 
 RATIOS = np.arange(1, 201) / 100  # of account to base, at which a strategy is shown

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pipeline.api import whole
 from pipeline.inputs import Run, read_book
-from pipeline.plan import make_plan
-from pipeline.pricing import in_process
-from pipeline.totals import summary_table
+from pipeline.planning.plan import make_plan
+from pipeline.planning.pricing import in_process
+from pipeline.results.totals import summary_table
 
 _NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None, "group_by": None}
 

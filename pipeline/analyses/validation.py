@@ -11,8 +11,9 @@ from gmxb_data import FOLDER
 from pipeline.analyses.solving import solve
 from pipeline.api import price
 from pipeline.inputs import Overrides, load_run
-from pricers.basis import Basis
-from pricers.pde import engine as pde
+from pricers.contract.features import can_empty
+from pricers.engines.pde import engine as pde
+from pricers.terms.basis import Basis
 
 CASES = FOLDER / "cases"
 STANDARD_ERRORS = 4
@@ -71,7 +72,7 @@ def check(row: dict[str, Any], engine: str, overrides: Overrides = ()) -> Iterat
 def _tolerance(row: dict[str, Any], basis: Basis, policy: pd.Series, measure: str) -> float:
     """The one that docs/methods.md states for the engine."""
     if policy["engine"] == "pde":
-        share = pde.TOLERANCE_NEAR_EMPTY if basis.can_empty else pde.TOLERANCE
+        share = pde.TOLERANCE_NEAR_EMPTY if can_empty(basis) else pde.TOLERANCE
         return _PDE_RATIOS.get(measure, share * float(max(policy["account_value"], policy["benefit_base"])))
     floor = EXACT * (1.0 if measure in _PDE_RATIOS else float(policy["account_value"]))
     ours = 0.0 if pd.isna(policy[measure]) else policy[f"{measure}_error"]

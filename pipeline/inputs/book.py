@@ -15,7 +15,7 @@ from pipeline.inputs.columns import (
     SEXES,
     Range,
     book_columns,
-    find_layout,
+    find_headers,
     fund_columns,
     number_columns,
 )
@@ -60,9 +60,9 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
     else:
         raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
 
-    reader = _Reader(run, table)
+    reader = _BookReader(run, table)
     policies, extras, rejected = reader.read()
-    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.layout.warnings))
+    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.headers.warnings))
     book = Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
     del reader, table
     pa.default_memory_pool().release_unused()  # or Arrow keeps a third of a large book's size for the whole run
@@ -79,15 +79,15 @@ def tie_out(book: Book) -> pd.DataFrame:
     return pd.concat([by_product, total]).rename_axis("product").reset_index()
 
 
-class _Reader:
+class _BookReader:
     """Reads a table column by column, rejecting rows as it goes."""
 
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.file = run, run.file
-        self.layout = find_layout(table, run.file, run.market)
+        self.headers = find_headers(table, run.file, run.market)
         self.ranges = number_columns(run.market)
         self._require_columns(table)
-        headers = {header: None for column in self.ranges for header in self.layout.headers(column)}
+        headers = {header: None for column in self.ranges for header in self.headers.of(column)}
         self.table = table.with_mark(headers, run.file.decimal_mark)
         self.rejections = Rejections(self.table)
         self.size = len(table.rows)
@@ -101,11 +101,11 @@ class _Reader:
             for column in ("sex", "joint_sex")
         }
         numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
-        dates = DatedColumns(self.run, self.layout, self.rejections, numbers).apply()
+        dates = DatedColumns(self.run, self.headers, self.rejections, numbers).apply()
         check_policies(self.run, numbers, products, sexes, self.rejections)
 
         extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
-        extras |= {name: self._extra(header) for name, header in self.layout.extras.items()}
+        extras |= {name: self._extra(header) for name, header in self.headers.extras.items()}
         sound = self.rejections.sound
         keep = slice(None) if sound.all() else sound
 
@@ -132,7 +132,7 @@ class _Reader:
         if self.run.mortality.model == "table":
             needs.append(("sex",))
         for choices in needs:
-            if not any(map(self.layout.has, choices)):
+            if not any(map(self.headers.has, choices)):
                 raise InputError(
                     f"{table.name} has no column {one_of(choices, most=3)}; add it, or give its header "
                     f"as columns.{choices[0]}. Its columns are {', '.join(table.columns)[:300]}"
@@ -141,7 +141,7 @@ class _Reader:
             raise InputError(f"{table.name} has no rows; expected one for each policy")
 
     def _ids(self) -> Column:
-        header = self.layout.shared["policy_id"]
+        header = self.headers.shared["policy_id"]
         column = self.table.columns[header]
         ids = cells.text(column)
         self.rejections.add_cells(cells.flags(ids.is_null()), "policy_id", header, "an id")
@@ -158,7 +158,7 @@ class _Reader:
         self, column: str, choices: Sequence[str], aliases: dict[str, str], required: bool = False
     ) -> Ints:
         """Each row's place among the choices, or -1. Letter case counts only where codes differ by it."""
-        header = self.layout.shared.get(column)
+        header = self.headers.shared.get(column)
         if header is None:
             return np.full(self.size, -1)
         exact = {choice: choice for choice in choices} | aliases
@@ -178,7 +178,7 @@ class _Reader:
 
     def _numbers(self, column: str, limits: Range, products: Ints) -> Floats:
         headers = [
-            self.layout.by_product.get(name, {}).get(column, self.layout.shared.get(column))
+            self.headers.by_product.get(name, {}).get(column, self.headers.shared.get(column))
             for name in self.run.bases
         ]
         result = np.full(self.size, np.nan)

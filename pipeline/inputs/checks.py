@@ -67,7 +67,7 @@ def _check_bases(run: Run, numbers: Numbers, products: Ints, rejections: Rejecti
     is_new = numbers["duration_months"] == 0
     for base in BASES:
         np.copyto(numbers[base], numbers["account_value"], where=is_new & np.isnan(numbers[base]))
-        needed = np.array([base in basis.bases for basis in run.bases.values()])[products]
+        needed = np.array([base in basis.followed_bases for basis in run.bases.values()])[products]
         reason = f"{base} is blank; expected an amount, as the product uses it and the policy is not new"
         rejections.add(needed & np.isnan(numbers[base]), base, reason)
 

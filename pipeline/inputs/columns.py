@@ -11,7 +11,7 @@ from pipeline.inputs.cells import simplified, starts_with_numbers
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
-from pipeline.schema import is_result
+from pipeline.result_columns import is_result
 from pricers.terms.market import Market
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
 
@@ -92,7 +92,7 @@ def check_mappings(name: str, file: RunFile, market: Market) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Headers:
     """Which header holds each column."""
 
     shared: dict[str, str]
@@ -103,11 +103,11 @@ class Layout:
     def has(self, column: str) -> bool:
         return column in self.shared or any(column in own for own in self.by_product.values())
 
-    def headers(self, column: str) -> list[str]:
+    def of(self, column: str) -> list[str]:
         return [mapping[column] for mapping in (self.shared, *self.by_product.values()) if column in mapping]
 
 
-def find_layout(table: Table, file: RunFile, market: Market) -> Layout:
+def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
     def mapped(section: str, mapping: dict[str, str]) -> dict[str, str]:
         found = {column: table.find(header) or "" for column, header in mapping.items()}
         for column, header in mapping.items():
@@ -142,19 +142,19 @@ def find_layout(table: Table, file: RunFile, market: Market) -> Layout:
             while is_result(name.lower()) or name in known or name in extras:
                 name = f"input_{name}"
             extras[name] = header
-    layout = Layout(shared, by_product, extras, [])
+    headers = Headers(shared, by_product, extras, [])
     unread = [header for header in extras.values() if header not in names]
-    layout.warnings.extend(_near_misses(table, layout, unread, market))
-    return layout
+    headers.warnings.extend(_near_misses(table, headers, unread, market))
+    return headers
 
 
-def _near_misses(table: Table, layout: Layout, unread: list[str], market: Market) -> Iterator[str]:
+def _near_misses(table: Table, headers: Headers, unread: list[str], market: Market) -> Iterator[str]:
     """A misspelt optional column would otherwise take its default in silence."""
     absent = {
         simplified(column): column
         for column in book_columns(market)
-        if all(table.columns[header].null_count for header in layout.headers(column))
-        and not (column in DATES and layout.has(DATES[column]))
+        if all(table.columns[header].null_count for header in headers.of(column))
+        and not (column in DATES and headers.has(DATES[column]))
     }
     for header in unread:
         name = simplified(header)

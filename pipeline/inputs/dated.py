@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.cells import Dates
-from pipeline.inputs.columns import DATES, NUMBERS, Layout
+from pipeline.inputs.columns import DATES, NUMBERS, Headers
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
@@ -21,13 +21,13 @@ class DatedColumns:
     """Fills the blanks in `numbers` from the dates that stand in for them."""
 
     run: Run
-    layout: Layout
+    headers: Headers
     rejections: Rejections
     numbers: dict[str, Floats]
 
     def apply(self) -> dict[str, Dates]:
         """Returns the dates that the book has."""
-        dates = {column: self._read(column) for column in DATES if column in self.layout.shared}
+        dates = {column: self._read(column) for column in DATES if column in self.headers.shared}
         if not dates:
             return dates
         issued, basis = self._issue_dates(dates.get("issue_date")), self.run.file.age_basis
@@ -54,7 +54,7 @@ class DatedColumns:
         return np.where(np.isnat(given), counted_back, given)
 
     def _read(self, column: str) -> Dates:
-        table, header = self.rejections.table, self.layout.shared[column]
+        table, header = self.rejections.table, self.headers.shared[column]
         order = self.run.file.date_order
         days, unreadable = cells.dates(table.columns[header], f"{table.name}: {header}", order)
         self._reject(unreadable, column, "a date with a four-digit year, such as 2020-03-31")
@@ -65,7 +65,7 @@ class DatedColumns:
         if np.isnan(derived[relied_on]).any():
             raise self._missing("valuation_date", column, "a date, such as 2025-12-31")
         if differ := int((np.abs(self.numbers[target] - derived) > 0.05).sum()):
-            self.layout.warnings.append(
+            self.headers.warnings.append(
                 f"{target} disagrees with {column} in {differ:,} rows; {target} is used"
             )
         limits = NUMBERS[target]
@@ -76,7 +76,7 @@ class DatedColumns:
         return np.isnan(self.numbers[DATES[column]]) & ~np.isnat(days) & self.rejections.sound
 
     def _reject(self, bad: Flags, column: str, expected: str) -> None:
-        self.rejections.add_cells(bad, column, self.layout.shared[column], expected)
+        self.rejections.add_cells(bad, column, self.headers.shared[column], expected)
 
     def _missing(self, key: str, column: str, expected: str) -> InputError:
         return InputError(f"{self.run.name}: {key} is missing, and {column} needs it; expected {expected}")

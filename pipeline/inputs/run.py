@@ -14,13 +14,13 @@ from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.curves import read_curve, stated_curve
 from pipeline.inputs.document import Overrides
 from pipeline.inputs.files import Files, Source, as_utf8, is_url, without_credentials
+from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
-from pipeline.inputs.mortality import read_life_table, read_scale, soa_table
 from pipeline.inputs.run_file import RunFile, Stress
-from pipeline.inputs.scenarios import completed, implied_market, read_scenarios
+from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
 from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
-from pricers.basis import Basis, GivenScenarios
+from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
 from pricers.terms.mortality import ImprovementScale, LifeTable, MeanReverting, Mortality, TableMortality
 from pricers.terms.product import Product
@@ -164,7 +164,7 @@ class _Origin:
 def _resolve(origin: _Origin) -> Run:
     name = origin.source.name
     file = checked(RunFile, origin.data, name)
-    reader = _Reader(name, origin.files, file.valuation_date, [origin.source])
+    reader = _AssumptionReader(name, origin.files, file.valuation_date, [origin.source])
     if isinstance(file.portfolio, str):
         origin.files.source(file.portfolio, file.valuation_date)  # refused now if it is out of bounds
 
@@ -200,7 +200,7 @@ def _resolve(origin: _Origin) -> Run:
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _AssumptionReader:
     """Replaces each file that a section names by its contents."""
 
     name: str

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from pipeline.inputs.sources import Format, Location, MarketEntry, MortalityEntry, Name, PricingMarketEntry
+from pipeline.inputs.sources import Location, MarketEntry, MortalityEntry, Name, PricingMarketEntry, SavedAs
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
 from pricers.terms.product import Product
@@ -36,7 +36,7 @@ class ProductEntry(Product):
     """Replaces the entries of the run's `columns` that it gives, for this product's amounts and rates."""
 
 
-class Values(Spec):
+class Codes(Spec):
     """Another system's codes."""
 
     product: dict[str, Name] = Field(default_factory=dict)
@@ -137,7 +137,7 @@ Stresses = Annotated[
 ]
 
 
-class RunFile(Format):
+class RunFile(SavedAs):
     """What to value, on which assumptions, and what to report."""
 
     portfolio: Location | list[dict[str, Any]] | None = None
@@ -146,7 +146,7 @@ class RunFile(Format):
     """Needed for dates in the book, mortality improvement, dated curves and `{date}` in paths."""
     columns: dict[str, Name] = Field(default_factory=dict)
     """The book's own name for each column: `{policy_id: recordID}`."""
-    values: Values = Values()
+    values: Codes = Codes()
     """The book's own codes."""
     age_basis: Literal["last_birthday", "nearest_birthday", "next_birthday"] | None = None
     """How a birth date becomes an age at issue."""

@@ -27,7 +27,7 @@ Name = Annotated[
 Location = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
 
 
-class Format(Spec):
+class SavedAs(Spec):
     """How a file was saved. Each key is needed only where the file itself does not settle it."""
 
     sheet: Name | None = None
@@ -40,7 +40,7 @@ class Format(Spec):
     """Whether 03/04/2020 is in April or in March."""
 
 
-class CurveSource(Format):
+class CurveSource(SavedAs):
     """Where zero rates come from: one of `treasury`, `eiopa`, `par_swaps` and `table`."""
 
     treasury: Location | None = None
@@ -119,7 +119,7 @@ class PricingMarketEntry(MarketEntry):
 SoaId = Annotated[Whole, Field(ge=1)]
 
 
-class TableSource(Format):
+class TableSource(SavedAs):
     """A mortality table or an improvement scale that needs more said than its id or path."""
 
     source: SoaId | Location

@@ -20,7 +20,7 @@ from pipeline.inputs.cells import Column, Percent, simplified
 from pipeline.inputs.files import Source, as_utf8
 from pipeline.inputs.limits import MOST_TABLE_BYTES, refuse_above, refuse_large_table
 from pipeline.inputs.messages import one_of
-from pipeline.inputs.sources import Format
+from pipeline.inputs.sources import SavedAs
 from pipeline.inputs.workbooks import is_workbook, sheets
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -85,7 +85,7 @@ def quoted(cell: str | None) -> str:
     return "blank" if cell is None else f'"{cell[:60]}"'
 
 
-def read_table(source: Source, known: Recogniser, saved: Format, limit: int = MOST_TABLE_BYTES) -> Table:
+def read_table(source: Source, known: Recogniser, saved: SavedAs, limit: int = MOST_TABLE_BYTES) -> Table:
     """A file's format is told by its contents, and its header by the names that `known` accepts."""
     members = source.members()
     if members is None:
@@ -95,7 +95,7 @@ def read_table(source: Source, known: Recogniser, saved: Format, limit: int = MO
     return _from_parquet(source.name, ((path, part.name, part.read(limit)) for path, part in members.items()))
 
 
-def parse_table(data: bytes, source: Source, known: Recogniser, saved: Format) -> Table:
+def parse_table(data: bytes, source: Source, known: Recogniser, saved: SavedAs) -> Table:
     if data.startswith(b"PAR1"):
         return _from_parquet(source.name, [("", source.name, data)])
     if is_workbook(data, source.name):

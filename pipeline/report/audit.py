@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from pipeline.report.content import Section
-from pipeline.report.tables import Table, tabulate
+from pipeline.report.exhibits import Exhibit, tabulate
 from pipeline.report.wording import clipped, counted, policies
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 LEFT_OUT, MARTINGALE, RECORD = "Left out", "Martingale test", "Run record"
 MOST_SETTINGS = 200
@@ -100,7 +100,7 @@ def _settings(
     settings: Mapping[str, Any],
     headings: tuple[str, str] = ("key", "value"),
     folded: bool = False,
-) -> Table | None:
+) -> Exhibit | None:
     rows = [(key, text) for key, each in settings.items() if (text := _written(each))]
     frame = pd.DataFrame(rows, columns=headings)
     return tabulate(title, frame, source="manifest.json", most=MOST_SETTINGS, folded=folded) if rows else None

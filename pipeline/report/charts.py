@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipeline.report.wording import Format, amount, clipped, scale_of
+from pipeline.report.wording import NumberFormat, amount, clipped, scale_of
 
 BLUE, ORANGE, TEAL, GOLD, PURPLE, GREY = "#2b5d8a", "#c8622d", "#4f9d94", "#dcb04a", "#84629e", "#a9b2bc"
 INK, RULE, PAPER = "#1f2933", "#e4e7eb", "#f6f6f4"
@@ -29,10 +29,10 @@ class Axis(NamedTuple):
 
     title: str
     factor: float = 1.0
-    format: Format | None = None  # of a value under the pointer; money by default
+    format: NumberFormat | None = None  # of a value under the pointer; money by default
 
     @classmethod
-    def of(cls, title: str, values: ArrayLike, format: Format | None = None) -> "Axis":
+    def of(cls, title: str, values: ArrayLike, format: NumberFormat | None = None) -> "Axis":
         if format:
             return cls(f"{title}, %", 100.0, format) if format.percent else cls(title, 1.0, format)
         word, scale = scale_of(np.abs(np.nan_to_num(np.asarray(values, dtype=float))).max(initial=0) / 2)
@@ -71,7 +71,7 @@ class Chart:
         return {"data": self.traces, "layout": layout | self.layout}
 
 
-def bars(title: str, measure: str, table: pd.DataFrame, format: Format | None = None) -> Chart | None:
+def bars(title: str, measure: str, table: pd.DataFrame, format: NumberFormat | None = None) -> Chart | None:
     """For each of the first rows, a bar for each column. One row compares nothing, and gives no chart."""
     if len(table) < 2:
         return None
@@ -104,7 +104,9 @@ def waterfall(title: str, measure: str, steps: pd.Series) -> Chart:
     return Chart(title, [trace], _titled(axis.title), _rows(steps.index), 56 + 28 * len(steps), legend)
 
 
-def lines(title: str, across: str, measure: str, table: pd.DataFrame, format: Format | None = None) -> Chart:
+def lines(
+    title: str, across: str, measure: str, table: pd.DataFrame, format: NumberFormat | None = None
+) -> Chart:
     """A line for each column, along an index of numbers or names."""
     axis, numeric = Axis.of(measure, table, format), pd.api.types.is_any_real_numeric_dtype(table.index)
     places = table.index.tolist() if numeric else list(range(len(table)))
@@ -168,7 +170,7 @@ def heat_map(measure: str, table: pd.DataFrame, across: str, down: str) -> Chart
         "type": "heatmap",
         "z": axis.scaled(table),
         "text": (table * axis.factor)
-        .map(Format(decimals).text, na_action="ignore")
+        .map(NumberFormat(decimals).text, na_action="ignore")
         .fillna("")
         .values.tolist(),
         "texttemplate": "%{text}",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeline.report.charts import Chart
-from pipeline.report.tables import Table
+from pipeline.report.exhibits import Exhibit
 
 
 class Headline(NamedTuple):
@@ -15,7 +15,7 @@ class Headline(NamedTuple):
     detail: str
 
 
-class Check(NamedTuple):
+class Finding(NamedTuple):
     passed: bool
     text: str
     section: str = ""  # the title of the one that has the details
@@ -25,7 +25,7 @@ class Check(NamedTuple):
 class Section:
     title: str  # also names its sheet
     reading: str  # what the figures say, in a line
-    parts: Sequence[Chart | Table | None]  # None stands for a part with nothing to show
+    parts: Sequence[Chart | Exhibit | None]  # None stands for a part with nothing to show
     note: str = ""  # what the figures mean
 
     @property
@@ -33,8 +33,8 @@ class Section:
         return [part for part in self.parts if isinstance(part, Chart)]
 
     @property
-    def tables(self) -> list[Table]:
-        return [part for part in self.parts if isinstance(part, Table)]
+    def tables(self) -> list[Exhibit]:
+        return [part for part in self.parts if isinstance(part, Exhibit)]
 
 
 @dataclass(frozen=True)
@@ -43,4 +43,4 @@ class Document:
     subtitle: str
     sections: Sequence[Section]
     headlines: Sequence[Headline] = ()
-    checks: Sequence[Check] = ()
+    findings: Sequence[Finding] = ()

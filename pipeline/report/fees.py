@@ -4,11 +4,11 @@ import pandas as pd
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.tables import FEE
-from pipeline.report.totals import totals_by, totals_table, was_measured
+from pipeline.report.exhibits import FEE
+from pipeline.report.summary_views import totals_by, totals_table, was_measured
 from pipeline.report.wording import listed, policies
-from pipeline.results import Results
-from pricers.fair_fee import TOO_DEAR
+from pipeline.results.contents import Results
+from pricers.measures.fair_fee import TOO_DEAR
 
 ROUNDING = 5e-5  # a smaller shortfall does not show in a fee to two decimals
 EXTREME = 0.01  # the share of policies at either end that the spread's outer bars take in

@@ -4,10 +4,10 @@ import pandas as pd
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.tables import heading_of, tabulate
-from pipeline.report.totals import totals_by
+from pipeline.report.exhibits import heading_of, tabulate
+from pipeline.report.summary_views import totals_by
 from pipeline.report.wording import amount, listed, moves
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 MOST_YEARS = 130
 

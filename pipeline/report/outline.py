@@ -4,10 +4,10 @@ from pathlib import PurePosixPath
 
 from pipeline.report import audit, fees, movement, overview, risk, values
 from pipeline.report.content import Document
-from pipeline.report.page import page
+from pipeline.report.html import page
 from pipeline.report.wording import clipped
 from pipeline.report.workbook import workbook
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 # Each gives None if it has nothing to say.
 _ON_VALUES = (
@@ -43,5 +43,5 @@ def outline(results: Results) -> Document:
         f"From {clipped(name)}, made on {manifest['created'][:16].replace('T', ' at ')} UTC",
         [section for write in writers if (section := write(results))],
         overview.headlines(results),
-        list(overview.checks(results)),
+        list(overview.findings(results)),
     )

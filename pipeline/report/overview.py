@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from pipeline.report import audit, movement
-from pipeline.report.content import Check, Headline
+from pipeline.report.content import Finding, Headline
 from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -59,20 +59,20 @@ def _change(results: Results) -> Headline:
     return Headline("Since the last run", change, "+" * bool(change > 0) + amount(change), detail)
 
 
-def checks(results: Results) -> Iterator[Check]:
+def findings(results: Results) -> Iterator[Finding]:
     manifest, tables = results.manifest, results.tables
     rows, rejected, failed = manifest["counts"]["rows"], len(results.rejected), len(tables.get("failed", ()))
     if failed:
         text = f"The run is incomplete: {policies(failed)} failed in pricing. No total includes them."
-        yield Check(False, text, audit.LEFT_OUT)
+        yield Finding(False, text, audit.LEFT_OUT)
     if rejected:
         text = f"{rejected:,} of {counted(rows, 'row')} rejected as bad input, and left out of every total."
-        yield Check(False, text, audit.LEFT_OUT)
+        yield Finding(False, text, audit.LEFT_OUT)
     if not results.total["policies"]:
         yield from _warnings(manifest["warnings"])
         return
     if not failed and not rejected:
-        yield Check(True, "Every row was valued.")
+        yield Finding(True, "Every row was valued.")
 
     yield from _approximations(manifest["approximations"])
     if "martingale" in tables:
@@ -82,22 +82,22 @@ def checks(results: Results) -> Iterator[Check]:
             if passed
             else "fail the martingale test: values on them may be biased."
         )
-        yield Check(passed, f"The pricing scenarios {verdict}", "" if passed else audit.MARTINGALE)
+        yield Finding(passed, f"The pricing scenarios {verdict}", "" if passed else audit.MARTINGALE)
     accuracy = manifest["accuracy"]
     if accuracy and accuracy["reached"] <= accuracy["asked"]:  # a miss is among the warnings
-        yield Check(True, f"The error is within the {percent(accuracy['asked'])} asked for.")
+        yield Finding(True, f"The error is within the {percent(accuracy['asked'])} asked for.")
     yield from _warnings(manifest["warnings"])
 
 
-def _approximations(by_product: dict[str, list[str]]) -> Iterator[Check]:
+def _approximations(by_product: dict[str, list[str]]) -> Iterator[Finding]:
     if not by_product:
-        yield Check(True, "No approximation was asked for.")
+        yield Finding(True, "No approximation was asked for.")
     for name in sorted({name for names in by_product.values() for name in names}):
         products = [product for product, names in by_product.items() if name in names]
-        yield Check(False, f"The approximation “{name}” was asked for. It applies to {listed(products)}.")
+        yield Finding(False, f"The approximation “{name}” was asked for. It applies to {listed(products)}.")
 
 
-def _warnings(warnings: list[str]) -> Iterator[Check]:
+def _warnings(warnings: list[str]) -> Iterator[Finding]:
     if warnings:
         others = f" (and {len(warnings) - 1:,} more)" * (len(warnings) > 1)
-        yield Check(False, f"Warning: {clipped(warnings[0], 240)}{others}", audit.RECORD)
+        yield Finding(False, f"Warning: {clipped(warnings[0], 240)}{others}", audit.RECORD)

@@ -4,10 +4,10 @@ import pandas as pd
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.tables import tabulate
-from pipeline.report.totals import totals_table, was_measured
+from pipeline.report.exhibits import tabulate
+from pipeline.report.summary_views import totals_table, was_measured
 from pipeline.report.wording import amount, clipped, counted, moves, policies
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 MOST_MARKS = 6
 _ONE_POINT = 0.01

@@ -4,10 +4,10 @@ from typing import Any
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.tables import Table, tabulate
-from pipeline.report.totals import totals_by, totals_table, was_measured
+from pipeline.report.exhibits import Exhibit, tabulate
+from pipeline.report.summary_views import totals_by, totals_table, was_measured
 from pipeline.report.wording import amount, clipped, listed, moves, percent
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 MOST_GROUPINGS = 12
 MOST_EXPOSURES = 20
@@ -37,7 +37,7 @@ def _holds_fees_back(results: Results) -> bool:
     return bool((results.policies["attributed_fee_ratio"] < 1).any())
 
 
-def _values_table(results: Results, title: str, by: str, folded: bool = False) -> Table:
+def _values_table(results: Results, title: str, by: str, folded: bool = False) -> Exhibit:
     """Each row adds up: the reserve is the guarantees less the fees, plus any fees not attributed."""
     rows = totals_by(results, by)
     net = rows["guarantee_value"] - rows["fee_value"] - rows["kept_fee_value"].fillna(0)

@@ -10,7 +10,7 @@ MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"
 _SCALES = {"trillion": 1e12, "billion": 1e9, "million": 1e6, "thousand": 1e3}
 
 
-class Format(NamedTuple):
+class NumberFormat(NamedTuple):
     """Of a number, the same on the page and in the workbook."""
 
     decimals: int = 0
@@ -28,10 +28,10 @@ class Format(NamedTuple):
         return f"{'#,##' * self.grouped}0{'.' * bool(self.decimals)}{'0' * self.decimals}{'%' * self.percent}"
 
 
-def format_for(amounts: Iterable[float]) -> Format:
+def format_for(amounts: Iterable[float]) -> NumberFormat:
     """Shows at least five figures of the largest amount."""
     largest = pd.Series(list(amounts), dtype=float).abs().max()
-    return Format(min(max(4 - math.floor(math.log10(largest)), 0), 8) if 0 < largest < math.inf else 0)
+    return NumberFormat(min(max(4 - math.floor(math.log10(largest)), 0), 8) if 0 < largest < math.inf else 0)
 
 
 def scale_of(size: float) -> tuple[str, float]:
@@ -43,7 +43,7 @@ def figures(number: float, count: int = 3) -> str:
     """Rounded to so many significant figures, but never with an exponent."""
     rounded = float(f"{number:.{count}g}")
     decimals = count - 1 - math.floor(math.log10(abs(rounded))) if 0 < abs(rounded) < math.inf else 0
-    return Format(min(max(decimals, 0), 8)).text(rounded)
+    return NumberFormat(min(max(decimals, 0), 8)).text(rounded)
 
 
 def amount(number: float, count: int = 3) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import xlsxwriter
 
 from pipeline.report.content import Document, Section
-from pipeline.report.tables import Table
-from pipeline.report.wording import Format, format_for
+from pipeline.report.exhibits import Exhibit
+from pipeline.report.wording import NumberFormat, format_for
 
 _WIDEST = 60  # characters
 
@@ -29,7 +29,7 @@ class _Sheet:
             self.sheet.write_string(self.row, 0, text, self.style(**style))
         self.row += 1
 
-    def cell(self, column: int, value: Any, format: Format | None = None, **style: Any) -> None:
+    def cell(self, column: int, value: Any, format: NumberFormat | None = None, **style: Any) -> None:
         """Text is written as a string, so that it is never taken for a formula, a link or a number."""
         if value is None:
             return
@@ -45,7 +45,7 @@ class _Sheet:
         self.widths[column] = min(max(self.widths.get(column, 0), width), _WIDEST)
         self.sheet.set_column(column, column, self.widths[column])
 
-    def table(self, table: Table) -> None:
+    def table(self, table: Exhibit) -> None:
         self.line()
         self.line(table.title, bold=True)
         for at, column in enumerate(table.columns):
@@ -78,11 +78,11 @@ def _write_overview(sheet: _Sheet, document: Document) -> None:
         if value is None:
             sheet.cell(1, text, align="right")
         else:
-            sheet.cell(1, value, Format() if isinstance(value, int) else format_for([value]))
+            sheet.cell(1, value, NumberFormat() if isinstance(value, int) else format_for([value]))
         sheet.cell(2, detail, indent=1)
         sheet.row += 1
     sheet.line()
-    for check in document.checks:
+    for check in document.findings:
         sheet.line(check.text, bold=not check.passed, font_color="#1f2933" if check.passed else "#a84a1a")
 
 

@@ -1,1 +1,1 @@
-"""Contract terms and assumptions, as checked and immutable values."""
+"""What a run file and a book say: typed models, the basis, the policies."""

@@ -75,10 +75,6 @@ class Lapse(Spec):
     def happens(self) -> bool:
         return self.table is not None or any(self.rates)
 
-    @property
-    def follows_account(self) -> bool:
-        return self.happens and bool(self.dynamic or self.table)
-
     def mapped(self, change: Callable[[float], float]) -> Self:
         """The same assumption with every yearly rate changed."""
         if self.table is None:

@@ -208,7 +208,7 @@ class Product(Spec):
             read.add("benefit_base")
         return tuple(base for base in BASES if base in read)
 
-    def bases(self, withdrawing: bool = True) -> tuple[Base, ...]:
+    def followed_bases(self, withdrawing: bool = True) -> tuple[Base, ...]:
         """The bases that a valuation must follow: those of the benefits, the fee and any withdrawals."""
         read = set(self.guaranteed_bases)
         if self.fees.basis != "account":
@@ -222,7 +222,7 @@ class Product(Spec):
     @property
     def ratcheting_bases(self) -> tuple[Base, ...]:
         years = {"benefit_base": self.benefit_base.ratchet_years, "high_water": self.high_water.ratchet_years}
-        return tuple(base for base in self.bases() if years.get(base))
+        return tuple(base for base in self.followed_bases() if years.get(base))
 
     @property
     def instalments(self) -> Literal["term", "lifetime", "none"]:

@@ -16,9 +16,9 @@ import httpx
 import pytest
 import yaml
 
-from pipeline.cluster import Cluster
-from pipeline.folders import Folder
-from pipeline.store import read_results
+from pipeline.cluster.connection import Cluster
+from pipeline.results.store import read_results
+from pipeline.storage.folders import Folder
 from tests.operations import (
     BIN,
     ROOT,

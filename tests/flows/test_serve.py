@@ -20,7 +20,7 @@ import yaml
 from playwright.sync_api import expect, sync_playwright
 
 from pipeline.api import price, value_book
-from pipeline.store import read_results
+from pipeline.results.store import read_results
 from tests.operations import (
     BIN,
     ROOT,

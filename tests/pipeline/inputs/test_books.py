@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.inputs import load_run, read_book, tie_out
-from pipeline.sample import write_sample
+from pipeline.samples.writing import write_sample
 
 ROW = {"policy_id": "A", "product": "gmab", "issue_age": 60, "sex": "male", "account_value": 100}
 TABLES = {"model": "table", "male": 1699, "female": 1698}  # ages 5 to 115

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pipeline.report import documents
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 
 def cells(file, sheet=None):

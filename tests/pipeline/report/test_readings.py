@@ -5,7 +5,7 @@ import pytest
 
 from pipeline.report.outline import outline
 from pipeline.report.wording import amount, format_for, listed
-from pipeline.results import Results
+from pipeline.results.contents import Results
 
 ALWAYS = ["Value by product", "Largest exposures", "Assumptions", "Run record"]
 
@@ -19,7 +19,7 @@ def columns(table):
 
 
 def alerts(results):
-    return " ".join(check.text for check in outline(results).checks if not check.passed)
+    return " ".join(check.text for check in outline(results).findings if not check.passed)
 
 
 def changed(results, manifest=None, **tables):
@@ -103,7 +103,7 @@ def test_each_kind_of_trouble_reaches_the_first_screen(book, value, plain, full)
 def test_a_book_of_bad_rows_has_no_reserve_and_no_ticks(book, value):
     report = outline(value(book.assign(account_value=-1.0)))
     assert report.headlines[0].value is None
-    assert [check.passed for check in report.checks] == [False]
+    assert [check.passed for check in report.findings] == [False]
     assert "The most common fault is in account_value, with 12" in report.sections[0].reading
 
 

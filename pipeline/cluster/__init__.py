@@ -1,0 +1,1 @@
+"""Pricing batches on dask: connecting, the fan-out, checkpoints and certificates."""

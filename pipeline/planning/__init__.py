@@ -1,0 +1,1 @@
+"""Products to jobs, jobs to batches, and pricing one."""

@@ -1,0 +1,152 @@
+"""What a run file asks of each product, checked before any pricing starts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import InputError
+from pipeline.inputs import Run, Stress
+from pipeline.planning.arrays import policies_of, pricing_columns
+from pipeline.planning.stresses import Stressed, shocked
+from pricers.engines.choice import CannotPrice, choose_engine
+from pricers.measures.reserves import Request
+from pricers.terms.basis import Basis
+from pricers.terms.settings import Expenses
+
+_BOOK_KEYS = ("portfolio", "columns", "values")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to work out for the policies of one product."""
+
+    basis: Basis
+    request: Request = field(default_factory=Request)
+    stresses: Mapping[str, Stressed] = field(default_factory=dict)
+    tail: tuple[Basis, Expenses] | None = None
+    at_issue: Mapping[int, Basis] | None = None  # by months since issue; fixes the fee ratios that are blank
+
+    def valuations(self) -> float:
+        """About how many valuations of a policy this takes."""
+        request = self.request
+        greeks = request.greeks * (4 + len(request.key_rates))
+        extras = len(self.stresses) + (self.tail is not None) + 2 * (self.at_issue is not None)
+        return 1 + request.reserve_no_lapse + 3 * request.fair_fee + greeks + 2 * request.cash_flows + extras
+
+
+def jobs_of(run: Run, book: pd.DataFrame) -> dict[str, Job]:
+    file, places = run.file, book.groupby("product").indices
+    request = Request(
+        reserve_no_lapse="reserve" in file.measures,
+        fair_fee="fair_fee" in file.measures,
+        greeks="greeks" in file.measures,
+        key_rates=file.greeks.key_rates,
+        credit_spread=file.mrb.own_credit_spread if file.mrb else None,
+        cash_flows=file.cashflows,
+    )
+    stressed_runs = {name: _stressed_run(run, name, stress) for name, stress in run.stresses.items()}
+    jobs = {}
+    for product, basis in run.bases.items():
+        columns = pricing_columns(book, list(basis.market.funds), places.get(product, slice(0)))
+        policies = policies_of(columns, basis)
+        stresses = {
+            name: _stressed(stressed_runs[name].bases.get(product, basis), stress)
+            for name, stress in run.stresses.items()
+        }
+        tail = (_real_world(run, basis), file.tail.expenses) if file.tail else None
+        unfixed = policies.duration[np.isnan(columns["attributed_fee_ratio"])]
+        at_issue = _at_issue(run, product, np.unique(unfixed).tolist()) if file.mrb else None
+        jobs[product] = Job(basis, request, stresses, tail, at_issue)
+
+        uses = {"": basis, **{f" under stresses.{name}": each.basis for name, each in stresses.items()}}
+        uses |= {" in the tail reserve": tail[0]} if tail else {}
+        uses |= {f" at issue, {months} months ago": each for months, each in (at_issue or {}).items()}
+        in_funds = np.unique(policies.in_funds).tolist() or ["equity" not in basis.market.all_indices]
+        for use, each in uses.items():
+            theirs = policies if each.product == basis.product else policies_of(columns, each)
+            _check(f"{run.name}: products.{product}{use}", each, in_funds, theirs.months_left(each.product))
+    return jobs
+
+
+def _check(where: str, basis: Basis, in_funds: Iterable[bool], months_left: np.ndarray) -> None:
+    try:
+        for each in in_funds:
+            choose_engine(basis, each)
+    except CannotPrice as refusal:
+        raise InputError(f"{where} (engine.name: {basis.engine.name}): {refusal}") from None
+    if months_left.min(initial=1) < 1:
+        raise InputError(
+            f"{where}: some policies would have matured; expected a term that leaves them in force"
+        )
+    if basis.scenarios and (available := basis.scenarios.rate.shape[1]) < months_left.max(initial=0):
+        key = "tail.scenarios" if basis.premia else "market.scenarios"
+        raise InputError(
+            f"{where}: the file in {key} is too short: it has {available} months; "
+            f"expected at least {months_left.max()}, for the longest policy"
+        )
+
+
+def _stressed_run(run: Run, name: str, stress: Stress) -> Run:
+    stressed = run.changed(stress.set) if stress.set else run
+    if list(stressed.market.funds) != list(run.market.funds) or any(
+        path.split(".")[0] in _BOOK_KEYS for path in stress.set
+    ):
+        raise InputError(
+            f"{run.name}: stresses.{name}.set changes the book or its funds; expected terms or assumptions"
+        )
+    if stress.volatility and run.file.market.scenarios:
+        raise InputError(
+            f"{run.name}: stresses.{name}.volatility cannot move a scenario file; set market.scenarios to another"
+        )
+    return stressed
+
+
+def _stressed(basis: Basis, stress: Stress) -> Stressed:
+    basis = shocked(
+        basis, stress.rates, stress.volatility, stress.lapse, stress.lapse_limit, stress.mortality
+    )
+    return Stressed(basis, stress.equity, stress.mass_lapse, stress.only_adverse)
+
+
+def _real_world(run: Run, basis: Basis) -> Basis:
+    """Every product is projected on the same scenarios, under assumed behaviour."""
+    tail = run.file.tail
+    assert tail
+    engine = basis.engine.replace(
+        name="montecarlo",
+        sampling="plain",
+        paths=tail.paths,
+        seed=run.file.engine.seed,
+        rates="model",
+        precision="double",
+    )
+    return basis.acting("assumed").replace(
+        engine=engine, scenarios=run.tail_scenarios, premia=tail.risk_premia
+    )
+
+
+def _at_issue(run: Run, product: str, durations: list[int]) -> dict[int, Basis]:
+    """Today's market is the market at issue for a policy that is new."""
+    assert run.file.mrb
+    today = run.file.valuation_date
+    now = run.bases[product].replace(credit_spread=run.file.mrb.own_credit_spread)
+    by_year: dict[int | None, Basis] = {}
+    bases = {}
+    for months in durations:
+        year = (12 * today.year + today.month - 1 - months) // 12 if today else None
+        market = run.issue_markets.get(year or 0, run.issue_market)
+        if months and (market is None or list(market.funds) != list(now.market.funds)):
+            key = f"mrb.issue_markets.{year} or mrb.issue_market" if year else "mrb.issue_market"
+            raise InputError(
+                f"{run.name}: {product} has policies issued {months} months ago without an attributed_fee_ratio; "
+                f"expected that column, or their market at issue, with today's funds, in {key}"
+            )
+        if months and year not in by_year:
+            by_year[year] = now.replace(
+                market=market, scenarios=None, valuation_date=date(year, 1, 1) if year else None
+            )
+        bases[months] = by_year[year] if months else now
+    return bases

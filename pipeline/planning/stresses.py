@@ -1,0 +1,57 @@
+"""Named shocks, as changes to a basis and to the policies valued on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.planning.arrays import Columns, policies_of
+from pricers.engines.estimates import Estimates, value
+from pricers.engines.pricer import Pricer
+from pricers.measures.greeks import moved_indices
+from pricers.terms.basis import Basis
+from pricers.terms.spec import Floats
+
+
+@dataclass(frozen=True)
+class Stressed:
+    basis: Basis
+    equity: float = 0.0
+    mass_lapse: float = 0.0
+    only_adverse: bool = False
+
+    def change(self, basis: Basis, columns: Columns, reserve: Estimates) -> Estimates:
+        """In each policy's reserve, from that on the unstressed basis."""
+        stressed = reserve
+        if self.basis != basis or self.equity:
+            market, policies = self.basis.market, policies_of(columns, self.basis)
+            if self.equity:
+                hit: Floats = np.array(
+                    [index.asset_class == "equity" for index in market.all_indices.values()], float
+                )
+                policies = policies.replace(**moved_indices(market, policies, self.equity * hit))
+            stressed = Pricer.of(self.basis, policies).reserve() * policies.count[:, None]
+        change = stressed * (1 - self.mass_lapse) - reserve
+        return change * (value(change) > 0)[:, None] if self.only_adverse else change
+
+
+def shocked(
+    basis: Basis,
+    rates: float | dict[float, float],
+    volatility: float,
+    lapse: float,
+    lapse_limit: float | None,
+    mortality: float,
+) -> Basis:
+    limit = 1.0 if lapse_limit is None else lapse_limit
+    lapses = basis.behaviour.lapse.mapped(lambda rate: min(rate + max(-limit, min(rate * lapse, limit)), 1.0))
+    old = basis.mortality.multiplier
+    new = (
+        {age: each * (1 + mortality) for age, each in old.items()}
+        if isinstance(old, dict)
+        else old * (1 + mortality)
+    )
+    return basis.replace(
+        market=basis.market.shifted(rates, volatility),
+        behaviour=basis.behaviour.replace(lapse=lapses),
+        mortality=basis.mortality.replace(multiplier=new),
+    )

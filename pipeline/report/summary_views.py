@@ -1,0 +1,39 @@
+"""Views of the summary that several sections share."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from pipeline.report.exhibits import Exhibit, tabulate
+from pipeline.results.contents import Results
+
+
+def totals_by(results: Results, by: str) -> pd.DataFrame:
+    """Indexed by group. Bands keep their order; other groups come by size, so that a cut list loses least."""
+    rows = results.summary[results.summary["by"] == by].set_index("group", drop=False).rename_axis(None)
+    return rows if by.endswith("_band") else rows.sort_values("account_value", ascending=False, kind="stable")
+
+
+def totals_table(
+    results: Results,
+    title: str,
+    names: Iterable[str],
+    by: str = "product",
+    folded: bool = False,
+    added: Mapping[str, pd.Series] | None = None,
+) -> Exhibit:
+    """With the book's row last. An added column has an amount for each group, and their sum for the book."""
+    added = added or {}
+    book = results.summary.head(1).assign(group="Book", **{name: each.sum() for name, each in added.items()})
+    return tabulate(
+        title,
+        totals_by(results, by).assign(**added),
+        ["group", *names],
+        headings={"group": by.replace("_", " ").capitalize()},
+        total=book,
+        folded=folded,
+    )
+
+
+def was_measured(results: Results, measure: str) -> bool:
+    return bool(pd.notna(results.total.get(measure)))

@@ -1,0 +1,93 @@
+"""The one-page charts of the analysis tools."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pipeline.report import charts, movement
+from pipeline.report.content import Document, Section
+from pipeline.report.exhibits import format_of, heading_of, tabulate
+from pipeline.report.html import page
+from pipeline.report.wording import amount, clipped, counted, listed, percent, policies
+from pricers.engines.pde.strategy import ACTIONS
+
+MOST_POINTS = 500
+MOST_POLICIES = 12
+
+
+def attribution_page(table: pd.DataFrame) -> str:
+    """A waterfall of the columns step, change, reserve and policies."""
+    subtitle = "From one run to the next. A negative reserve is an asset."
+    return page(Document("Attribution of the reserve", subtitle, [movement.attribution(table)]))
+
+
+def sweep_page(table: pd.DataFrame, keys: Sequence[str], measure: str) -> str:
+    """A measure along the first key, with a line for each value of the second, if there is one."""
+    table = table.astype({measure: float}).reset_index(drop=True)
+    labels = table[list(keys)].map(_label)
+    points = tabulate(
+        "Points of the grid",
+        table.assign(**labels),
+        dict.fromkeys([*keys, measure, f"{measure}_error", "guarantee_value", "fee_value", "reserve"]),
+        headings={key: key for key in keys},
+        source="the Parquet file",
+        most=MOST_POINTS,
+    )
+    chart = _sweep_chart(table, labels, measure) if table[measure].notna().any() else None
+    section = Section(heading_of(measure), _sweep_reading(table[measure], labels), [chart, points])
+    return page(Document("Sweep", f"The whole book, valued for each {listed(keys)}.", [section]))
+
+
+def _sweep_reading(values: pd.Series, labels: pd.DataFrame) -> str:
+    format, missing = format_of(str(values.name)), values.isna().sum()
+    if missing == len(values):
+        return "No point of the grid has a value."
+    lowest, highest = (
+        f"({format.text(values[at]) if format else amount(values[at], 4)}) at {listed(labels.loc[at])}"
+        for at in (values.idxmin(), values.idxmax())
+    )
+    gaps = f" It has no value at {counted(missing, 'point')}." if missing else ""
+    return f"It is lowest {lowest}, and highest {highest}.{gaps}"
+
+
+def _sweep_chart(table: pd.DataFrame, labels: pd.DataFrame, measure: str) -> charts.Chart:
+    heading, (first, *second) = heading_of(measure), labels.columns
+    numeric = pd.api.types.is_any_real_numeric_dtype(table[first])
+    across = table[first] if numeric else labels[first]
+    names = labels[second[0]] if second else pd.Series(heading, table.index)
+    grid = table[measure].groupby([across, names]).first().unstack()
+    grid = grid.reindex(index=grid.index if numeric else across.unique(), columns=names.unique())
+    title = f"A line for each {clipped(second[0])}" if second else f"{heading} by {clipped(first)}"
+    return charts.lines(title, first, heading, grid, format_of(measure))
+
+
+def _label(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def strategy_page(table: pd.DataFrame) -> str:
+    """For each of the first policies, the best action and withdrawal by year and account over base."""
+    ids = table["policy_id"].unique()
+    subtitle = "What makes the contract worth most to its holder, on each date before maturity."
+    if len(ids) > MOST_POLICIES:
+        subtitle += f" Showing {MOST_POLICIES} of {policies(len(ids))}; all are in the Parquet file."
+    if not len(ids):
+        subtitle += " No policy has such a date left."
+    sections = [_strategy(each, table[table["policy_id"] == each]) for each in ids[:MOST_POLICIES]]
+    return page(Document("Optimal behaviour", subtitle, sections))
+
+
+def _strategy(policy_id: str, choices: pd.DataFrame) -> Section:
+    coded = choices.assign(action=pd.Index(ACTIONS).get_indexer(choices["action"]))
+    grids = coded.pivot(index="account_over_base", columns="year", values=["action", "withdrawal"])
+    shares = choices["action"].value_counts(normalize=True)
+    parts = [f"“{action}” in {percent(share)}" for action, share in shares.items()]
+    axes = ("Years since issue", "Account over base")
+    return Section(
+        f"Policy {clipped(policy_id)}",
+        f"The best action is {listed(parts, len(ACTIONS))} of the states shown.",
+        [
+            charts.surface("The best action", grids["action"], *axes, kinds=ACTIONS),
+            charts.surface("The withdrawal, as a share of the base", grids["withdrawal"], *axes),
+        ],
+    )

@@ -1,0 +1,83 @@
+"""From a plan and its priced batches to the results."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from pipeline.planning.gathering import Gathered
+from pipeline.planning.plan import Plan
+from pipeline.results import projections, totals
+from pipeline.results.contents import Results
+from pipeline.results.formats import FORMAT_VERSION
+
+_PACKAGES = ("gmxb", "numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "prefect")
+
+
+def total(plan: Plan, gathered: Gathered) -> Results:
+    run, book, policies = plan.run, plan.book, totals.policy_table(plan, gathered)
+    tables = {
+        "policies": policies,
+        "summary": totals.summary_table(plan, gathered),
+        "rejected": book.rejected,
+    }
+    if gathered.failed:
+        tables["failed"] = totals.failed_table(plan, gathered)
+    if gathered.cash_flows:
+        tables["cashflows"] = projections.cash_flow_table(run, gathered.cash_flows)
+    if run.stresses and gathered.sums:
+        tables["stresses"] = totals.stress_table(plan, gathered)
+    if gathered.tail:
+        tables |= projections.tail_tables(run, gathered.tail)
+    if (martingale := projections.martingale_table(plan)) is not None:
+        tables["martingale"] = martingale
+    if run.file.mrb:
+        tables["portfolio"] = book.policies.fillna({"attributed_fee_ratio": policies["attributed_fee_ratio"]})
+    if scenarios := next(iter(run.bases.values())).scenarios:
+        tables["scenarios"] = projections.scenario_table(scenarios)
+    tables["policies"] = policies.reset_index(drop=True)
+    return Results(tables, _manifest(plan, gathered, tables))
+
+
+def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    run, book, whole = plan.run, plan.book, tables["summary"].iloc[0]
+    warnings, accuracy = [*run.warnings, *book.warnings], None
+    if (asked := run.file.engine.tolerance) and whole["policies"]:
+        reached = float(whole["reserve_error"] / abs(whole["reserve"])) if whole["reserve"] else 0.0
+        engine = run.file.engine
+        accuracy = {
+            "asked": asked,
+            "reached": reached,
+            "paths": engine.paths,
+            "refinement": engine.refinement,
+        }
+        if reached > asked:
+            warnings.append(
+                f"engine.tolerance asks for {asked:.2g} of the reserve, and the run reached {reached:.2g}"
+            )
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "incomplete" if gathered.failed else "complete",
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "name": run.name,
+        "valuation_date": run.file.valuation_date and run.file.valuation_date.isoformat(),
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "seed": run.file.engine.seed,
+        "counts": {
+            "rows": book.rows_read,
+            "valued": len(tables["policies"]),
+            "rejected": len(book.rejected),
+            "failed": len(tables.get("failed", ())),
+            "batches": len(plan.batches),
+        },
+        "timings": {"pricing_cpu": round(gathered.seconds, 3)},
+        "approximations": {
+            name: named for name, basis in run.bases.items() if (named := basis.engine.approximations)
+        },
+        "accuracy": accuracy,
+        "warnings": warnings,
+        "input_hashes": run.hashes | book.hashes,
+        "run": run.resolved(),
+    }

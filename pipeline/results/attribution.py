@@ -1,0 +1,165 @@
+"""Walking the reserve from one run to the next, one kind of input at a time.
+
+A step revalues only the policies whose inputs it changes, so an unchanged input contributes exactly zero. Each
+policy's last step lands on its stored reserve in the later run, so the steps add up to the change.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import RunError
+from pipeline.inputs import load_run
+from pipeline.planning.arrays import NUMBERS, policies_of, pricing_columns
+from pipeline.planning.batches import cut
+from pipeline.planning.gathering import Gathered
+from pipeline.planning.jobs import Job
+from pipeline.planning.pricing import CHUNK, Executor, in_process
+from pipeline.results.contents import Results
+from pipeline.results.projections import stored_scenarios
+from pricers.contract.compiler import base_growth, compile_schedule
+from pricers.engines.choice import obstacles
+from pricers.terms.basis import Basis
+from pricers.terms.market import Index, Market
+from pricers.terms.product import BASES
+from pricers.terms.spec import Flags, Floats
+
+ASSUMPTIONS = "assumptions"
+
+
+class _Inputs(NamedTuple):
+    bases: dict[str, Basis]
+    book: pd.DataFrame  # indexed by policy id
+
+    @staticmethod
+    def of(results: Results) -> "_Inputs":
+        """From what is stored alone: no file that the run named is read."""
+        stored = results.manifest["run"]
+        kept = {
+            key: stored[key] for key in ("products", "mortality", "behaviour", "engine", "valuation_date")
+        }
+        run = load_run(kept | {"market": stored["market"] | {"scenarios": None}})
+        scenarios = stored_scenarios(results.tables["scenarios"]) if "scenarios" in results.tables else None
+        bases = {name: basis.replace(scenarios=scenarios) for name, basis in run.bases.items()}
+        columns = ["product", "sex", "joint_sex", *NUMBERS, *(f"fund_{name}" for name in run.market.funds)]
+        return _Inputs(bases, results.policies.set_index("policy_id")[columns])
+
+    @property
+    def any_basis(self) -> Basis:
+        return next(iter(self.bases.values()))
+
+    def with_bases(self, **changes: object) -> "_Inputs":
+        return self._replace(bases={name: basis.replace(**changes) for name, basis in self.bases.items()})
+
+    def with_columns(self, columns: pd.DataFrame) -> "_Inputs":
+        return self._replace(book=self.book.assign(**columns))
+
+    def differs_from(self, other: "_Inputs") -> Flags:
+        changed = [name for name, basis in self.bases.items() if other.bases.get(name) != basis]
+        mine, theirs = self.book.align(other.book, axis=1)
+        unequal = (mine != theirs) & ~(mine.isna() & theirs.isna())
+        return (unequal.any(axis=1) | self.book["product"].isin(changed)).to_numpy()
+
+
+def attribute(earlier: Results, later: Results, execute: Executor = in_process) -> pd.DataFrame:
+    """A row for each step: its change, the reserve after it, and how many policies it moved."""
+    before, after = (each.policies.set_index("policy_id")["reserve"] for each in (earlier, later))
+    staying = before.index.intersection(after.index).sort_values()
+    start, end = (each._replace(book=each.book.loc[staying]) for each in map(_Inputs.of, (earlier, later)))
+
+    steps = dict(_steps(start, end))
+    changed = [
+        inputs.differs_from(last)
+        for inputs, last in zip(steps.values(), [start, *steps.values()], strict=False)
+    ]
+    # A reserve that moves with no change of input was priced by another version, which counts as an assumption.
+    changed[list(steps).index(ASSUMPTIONS)] = changed[list(steps).index(ASSUMPTIONS)] | ~np.any(
+        changed, axis=0
+    )
+
+    moves = {"exits": -before.drop(staying).to_numpy()}
+    reserve = before[staying].to_numpy()
+    for place, (step, inputs) in enumerate(steps.items()):
+        more_to_come = np.any([np.zeros(len(staying), dtype=bool), *changed[place + 1 :]], axis=0)
+        reached = np.where(changed[place] & ~more_to_come, after[staying], reserve)
+        for rows, values in _revalued(inputs, changed[place] & more_to_come, execute):
+            reached[rows] = values
+        moves[step], reserve = (reached - reserve)[reached != reserve], reached
+    moves["new business"] = after.drop(staying).to_numpy()
+
+    changes = np.array([math.fsum(each) for each in moves.values()])
+    running, counts = math.fsum(before) + np.cumsum(changes), [len(each) for each in moves.values()]
+    return pd.DataFrame({"step": list(moves), "change": changes, "reserve": running, "policies": counts})
+
+
+def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
+    old, new = start.any_basis, end.any_basis
+    funds = end.book.filter(regex="^fund_")
+    same_funds = list(old.market.funds) == list(new.market.funds)
+    same_indices = old.market.all_indices.keys() == new.market.all_indices.keys()
+
+    now = start.with_bases(valuation_date=new.valuation_date)
+    now = now.with_columns(end.book[["duration_months"]].assign(benefit_base=_rolled_up(start, end)))
+    yield "passage of time", now
+    now = now.with_columns(end.book[["account_value", *(funds if same_funds else ())]])
+    yield "account moves", now
+    market = old.market.replace(rates=new.market.rates)
+    now = now.with_bases(market=market, scenarios=new.scenarios if same_indices else old.scenarios)
+    yield "rates", now
+    now = now.with_bases(market=_with_volatilities(market, new.market))
+    yield "volatility", now
+    withdrawn = now.with_bases(market=new.market, mortality=new.mortality, scenarios=new.scenarios).bases
+    book = now.book.drop(columns=now.book.filter(regex="^fund_").columns).assign(**funds)
+    if old.mortality != new.mortality or any(
+        end.bases.get(name, each).product != each.product for name, each in start.bases.items()
+    ):
+        book = book.fillna(end.book[[*BASES, "sex"]])  # new terms may read what the earlier book left blank
+    yield ASSUMPTIONS, _Inputs(withdrawn | end.bases, book)
+    yield "other policy changes", _Inputs(withdrawn | end.bases, end.book)
+
+
+def _with_volatilities(market: Market, other: Market) -> Market:
+    def moved(name: str, index: Index) -> Index:
+        return index.replace(volatility=other.all_indices.get(name, index).volatility)
+
+    indices = {name: moved(name, index) for name, index in market.indices.items()}
+    return market.replace(equity=market.equity and moved("equity", market.equity), indices=indices)
+
+
+def _rolled_up(start: _Inputs, end: _Inputs) -> Floats:
+    """The earlier benefit base, with as much of its rise as the contract's roll-up explains."""
+    base, later = start.book["benefit_base"].to_numpy(copy=True), end.book["benefit_base"].to_numpy()
+    elapsed = (end.book["duration_months"] - start.book["duration_months"]).to_numpy()
+    for product, places in start.book.groupby("product").indices.items():
+        basis, rising = start.bases[product], places[(elapsed[places] > 0) & (later[places] > base[places])]
+        for first in range(0, len(rising), CHUNK):
+            rows = rising[first : first + CHUNK]
+            policies = policies_of(pricing_columns(start.book, list(basis.market.funds), rows), basis)
+            growth = base_growth(basis, compile_schedule(basis, policies))
+            reached = growth[np.arange(len(rows)), np.minimum(elapsed[rows], growth.shape[1]) - 1]
+            base[rows] = np.clip(base[rows] * reached, base[rows], later[rows])
+    return base
+
+
+def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tuple[np.ndarray, Floats]]:
+    """A mix of the two runs that cannot be priced, such as a policy past its earlier term, waits for its next step."""
+    jobs, usable = {}, np.zeros_like(wanted)
+    for product, rows in inputs.book.groupby("product").indices.items():
+        basis = inputs.bases[product]
+        policies = policies_of(pricing_columns(inputs.book, list(basis.market.funds), rows), basis)
+        able = {
+            name for name, found in obstacles(basis, bool(policies.in_funds.any())).items() if found is None
+        }
+        if basis.engine.name not in able:
+            basis = basis.replace(engine=basis.engine.replace(name="auto"))
+        months = policies.months_left(basis.product)
+        longest = basis.scenarios.rate.shape[1] if basis.scenarios else np.inf
+        jobs[product], usable[rows] = Job(basis), bool(able) & (months > 0) & (months <= longest)
+    if len(rows := np.flatnonzero(wanted & usable)):
+        gathered = Gathered.of(execute(cut(jobs, inputs.book.iloc[rows])), len(rows))
+        if gathered.failed:
+            raise RunError(f"attribution could not revalue some policies: {gathered.failed[0].reason}")
+        yield rows, gathered.columns["reserve"]

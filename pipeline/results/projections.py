@@ -1,0 +1,90 @@
+"""The tables that follow a book through time or through scenarios."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.inputs import Run
+from pipeline.planning.arrays import policies_of
+from pipeline.planning.plan import Plan
+from pricers.contract.ledger import ACCOUNT, FORFEITED, IN_FORCE, KINDS
+from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
+from pricers.market.factors import Factors
+from pricers.measures.tail import Projection, tail_expectation
+from pricers.terms.basis import Basis, GivenScenarios
+from pricers.terms.spec import Floats
+
+
+def yearly_cash_flows(basis: Basis, present_values: Floats) -> pd.DataFrame:
+    """A month's amount is its present value carried forward on today's curve, so that the two always tie."""
+    years = -(-len(present_values) // 12)
+    present = np.pad(present_values, ((0, 12 * years - len(present_values)), (0, 0)))
+    amounts = present / np.exp(Factors.of(basis).log_discount[1 : 12 * years + 1, None])
+    flows, flows_present = (each.reshape(years, 12, -1).sum(axis=1) for each in (amounts, present))
+    kinds = list(enumerate(KINDS[:FORFEITED]))
+    return pd.DataFrame(
+        {
+            "year": np.arange(1, years + 1),
+            "in_force": present[11::12, IN_FORCE],
+            "account_value": amounts[11::12, ACCOUNT],
+        }
+        | {name: flows[:, kind] for kind, name in kinds}
+        | {f"pv_{name}": flows_present[:, kind] for kind, name in kinds}
+    )
+
+
+def cash_flow_table(run: Run, flows: dict[str, Floats | None]) -> pd.DataFrame:
+    tables = {
+        name: yearly_cash_flows(run.bases[name], each)
+        for name, each in sorted(flows.items())
+        if each is not None
+    }
+    return pd.concat(tables, names=["product", None]).reset_index("product").reset_index(drop=True)
+
+
+def tail_tables(run: Run, projection: Projection) -> dict[str, pd.DataFrame]:
+    assert run.file.tail
+    count = len(run.tail_scenarios.rate) if run.tail_scenarios else run.file.tail.paths
+    reserves, unfloored = projection.reserves()[:count], projection.reserves_before_floor()[:count]
+    ids = list(run.tail_scenarios.ids) if run.tail_scenarios else np.arange(1, count + 1)
+    rows = [
+        (level, *tail_expectation(reserves, level), projection.surrender_value)
+        for level in run.file.tail.levels
+    ]
+    return {
+        "tail": pd.DataFrame({"scenario": ids, "scenario_reserve": reserves, "before_floor": unfloored}),
+        "cte": pd.DataFrame(rows, columns=["level", "cte", "cte_error", "surrender_value"]),
+    }
+
+
+def martingale_table(plan: Plan) -> pd.DataFrame | None:
+    """For the scenarios of the longest policy that Monte Carlo prices; None if it prices none."""
+    firsts = [
+        (
+            int(policies_of(batch[:1].columns, batch.job.basis).months_left(batch.job.basis.product)[0]),
+            batch.job.basis,
+        )
+        for batch in plan.batches
+        if batch.engine == "montecarlo"
+    ]
+    if not firsts:
+        return None
+    months, basis = max(firsts, key=lambda pair: pair[0])
+    return pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields)
+
+
+def scenario_table(scenarios: GivenScenarios) -> pd.DataFrame:
+    """In the layout of a scenario file."""
+    count, months = scenarios.rate.shape
+    keys = {"scenario": np.repeat(scenarios.ids, months), "month": np.tile(np.arange(1, months + 1), count)}
+    return pd.DataFrame(
+        keys | {name: each.ravel() for name, each in ({"rate": scenarios.rate} | scenarios.returns).items()}
+    )
+
+
+def stored_scenarios(table: pd.DataFrame) -> GivenScenarios:
+    """The reverse of `scenario_table`."""
+    months = int(table["month"].max())
+    arrays = {
+        name: table[name].to_numpy().reshape(-1, months) for name in table.columns.drop(["scenario", "month"])
+    }
+    return GivenScenarios(arrays.pop("rate"), arrays, tuple(table["scenario"].iloc[::months]))

@@ -1,0 +1,168 @@
+"""Results as a folder: a Parquet file for each table, the documents, and a manifest that lists them.
+
+New files are first written out of sight, so that a run which fails harms nothing. They then replace the old
+ones, with manifest.json absent until the last is in place. If that is cut short, whoever next reads or writes
+the folder finishes it.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from hashlib import sha256
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.errors import InputError, RunError
+from pipeline.results.contents import Results
+from pipeline.results.formats import FORMAT_VERSION, parquet_bytes
+from pipeline.storage.folders import WORKSPACE, Folder, Location
+from pipeline.storage.locks import locked
+
+Manifest = dict[str, Any]
+Documents = Mapping[str, bytes]
+
+MANIFEST = "manifest.json"
+_ALWAYS_WRITTEN = ("policies.parquet", "summary.parquet", "rejected.parquet", "report.html", "summary.xlsx")
+_JOURNAL = "journal"  # written once all new files are, and lists the old ones to remove
+_NEW = ".new"  # ends the name of a file that is not yet published, so that no search for tables finds it
+
+
+def write_results(results: Results, folder: Location, documents: Documents | None = None) -> None:
+    """Replaces any results in the folder, and leaves its other files alone."""
+    place = Folder(folder)
+    tables = ((f"{name}.parquet", parquet_bytes(table)) for name, table in results.tables.items())
+    with _writing(place) as confirm:
+        _publish(place, results.manifest | {"files": {}}, chain(tables, (documents or {}).items()), confirm)
+
+
+def replace_documents(folder: Location, documents: Documents, of: Results | None = None) -> None:
+    """Replaces the documents of stored results. With `of`, only if those are still what is stored."""
+    place = Folder(folder)
+    read_manifest(folder)
+    with _writing(place) as confirm:
+        manifest = read_manifest(folder)
+        if of and _tables(of.manifest) != _tables(manifest):
+            raise RunError(
+                f"another run has just replaced the results in {place}, and their report with them"
+            )
+        _publish(place, manifest, documents.items(), confirm)
+
+
+def read_results(folder: Location) -> Results:
+    place, manifest, tables = Folder(folder), read_manifest(folder), {}
+    for name, digest in _tables(manifest).items():
+        data = place.read(name)
+        if data is None or sha256(data).hexdigest() != digest:
+            fault = "is missing" if data is None else "has changed since the run wrote it"
+            raise InputError(f"{place.address(name)} {fault}; restore it, or run the valuation again")
+        tables[name.removesuffix(".parquet")] = pq.read_table(pa.BufferReader(data)).to_pandas()
+    return Results(tables, manifest)
+
+
+def read_manifest(folder: Location) -> Manifest:
+    place = Folder(folder)
+    if (manifest := _manifest(place)) is None and _staging(place).read(_JOURNAL):
+        with _writing(place):
+            manifest = _manifest(place)
+    if manifest is not None:
+        return manifest
+    if WORKSPACE in place.names():
+        raise InputError(f"{place} holds a run that has not finished; wait for it, or give its command again")
+    raise InputError(f"{place} has no {MANIFEST}; expected a folder of results written by `gmxb run`")
+
+
+def check_output(folder: Location) -> None:
+    """Finds out before a run's work, rather than after it, whether its results can go here."""
+    place = Folder(folder)
+    if place.is_local and place.system.isfile(place.path):
+        raise InputError(f"{place} is a file; expected a folder for the results")
+    with _writing(place):
+        _refuse_to_overwrite(place, _ALWAYS_WRITTEN)
+
+
+def _tables(manifest: Manifest) -> dict[str, str]:
+    return {name: digest for name, digest in manifest["files"].items() if name.endswith(".parquet")}
+
+
+def _manifest(place: Folder) -> Manifest | None:
+    if (data := place.read(MANIFEST)) is None:
+        return None
+    try:
+        manifest: Manifest = json.loads(data)
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{place} holds results in format {manifest['format_version']}, and this gmxb knows only "
+                f"up to {FORMAT_VERSION}; upgrade gmxb"
+            )
+        if all("/" not in name for name in manifest["files"].keys()):  # noqa: SIM118
+            return manifest
+    except (ValueError, TypeError, KeyError, AttributeError):
+        pass
+    raise InputError(f"{place.address(MANIFEST)} is damaged or is not gmxb's; move it, or use another folder")
+
+
+def _own_files(place: Folder) -> set[str]:
+    return set((_manifest(place) or {}).get("files", ()))
+
+
+def _refuse_to_overwrite(place: Folder, names: Iterable[str]) -> None:
+    if others := (set(place.names()) - _own_files(place)).intersection(names):
+        raise InputError(
+            f"{place.address(min(others))} is not from an earlier run, and the results would overwrite it; "
+            "move it, or use another folder"
+        )
+
+
+def _staging(place: Folder) -> Folder:
+    return place / f"{WORKSPACE}/staged"
+
+
+@contextmanager
+def _writing(place: Folder) -> Iterator[Callable[[], None]]:
+    with locked(place / WORKSPACE) as confirm:
+        _settle(place)
+        try:
+            yield confirm
+        finally:
+            confirm()
+            _settle(place)
+
+
+def _publish(
+    place: Folder,
+    manifest: Manifest,
+    files: Iterable[tuple[str, bytes | memoryview]],
+    confirm: Callable[[], None],
+) -> None:
+    staging, digests = _staging(place), dict(manifest["files"])
+
+    def stage(name: str, data: bytes | memoryview) -> None:
+        confirm()
+        staging.write(name + _NEW, data, durable=True)
+
+    for name, data in files:
+        stage(name, data)
+        digests[name] = sha256(data).hexdigest()
+    _refuse_to_overwrite(place, digests)
+    stage(MANIFEST, json.dumps(manifest | {"files": digests}, indent=1, default=_plain).encode())
+    stage(_JOURNAL, json.dumps(sorted(_own_files(place) - set(digests))).encode())
+    staging.move(_JOURNAL + _NEW, staging, _JOURNAL)
+
+
+def _settle(place: Folder) -> None:
+    """Puts the staged files in place if all of them were written, and throws them away if not."""
+    staging = _staging(place)
+    names = staging.names()
+    if _JOURNAL in names and MANIFEST + _NEW in names:
+        place.remove(MANIFEST, *json.loads(staging.read(_JOURNAL) or "[]"))
+        for name in sorted(names, key=lambda name: name == MANIFEST + _NEW):
+            if name != _JOURNAL:
+                staging.move(name, place, name.removesuffix(_NEW))
+    staging.remove(*staging.names())
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if hasattr(value, "item") else str(value)

@@ -1,0 +1,1 @@
+"""Synthetic in-force books for the example run files."""

@@ -1,0 +1,1 @@
+"""Folders and locks, on a disk or in an object store."""

@@ -1,0 +1,226 @@
+"""Expected cash flows of a lognormal account with known bases, month by month.
+
+Each benefit is an exchange of two legs: the account, whose discounted value is independent of rates and
+mortality, and a guaranteed amount, which is worth an endowment. This engine shares no code with `rules`,
+so that it is an independent check on them.
+"""
+
+import math
+from typing import NamedTuple
+
+from pricers.contract.ledger import (
+    ACCOUNT,
+    DEATH,
+    EXERCISED,
+    FORFEITED,
+    IN_FORCE,
+    INCOME,
+    MANAGEMENT,
+    MATURITY,
+    PAID,
+    RIDER,
+    SURRENDER,
+)
+from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE, Holdings, Month, Schedule, Terms
+from pricers.engines.analytic.black import account_variance, in_the_money, put
+from pricers.engines.analytic.settlement import Claim, known_annuity, random_annuity
+from pricers.engines.analytic.timeline import NODES, Timeline
+from pricers.kernels.jit import inlined, kernel
+from pricers.market.factors import FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM
+from pricers.terms.spec import Floats
+
+
+class Drift(NamedTuple):
+    """Continuous rates a year."""
+
+    management: float
+    rider: Floats  # by policy
+    account: Floats  # by policy: growth above the short rate
+
+
+class _Policy(NamedTuple):
+    """At the start of a month."""
+
+    alive: float  # the chance of being in force, on mean mortality
+    account: float  # the expected discounted account of a policy in force
+    drift: float  # the growth of that in a month, as a log
+    share: float
+    benefit_base: float
+    high_water: float
+    premium_base: float
+
+
+@inlined
+def _greatest(policy: _Policy, accrued: float, among: int) -> float:
+    return max(
+        policy.benefit_base * accrued if among & BENEFIT_BASE else 0.0,
+        policy.high_water if among & HIGH_WATER else 0.0,
+        policy.premium_base if among & PREMIUM_BASE else 0.0,
+    )
+
+
+@inlined
+def _luck(terms: Terms, covariance: Floats) -> float:
+    """Expected survival over survival on the mean force of mortality."""
+    return math.exp(covariance[FORCE_SUM, FORCE_SUM] / 2) if terms.random_mortality else 1.0
+
+
+@inlined
+def _endowment(terms: Terms, time: Timeline, m: int, node: int, waited: int) -> float:
+    """The price of 1 at a date for those alive `waited` months before it, over their chance of being so."""
+    if not terms.random_mortality:
+        return time.bond[m, node]
+    then = time.covariance[m - waited, node]
+    return time.bond[m, node] * math.exp(
+        then[FORCE_SUM, RATE_SUM] + time.rate_memory[waited] * then[FORCE_SUM, RATE]
+    )
+
+
+@inlined
+def _death_benefit(terms: Terms, policy: _Policy, accrued: float) -> float:
+    covered = policy.account > 0 or not terms.death_needs_account
+    return _greatest(policy, accrued, terms.death_bases) if covered else 0.0
+
+
+@inlined
+def _post_deaths(terms: Terms, account: float, benefit: float, claim: float, ledger: Floats) -> None:
+    paid = account + claim if terms.death_pays_account else benefit
+    ledger[PAID] += paid
+    ledger[DEATH] += claim
+    ledger[FORFEITED] += account + claim - paid
+
+
+@inlined
+def _continuous_deaths(
+    terms: Terms, month: Month, time: Timeline, m: int, policy: _Policy, ledger: Floats
+) -> float:
+    """Integrate over the time of death. Returns the account's exposure over the month, for the fees."""
+    hazard, slope = -2 * math.log(max(month.survival, 1e-300)), month.hazard_slope
+    density = 0.0
+    for node in range(time.nodes[m]):
+        t = time.fraction[m, node]
+        density += (
+            time.weight[m, node]
+            * (hazard + slope * (t - 0.5))
+            * math.exp(-t * (hazard + slope * (t - 1) / 2))
+        )
+    exact = (1 - month.survival**2) / density if density else 1.0  # so that the month's deaths add up
+
+    exposure, accrual = 0.0, math.log(month.accrual)
+    for node in range(time.nodes[m]):
+        t, covariance = time.fraction[m, node], time.covariance[m, node]
+        weight = policy.alive * time.weight[m, node] * time.credit[m, node] * _luck(terms, covariance)
+        weight *= math.exp(-t * (hazard + slope * (t - 1) / 2)) * exact
+        account = policy.account * math.exp(policy.drift * t)
+        benefit = _death_benefit(terms, policy, math.exp(accrual * t)) * _endowment(terms, time, m, node, 0)
+        by_benefit, by_account = in_the_money(account, benefit, account_variance(covariance, policy.share))
+        # Each leg's measure has its own expected force of mortality.
+        force = hazard + slope * (t - 0.5) - covariance[FORCE, FORCE_SUM] * MONTH
+        accounts = weight * account * force
+        benefits = weight * benefit * (force - covariance[FORCE, RATE_SUM] * MONTH)
+        _post_deaths(terms, accounts, benefits, benefits * by_benefit - accounts * by_account, ledger)
+        exposure += weight * account * MONTH
+    return exposure
+
+
+@inlined
+def _periodic_deaths(
+    terms: Terms, month: Month, time: Timeline, m: int, policy: _Policy, account: float, ledger: Floats
+) -> None:
+    """A payment to all who were alive at the last settlement, less one to those who still are."""
+    variance = account_variance(time.covariance[m, NODES], policy.share)
+    benefit = _death_benefit(terms, policy, month.accrual)
+    # Without random mortality the two payments have one strike, and are taken together.
+    for leg in range(2 if terms.random_mortality else 1):
+        chance = -month.survival if leg else 1.0 if terms.random_mortality else 1.0 - month.survival
+        waited = 0 if leg else month.death_months
+        if chance:
+            weight = (
+                chance
+                * policy.alive
+                * time.credit[m, NODES]
+                * _luck(terms, time.covariance[m - waited, NODES])
+            )
+            strike = benefit * _endowment(terms, time, m, NODES, waited)
+            _post_deaths(
+                terms, weight * account, weight * strike, weight * put(account, strike, variance), ledger
+            )
+
+
+@inlined
+def _settlement(
+    schedule: Schedule, month: Month, covariance: Floats, policy: _Policy, endowment: float
+) -> Claim:
+    terms, forward = schedule.terms, policy.account / endowment
+    floor = _greatest(policy, 1.0, terms.accumulation_bases) if month.matures else 0.0
+    base = _greatest(policy, 1.0, terms.income_bases)
+    if terms.random_annuity and month.income and base:
+        return random_annuity(
+            covariance, policy.share, forward, floor, base, schedule.annuities, month.annuity_row
+        )
+    return known_annuity(covariance, policy.share, forward, floor, base * month.income)
+
+
+@kernel
+def integrate(
+    schedule: Schedule,
+    start: Holdings,
+    drift: Drift,
+    time: Timeline,
+    settle: bool,
+    ledgers: Floats,
+    ending: Floats,
+) -> None:
+    """Post to `ledgers[policy, month]`, where month 0 is the first.
+
+    `ending[policy]` gets the chance of reaching maturity and the discounted account there. Unless
+    `settle`, the claim at maturity is left to the caller.
+    """
+    terms = schedule.terms
+    for p in range(len(start.account)):
+        alive, account, base, luck = start.weight[p], start.account[p], start.benefit_base[p], 1.0
+        share, others = start.equity_share[p], (start.high_water[p], start.premium_base[p])
+        growth = drift.account[p] * MONTH
+        fading = growth + math.log(time.credit[1, NODES])
+        grown, average = math.exp(growth), math.expm1(fading) / fading if fading else 1.0
+        for m in range(1, schedule.length[p] + 1):
+            month, ledger = schedule.months[schedule.first[p] + m - 1], ledgers[p, m - 1]
+            policy = _Policy(alive, account, growth, share, base, others[0], others[1])
+            exposure = alive * luck * account * time.credit[m - 1, NODES] * average * MONTH
+            account *= grown
+            if terms.continuous_deaths:
+                exposure = _continuous_deaths(terms, month, time, m, policy, ledger)
+                alive *= month.survival
+            elif month.death_months:
+                _periodic_deaths(terms, month, time, m, policy, account, ledger)
+            if month.death_months:
+                alive, luck = alive * month.survival, _luck(terms, time.covariance[m, NODES])
+            ledger[RIDER] += exposure * drift.rider[p]
+            ledger[MANAGEMENT] += exposure * drift.management
+
+            base *= month.accrual
+            if month.rolls_up:
+                base *= month.rollup + time.short_rate[m] * month.floats
+            worth = luck * time.credit[m, NODES]
+            if month.fee_due:
+                ledger[RIDER] += alive * worth * account * start.fee_on_account[p]
+                account *= 1 - start.fee_on_account[p]
+            if account > 0:
+                ledger[PAID] += alive * month.lapse * worth * account * (1 - month.surrender_charge)
+                ledger[SURRENDER] += alive * month.lapse * worth * account * month.surrender_charge
+                alive *= 1 - month.lapse
+
+            if month.matures or (month.income and account == 0):
+                ending[p, 0], ending[p, 1] = alive * luck, account
+                ledger[PAID] += alive * worth * account
+                if settle:
+                    policy = _Policy(alive, account, growth, share, base, others[0], others[1])
+                    endowment = _endowment(terms, time, m, NODES, 0)
+                    claim = _settlement(schedule, month, time.covariance[m, NODES], policy, endowment)
+                    ledger[PAID] += alive * worth * endowment * (claim.income + claim.maturity)
+                    ledger[INCOME] += alive * worth * endowment * claim.income
+                    ledger[MATURITY] += alive * worth * endowment * claim.maturity
+                    ledger[EXERCISED] += alive * luck * claim.exercised
+                break
+            ledger[IN_FORCE] += alive * luck
+            ledger[ACCOUNT] += alive * worth * account

@@ -1,0 +1,169 @@
+"""Sampling under the endowment measure, after Mamon et al.
+
+With a pure endowment to maturity as numeraire, discounting and survival leave the expectation. What remains
+reads the account at the ratchet dates and at maturity, and the annuity's state: a few jointly Gaussian numbers,
+drawn without a path. Everything before maturity has a closed form.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.contract import rules
+from pricers.contract.compiler import base_growth
+from pricers.contract.contracts import Contracts
+from pricers.contract.ledger import CLAIMS, KINDS, PAID
+from pricers.contract.rules import Bases, State, World
+from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, Holdings, Schedule
+from pricers.engines.analytic import engine as analytic
+from pricers.engines.estimates import REPLICATES, Estimates, sampled
+from pricers.engines.montecarlo.draws import quasi_random, slabs
+from pricers.kernels.jit import inlined, kernel
+from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, exp, larger, load, padded, spread
+from pricers.market.annuities import annuity_price
+from pricers.market.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors, cholesky
+from pricers.terms.basis import Basis
+from pricers.terms.product import FloatingRollup
+from pricers.terms.spec import Floats, Ints, decayed_time
+
+ACCOUNT, RATE_STATE, FORCE_STATE, RATCHETS = range(4)  # the variables drawn; one for each ratchet date
+
+
+class _Payoffs(NamedTuple):
+    """By policy first. Variables are `mean + root @ normals`; accounts are in logs."""
+
+    dates: Ints  # how many ratchet dates come before maturity
+    mean: Floats
+    root: Floats
+    unweighting: Floats  # by normal: the shift that takes discounting out of the measure
+    base_growth: Floats  # from today to maturity
+    lifts: Floats  # by date and base (benefit, high water): what a unit of account then is worth at maturity
+    in_force: Floats
+    endowment: Floats
+
+
+def obstacle(basis: Basis, in_funds: bool) -> str | None:
+    product = basis.product
+    if set(product.death.pays) & set(product.ratcheting_bases):
+        return "a death benefit on a ratchet"
+    if isinstance(product.benefit_base.rollup, FloatingRollup):
+        return "a roll-up over the short rate"
+    return analytic.obstacle(basis, in_funds, apart_from="ratchets")
+
+
+@inlined
+def _variable(payoffs: _Payoffs, p: int, variable: int, normals: Floats) -> Lanes:
+    total = spread(payoffs.mean[p, variable])
+    for normal in range(variable + 1):
+        total += payoffs.root[p, variable, normal] * load(normals[normal])
+    return total
+
+
+@kernel
+def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floats, ledgers: Floats) -> None:
+    terms = schedule.terms
+    for p in range(len(start.account)):
+        month = schedule.months[schedule.first[p] + schedule.length[p] - 1]
+        for block in range(len(blocks)):
+            normals = blocks[block]
+            benefit, high_water = (
+                spread(start.benefit_base[p] * payoffs.base_growth[p]),
+                spread(start.high_water[p]),
+            )
+            for date in range(payoffs.dates[p]):
+                account = exp(_variable(payoffs, p, RATCHETS + date, normals))
+                benefit = larger(benefit, account * payoffs.lifts[p, date, 0])
+                high_water = larger(high_water, account * payoffs.lifts[p, date, 1])
+            price = spread(month.income)
+            if terms.random_annuity and month.income:
+                rate, force = (
+                    _variable(payoffs, p, RATE_STATE, normals),
+                    _variable(payoffs, p, FORCE_STATE, normals),
+                )
+                price = annuity_price(schedule.annuities, month.annuity_row, rate, force)
+
+            # Probabilities are not discounted: weight the policies, and take the weight out of the discount.
+            tilt = spread(0.0)
+            for normal in range(RATCHETS + payoffs.dates[p]):
+                tilt += payoffs.unweighting[p, normal] * (
+                    load(normals[normal]) - payoffs.unweighting[p, normal] / 2
+                )
+            weight = exp(tilt)
+            bases = Bases(benefit, high_water, spread(start.premium_base[p]))
+            state = State(exp(_variable(payoffs, p, ACCOUNT, normals)), bases, payoffs.in_force[p] * weight)
+            world = World(payoffs.endowment[p] / weight, spread(0.0), spread(1.0))
+            rules.mature(terms, month, state, spread(0.0), price, world, ledgers[p])
+
+
+def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
+    basis, schedule, start = contracts.basis, contracts.schedule, contracts.start()
+    factors, last, share = Factors.of(basis), schedule.length[:, None], start.equity_share[:, None]
+    months, growth = schedule.by_policy(), base_growth(basis, schedule)
+    due = (months["ratchets"] > 0) & (np.arange(months.shape[1]) + 1 < last)
+    dates = due.sum(axis=1)
+    picked = np.argsort(~due, axis=1, kind="stable")[:, : dates.max()]
+
+    def at_dates(values: Floats) -> Floats:
+        return np.take_along_axis(values, picked, axis=1)
+
+    # Each variable reads the factors at one date. Two more, the integrals at maturity, change the measure.
+    when = np.hstack([last, last, last, (picked + 1) * at_dates(due), last, last])
+    reads = np.zeros((*when.shape, factors.size))
+    accounts = [ACCOUNT, *range(RATCHETS, when.shape[1] - 2)]
+    reads[:, accounts, RATE_SUM], reads[:, accounts, EQUITY] = 1.0, share
+    reads[:, [RATE_STATE, FORCE_STATE, -2, -1], [RATE, FORCE, RATE_SUM, FORCE_SUM]] = 1.0
+    covariance = _joint_covariance(factors, when, reads)
+    root = cholesky(covariance[:, :-1, :-1])
+
+    # The account at an earlier date has yet to bear the fees and drift that lie between it and maturity.
+    drift = analytic.drift(contracts).account[:, None] * MONTH
+    logs = np.cumsum(np.log1p(-start.fee_on_account[:, None] * months["fee_due"]) + drift, axis=1)
+    to_come = np.take_along_axis(logs, last - 1, axis=1) - np.take_along_axis(
+        logs, when[:, accounts] - 1, axis=1
+    )
+    mean = -covariance[:, :-2, -2:].sum(axis=2)
+    mean[:, accounts] += np.log(ending[:, 1:]) - to_come + factors.mean_rate_sum[when[:, accounts]]
+    mean[:, accounts] -= share**2 * factors.covariance[when[:, accounts], EQUITY, EQUITY] / 2
+
+    ratchets = at_dates(months["ratchets"])
+    lifts = (ratchets & BENEFIT_BASE > 0) * growth[:, -1:] / at_dates(growth), ratchets & HIGH_WATER > 0
+    credit = basis.credit_spread * schedule.length * MONTH
+    return _Payoffs(
+        dates=dates,
+        mean=mean.copy(),
+        root=root.copy(),
+        unweighting=root[:, -1].copy(),
+        base_growth=growth[:, -1].copy(),
+        lifts=np.stack(lifts, axis=2).copy(),
+        in_force=ending[:, 0].copy(),
+        endowment=np.exp(factors.log_discount[schedule.length] + covariance[:, -2, -1] - credit),
+    )
+
+
+def _joint_covariance(factors: Factors, when: Ints, reads: Floats) -> Floats:
+    """By policy, of variables that each read the factors at one month."""
+    state = np.einsum("pvij,pvj->pvi", factors.covariance[when], reads)  # with the factors at its own date
+    gap = np.maximum(when[:, None, :] - when[:, :, None], 0) * MONTH
+    forward = np.einsum("pvi,pwi->pvw", state, reads)
+    for level, total, speed in (
+        (RATE, RATE_SUM, factors.rate_speed),
+        (FORCE, FORCE_SUM, factors.force_speed),
+    ):
+        carried = (
+            np.expm1(-speed * gap) * reads[:, None, :, level]
+            + decayed_time(speed, gap) * reads[:, None, :, total]
+        )
+        forward += state[:, :, None, level] * carried
+    return np.where(when[:, None, :] >= when[:, :, None], forward, forward.transpose(0, 2, 1))
+
+
+def claims_at_maturity(contracts: Contracts, ending: Floats) -> Estimates:
+    """By policy and kind of cash flow: what maturity pays above the account."""
+    engine, payoffs = contracts.basis.engine, _payoffs(contracts, ending)
+    ledgers = aligned_zeros(len(contracts), len(KINDS), WIDTH)
+    for paths in slabs(engine.paths):
+        normals = quasi_random(engine.seed, paths, payoffs.mean.shape[1])
+        blocks = np.ascontiguousarray(normals.reshape(len(normals), -1, WIDTH).transpose(1, 0, 2))
+        _settle(contracts.schedule, contracts.start(), payoffs, blocks, ledgers)
+    ledgers[:, PAID] = ledgers[:, CLAIMS].sum(axis=1)
+    return sampled(ledgers, np.full(REPLICATES, padded(engine.paths) / REPLICATES))

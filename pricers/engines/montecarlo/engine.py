@@ -1,0 +1,111 @@
+"""The Monte Carlo engine: any contract under assumed behaviour."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pricers.contract.contracts import Contracts
+from pricers.contract.ledger import CLAIMS, FORFEITED, KINDS, PAID, RIDER, summed_over
+from pricers.engines.analytic import engine as analytic
+from pricers.engines.estimates import REPLICATES, Estimates, Values, exact, sampled
+from pricers.engines.montecarlo import endowment
+from pricers.engines.montecarlo.monthly import Funds, simulate
+from pricers.engines.montecarlo.scenarios import Scenarios, scenario_slabs
+from pricers.kernels.lanes import WIDTH, aligned_zeros, padded
+from pricers.market.factors import LAST_MONTH
+from pricers.market.real_world import equity_premia
+from pricers.terms.basis import Basis
+from pricers.terms.spec import Flags, Floats, Ints
+
+# A policy's Brownian bridge spans the shortest of these that covers it, so that the most even dimension sets
+# the account near its maturity. The choice depends on nothing else in the book.
+HORIZONS = np.array([12, 24, 36, 60, 90, 120, 180, 240, 300, 360, 480, 720, LAST_MONTH])
+
+
+def obstacle(basis: Basis, in_funds: bool) -> str | None:
+    if basis.optimal:
+        return "optimal behaviour"
+    if basis.engine.sampling == "endowment" and (feature := endowment.obstacle(basis, in_funds)):
+        return f"{feature} with engine.sampling: endowment"
+    return None
+
+
+def horizon(months_left: Ints) -> Ints:
+    return HORIZONS[np.searchsorted(HORIZONS, months_left)]
+
+
+def path_count(basis: Basis) -> int:
+    return padded(basis.engine.paths) if basis.scenarios is None else len(basis.scenarios.rate)
+
+
+def cost(basis: Basis) -> float:
+    return path_count(basis) * (1 + len(basis.market.funds) / 10) / 1000
+
+
+def post_paths(contracts: Contracts, scenarios: Scenarios, ledger: Floats, by_count: bool) -> None:
+    """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
+    policies = contracts.policies
+    view = summed_over(ledger, (len(policies), len(scenarios.market)))
+    funds = Funds(policies.in_funds, np.ascontiguousarray(policies.fund_shares))
+    simulate(contracts.schedule, contracts.start(by_count), funds, scenarios, view)
+
+
+def _monthly_slabs(contracts: Contracts, rows: Flags) -> Iterator[tuple[Ints, Scenarios]]:
+    basis, horizons = contracts.basis, horizon(contracts.schedule.length)
+    for months in np.unique(horizons[rows]).tolist():
+        available = months if basis.scenarios is None else min(months, basis.scenarios.rate.shape[1])
+        for scenarios in scenario_slabs(basis, available):
+            yield np.flatnonzero(rows & (horizons == months)), scenarios
+
+
+def _by_endowment(contracts: Contracts) -> Flags:
+    basis, policies = contracts.basis, contracts.policies
+    wanted = basis.engine.sampling == "endowment" or (
+        basis.engine.sampling == "auto" and basis.random_mortality
+    )
+    return (wanted and not endowment.obstacle(basis, False)) & ~policies.in_funds & (policies.account > 0)
+
+
+def monthly_ledger(contracts: Contracts, rows: Flags) -> Estimates:
+    """By policy and kind of cash flow, each as accumulated along the paths; zero outside `rows`."""
+    sums = np.zeros((len(contracts), len(KINDS), REPLICATES))
+    for some, scenarios in _monthly_slabs(contracts, rows):
+        ledger = aligned_zeros(len(some), 1, 1, len(KINDS), WIDTH)
+        post_paths(contracts[some], scenarios, ledger, by_count=False)
+        sums[some] += ledger[:, 0, 0]
+    return sampled(
+        sums, np.bincount(np.arange(path_count(contracts.basis)) % REPLICATES, minlength=REPLICATES)
+    )
+
+
+def value(contracts: Contracts) -> Values:
+    basis, policies, skipping = contracts.basis, contracts.policies, _by_endowment(contracts)
+    ledger = monthly_ledger(contracts, ~skipping)
+    if basis.scenarios is None and not basis.credit_spread and not equity_premia(basis).any():
+        # The account as a control variate: all that ever leaves it is worth what it holds today.
+        kept = ledger[:, RIDER : FORFEITED + 1].sum(axis=1)
+        controlled = exact(policies.account) + ledger[:, CLAIMS].sum(axis=1) - kept
+        plain = policies.in_funds | (basis.engine.sampling == "plain")
+        ledger[~plain, PAID] = controlled[~plain]
+    if skipping.any():
+        ledger[skipping] = _endowment_ledger(contracts[skipping])
+    return Values.of(ledger)
+
+
+def _endowment_ledger(contracts: Contracts) -> Estimates:
+    before, ending = analytic.expectation(contracts, by_month=False, settle=False)
+    return exact(before) + endowment.claims_at_maturity(contracts, ending)
+
+
+def cash_flows(contracts: Contracts) -> Floats:
+    skipping = _by_endowment(contracts)
+    ledger = aligned_zeros(1, 1, int(contracts.schedule.length.max()), len(KINDS), WIDTH)
+    for some, scenarios in _monthly_slabs(contracts, ~skipping):
+        post_paths(contracts[some], scenarios, ledger, by_count=True)
+    flows = ledger[0, 0].sum(axis=2) / path_count(contracts.basis)
+    if skipping.any():
+        before, ending = analytic.expectation(contracts[skipping], by_month=True, settle=False)
+        flows[: len(before)] += before
+        claims = endowment.claims_at_maturity(contracts[skipping], ending)[..., 0]
+        np.add.at(flows, contracts.schedule.length[skipping] - 1, claims)
+    return flows

@@ -1,0 +1,189 @@
+"""The jump conditions: the contract's rules applied to grid points, from one month's growth to the next.
+
+Drift is one of the jumps, so that between them the equation is pure diffusion and zero volatility is no
+special case.
+"""
+
+import math
+
+from pricers.contract import rules
+from pricers.contract.ledger import (
+    DEATH,
+    EXERCISED,
+    INCOME,
+    KINDS,
+    MANAGEMENT,
+    MATURITY,
+    PAID,
+    RIDER,
+    WITHDRAWAL,
+    blank_ledger,
+)
+from pricers.contract.rules import Bases, State, World
+from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE, TERM, Month, RiderFee, Terms
+from pricers.engines.pde.problem import (
+    CONTRACT,
+    DRAWN,
+    EXERCISE,
+    FEES,
+    GUARANTEE,
+    KEPT,
+    WITHDRAWAL_STATUS,
+    Problem,
+    StateSpace,
+)
+from pricers.kernels.jit import inlined, subroutine
+from pricers.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    anywhere,
+    larger,
+    load,
+    nearest_whole,
+    rarely,
+    smaller,
+    spread,
+    store,
+    where,
+)
+from pricers.market.factors import MONTH
+from pricers.terms.spec import Floats
+
+# The rows of an outcome: each measure's cash flow, the state reached, and the ledgers of both months.
+IN_FORCE, ACCOUNT, UNIT, SECOND, WITHDRAWN, CLOSING = range(EXERCISE + 1, EXERCISE + 7)
+OPENING = CLOSING + len(KINDS)
+OUTCOME_ROWS = OPENING + len(KINDS)
+
+# How much of it is wanted. What is not is never worked out.
+VALUE, MEASURES, LEDGERS = range(3)
+
+# A choice is a number: from 0 to 1 takes that share of the allowance, from 1 to 2 that share of the rest too.
+TAKE_INCOME, TAKE_NOTHING, TAKE_ALLOWANCE, TAKE_ALL = -1.0, 0.0, 1.0, 2.0
+
+
+@inlined
+def _state_at(space: StateSpace, account: Lanes, second: float) -> State:
+    def base(bit: int) -> Lanes:
+        return spread(1.0 if space.unit == bit else second if space.second == bit else 0.0)
+
+    return State(account, Bases(base(BENEFIT_BASE), base(HIGH_WATER), base(PREMIUM_BASE)), spread(1.0))
+
+
+@inlined
+def _amount(choice: Lanes, allowance: Lanes, most: Lanes) -> Lanes:
+    free = smaller(allowance, most)
+    part = free * smaller(larger(choice, 0.0), 1.0) + (most - free) * larger(choice - 1.0, 0.0)
+    return where(choice >= TAKE_ALL, most, part)
+
+
+@inlined
+def _follow(
+    terms: Terms,
+    month: Month,
+    state: State,
+    allowance: Lanes,
+    choice: Lanes,
+    status: float,
+    balance_step: float,
+    world: World,
+    ledger: Floats,
+) -> tuple[State, Lanes, Lanes]:
+    """The optimal holder's turn, given the choice. Also gives the amount and the withdrawal status after it."""
+    locked, price = status - DRAWN * (status >= DRAWN), spread(month.income)
+    rate = locked or month.first_instalment
+    due = rules.instalment(terms, state, spread(rate if month.instalment else 0.0))
+    if month.matures:
+        return rules.mature(terms, month, state, due, price, world, ledger), spread(0.0), spread(status)
+    if month.income and (anywhere(state.account <= 0.0) or anywhere(choice < 0.0)):
+        state = rules.take_income(terms, state, state.account <= 0.0, price, world, ledger)
+        electing = rules.ratchet(state, month.ratchets)
+        staying = rules.take_income(terms, electing, choice < 0.0, price, world, ledger).in_force
+        state = State(state.account, state.bases, staying)
+
+    most = state.account if month.anniversary and terms.instalments != TERM else spread(0.0)
+    if month.instalment:
+        allowance, most = due, state.bases.benefit if terms.instalments == TERM else larger(most, due)
+    amount = _amount(choice, allowance, most)
+    if balance_step:  # an excess leaves a balance that is on a level
+        on_level = most - balance_step * nearest_whole((most - amount) / balance_step)
+        amount = where(amount > allowance, larger(on_level, allowance), amount)
+    state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
+
+    drawn = larger(amount, 1.0 if status >= DRAWN else 0.0) > 0.0
+    if month.earns_bonus:
+        state = rules.grow_base(state, where(drawn, 1.0, rules.rollup_factor(month, world)))
+    reached = where(
+        drawn, (rate if month.instalment else locked) + (0.0 if month.anniversary else DRAWN), locked
+    )
+    return rules.end_month(terms, month, state, world, ledger), amount, reached
+
+
+@inlined
+def apply_jump(
+    problem: Problem,
+    g: int,
+    m: int,
+    accounts: Floats,
+    second: float,
+    choices: Floats,
+    outcome: Floats,
+    wanted: int,
+) -> None:
+    """Close month m of group g at the given accounts and open the next; month 0 has nothing to close."""
+    terms, space, curves = problem.terms, problem.space, problem.curves
+    fee, ends = RiderFee(problem.fee_on_account[g], problem.fee_on_base[g]), m == problem.length[g]
+    month = problem.months[problem.first[g] + max(m - 1, 0)]
+    following = problem.months[problem.first[g] + m - ends]
+    drift = math.exp((curves.short_rate[m + 1] + problem.equity_share[g] * curves.premium) * MONTH)
+    status = second if space.second == WITHDRAWAL_STATUS else 0.0
+
+    for i in range(0, len(accounts), WIDTH):
+        closing, opening = blank_ledger(0.0), blank_ledger(0.0)
+        state, reached = _state_at(space, load(accounts[i:]), second), spread(status)
+        world = World(spread(curves.discount[m]), spread(curves.short_rate[m]), spread(month.survival))
+        if m > 0:
+            state, allowance = rules.close_month(terms, month, fee, state, world, closing)
+            if wanted == VALUE or rarely(month.eventful and month.optimal):
+                choice, step = load(choices[i:]), problem.balance_step[g]
+                state, amount, reached = _follow(
+                    terms, month, state, allowance, choice, status, step, world, closing
+                )
+                store(outcome[WITHDRAWN, i:], amount)
+            elif rarely(month.eventful):
+                state = rules.act(terms, month, state, allowance, spread(month.income), world, closing)
+            rules.take_stock(state, world, closing)
+        world = World(world.discount, world.short_rate, spread(following.survival))
+        state = rules.open_month(terms, fee, state, world, opening)
+
+        store(outcome[CONTRACT, i:], load(closing[PAID]) + load(opening[PAID]))
+        if wanted != VALUE:
+            store(outcome[FEES, i:], load(closing[RIDER]) + load(opening[RIDER]))
+            store(outcome[KEPT, i:], load(closing[MANAGEMENT]) + load(opening[MANAGEMENT]))
+            store(outcome[EXERCISE, i:], load(closing[EXERCISED]))
+            living = load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
+            store(outcome[GUARANTEE, i:], living + load(closing[DEATH]) + load(opening[DEATH]))
+        unit = rules.greatest(state.bases, space.unit)
+        store(outcome[IN_FORCE, i:], state.in_force)
+        store(outcome[ACCOUNT, i:], state.account * drift)
+        store(outcome[UNIT, i:], unit)
+        if space.second:
+            other = rules.greatest(state.bases, space.second)
+            store(outcome[SECOND, i:], reached * unit if space.second == WITHDRAWAL_STATUS else other)
+        if wanted == LEDGERS:
+            for kind in range(len(KINDS)):
+                store(outcome[CLOSING + kind, i:], load(closing[kind]))
+                store(outcome[OPENING + kind, i:], load(opening[kind]))
+
+
+@subroutine
+def jump(
+    problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
+) -> None:
+    apply_jump(problem, g, m, accounts, second, choices, outcome, MEASURES)
+
+
+@subroutine
+def jump_in_detail(
+    problem: Problem, g: int, m: int, accounts: Floats, second: float, choices: Floats, outcome: Floats
+) -> None:
+    apply_jump(problem, g, m, accounts, second, choices, outcome, LEDGERS)

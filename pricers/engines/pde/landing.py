@@ -1,0 +1,88 @@
+"""Where a jump lands on the next month's grid, and the value found there."""
+
+from typing import NamedTuple
+
+from pricers.engines.pde.grid import EMPTY, TOP, Grid, account_stencil, level_stencil
+from pricers.engines.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
+from pricers.engines.pde.problem import HIGHEST_LEVEL, Problem
+from pricers.kernels.jit import inlined, subroutine
+from pricers.kernels.lanes import WIDTH, larger, load, store
+from pricers.terms.spec import Floats, Ints
+
+
+class Landing(NamedTuple):
+    """By point."""
+
+    units: Floats  # policies in force times the unit of the state reached
+    ratios: Floats  # of the account, then of the second state, to that unit
+    node: Ints  # the first of four
+    node_weights: Floats
+    level: Ints  # the first of four, if there are levels
+    level_weights: Floats
+    found: Floats
+
+
+@inlined
+def rescale(problem: Problem, g: int, m: int, outcome: Floats, points: int, landing: Landing) -> None:
+    """Find the ratios reached, and the levels around them.
+
+    A state beyond the grid is scaled back to its edge, where the unit base no longer matters.
+    """
+    per_node = 1.0 / problem.scale[g, m + 1]
+    for i in range(0, points, WIDTH):
+        account, second = load(outcome[ACCOUNT, i:]) * per_node, load(outcome[SECOND, i:])
+        least = larger(account * (1 / TOP), second * (1 / HIGHEST_LEVEL)) + 1e-200
+        unit = larger(load(outcome[UNIT, i:]), least)
+        store(landing.units[i:], load(outcome[IN_FORCE, i:]) * unit)
+        store(landing.ratios[0, i:], account / unit)
+        if problem.space.second:
+            store(landing.ratios[1, i:], second / unit)
+    levels, level = problem.levels[g, m + 1], 0
+    for i in range(points if len(levels) > 1 else 0):
+        level, weights = level_stencil(levels, landing.ratios[1, i], level)
+        landing.level[i] = level
+        for k in range(4):
+            landing.level_weights[i, k] = weights[k]
+
+
+@subroutine
+def land(
+    problem: Problem, grid: Grid, g: int, m: int, outcome: Floats, points: int, landing: Landing
+) -> None:
+    rescale(problem, g, m, outcome, points, landing)
+    for i in range(points):
+        x = landing.ratios[0, i]
+        first, weights = account_stencil(grid, x) if x > 0.0 else (EMPTY, (1.0, 0.0, 0.0, 0.0))
+        landing.node[i] = first
+        for k in range(4):
+            landing.node_weights[i, k] = weights[k]
+
+
+@inlined
+def _along_nodes(values: Floats, level: int, landing: Landing, i: int) -> float:
+    first, weights = landing.node[i], landing.node_weights
+    total = weights[i, 0] * values[level, first] + weights[i, 1] * values[level, first + 1]
+    return total + (weights[i, 2] * values[level, first + 2] + weights[i, 3] * values[level, first + 3])
+
+
+@inlined
+def look_up(values: Floats, landing: Landing, points: int) -> None:
+    """Interpolate `values[level, node]` into `landing.found`."""
+    if len(values) == 1:
+        for i in range(points):
+            landing.found[i] = _along_nodes(values, 0, landing, i)
+        return
+    for i in range(points):
+        total = 0.0
+        for k in range(4):
+            total += landing.level_weights[i, k] * _along_nodes(values, landing.level[i] + k, landing, i)
+        landing.found[i] = total
+
+
+@inlined
+def deposit(masses: Floats, landing: Landing, i: int, mass: float) -> None:
+    """The transpose of `look_up`."""
+    for k in range(4 if len(masses) > 1 else 1):
+        share = mass * landing.level_weights[i, k] if len(masses) > 1 else mass
+        for j in range(4):
+            masses[landing.level[i] + k, landing.node[i] + j] += share * landing.node_weights[i, j]

@@ -1,0 +1,49 @@
+"""What the PDE's kernels are given: the state space, the market, and the groups solved together."""
+
+from typing import NamedTuple
+
+from pricers.contract.schedule import Months, Terms
+from pricers.terms.spec import Floats, Ints
+
+WITHDRAWAL_STATUS = 8  # in place of a base's bit: the second state is the holder's rate and whether they drew
+DRAWN = 2.0  # added to the rate, in that state, once the policy year has had a withdrawal
+HIGHEST_LEVEL = 200.0
+
+# The measures that can be solved for, in the order of `Values`.
+CONTRACT, GUARANTEE, FEES, KEPT, EXERCISE = range(5)
+
+
+class StateSpace(NamedTuple):
+    """Values are proportional to the amounts in the state, so all are measured against one base."""
+
+    unit: int  # that base's bit
+    second: int  # the bit of a second base, WITHDRAWAL_STATUS or zero
+    optimal: bool
+    decision_months: int  # between the holder's choices
+
+
+class Curves(NamedTuple):
+    """By month, from month 0."""
+
+    discount: Floats
+    short_rate: Floats
+    variance: Floats  # of equity
+    premium: float
+
+
+class Problem(NamedTuple):
+    """Arrays are by group, then month from 0. Month m's grid holds the account just after its growth."""
+
+    terms: Terms
+    space: StateSpace
+    curves: Curves
+    months: Months
+    first: Ints
+    length: Ints
+    fee_on_account: Floats
+    fee_on_base: Floats
+    equity_share: Floats
+    samples: Ints  # how many points of each cell a month's events are applied to; 0 if nodes map to nodes
+    scale: Floats  # the account at a node is this times the node
+    levels: Floats  # of the second state
+    balance_step: Floats  # by group: between levels of a term guarantee's balance, or zero

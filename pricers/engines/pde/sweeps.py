@@ -1,0 +1,235 @@
+"""Stepping through time: backward for values, and forward, by the exact transpose, for cash flows.
+
+A month whose events only scale the account and the base moves the grid with them, and needs no interpolation.
+Other events are applied at several points of each cell and averaged, which smooths their kinks and jumps so
+that the error falls evenly with the step; the blur that averaging adds is then taken out.
+"""
+
+from typing import NamedTuple
+
+from pricers.contract.ledger import EXERCISED, KINDS
+from pricers.engines.pde.diffusion import diffuse
+from pricers.engines.pde.grid import Grid
+from pricers.engines.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump, jump_in_detail
+from pricers.engines.pde.landing import deposit, land, look_up
+from pricers.engines.pde.problem import EXERCISE, Problem
+from pricers.engines.pde.search import choose, fit_cubics
+from pricers.engines.pde.workspace import EVENT_SAMPLES, Workspace
+from pricers.kernels.jit import inlined, kernel, subroutine
+from pricers.kernels.lanes import WIDTH, load, store
+from pricers.terms.spec import Floats, Ints
+
+MONEY, POLICIES = range(2)  # the forward sweep's columns
+
+
+class Starts(NamedTuple):
+    """By policy."""
+
+    group: Ints
+    account: Floats  # over the unit
+    unit: Floats
+    weight: Floats
+
+
+@inlined
+def _column(work: Workspace, g: int, measure: int, level: int) -> tuple[int, int]:
+    """Its block and lane in `work.values`."""
+    measures, levels, _ = work.old.shape
+    return divmod((g * measures + measure) * levels + level, WIDTH)
+
+
+@inlined
+def _exchange(work: Workspace, g: int, storing: bool) -> None:
+    """Copy a group's columns to `work.old` and clear `work.new`, or copy `work.new` back."""
+    for measure in range(work.old.shape[0]):
+        for level in range(work.old.shape[1]):
+            block, lane = _column(work, g, measure, level)
+            column, old, new = work.values[block, :, lane], work.old[measure, level], work.new[measure, level]
+            if storing:
+                for i in range(len(column)):
+                    column[i] = new[i]
+            else:
+                for i in range(len(column)):
+                    old[i], new[i] = column[i], 0.0
+
+
+@subroutine
+def _sharpen(blurring: Floats, samples: int, rows: Floats) -> None:
+    strength, last = 1.0 - 1.0 / samples**2, rows.shape[2] - 1
+    for measure in range(rows.shape[0] if samples > 1 else 0):
+        for level in range(rows.shape[1]):
+            row, before = rows[measure, level], 0.0
+            for i in range(last + 1):
+                blur = (
+                    blurring[0, i] * before + blurring[1, i] * row[i] + blurring[2, i] * row[min(i + 1, last)]
+                )
+                before, row[i] = row[i], row[i] - strength * blur
+
+
+@inlined
+def _place(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, sample: int) -> None:
+    """Set `work.accounts` to one point of every cell."""
+    offset, scale = (sample + 0.5) / max(problem.samples[g, m], 1) - 0.5, problem.scale[g, m]
+    for i in range(0, grid.size, WIDTH):
+        store(work.accounts[i:], (load(grid.nodes[i:]) + offset * load(grid.widths[i:])) * scale)
+
+
+@inlined
+def _decision(problem: Problem, work: Workspace, g: int, m: int, level: int, sample: int) -> tuple[int, ...]:
+    """Where in `work.choices` the holder's choices are. A date with nothing to choose has the last, idle row."""
+    month, (groups, decisions, levels) = problem.months[problem.first[g] + m - 1], work.choices.shape[:3]
+    if month.chooses and not month.matures:
+        return g % groups, (m - 1) // problem.space.decision_months % decisions, level % levels, sample
+    return 0, 0, 0, EVENT_SAMPLES
+
+
+@inlined
+def _jump_backward(
+    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int
+) -> None:
+    _place(problem, grid, work, g, m, sample)
+    decision, second = _decision(problem, work, g, m, level, sample), problem.levels[g, m, level]
+    if decision[-1] < EVENT_SAMPLES:
+        choose(problem, grid, work, g, m, second, work.choices[decision])
+    jump(problem, g, m, work.accounts, second, work.choices[decision], work.outcome)
+
+
+@kernel
+def replay(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int) -> None:
+    """Apply a jump again, with the choices that a backward sweep kept."""
+    _place(problem, grid, work, g, m, sample)
+    choices = work.choices[_decision(problem, work, g, m, level, sample)]
+    jump_in_detail(problem, g, m, work.accounts, problem.levels[g, m, level], choices, work.outcome)
+
+
+@inlined
+def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Ints, g: int, m: int) -> None:
+    outcome, landing, samples = work.outcome, work.landing, problem.samples[g, m]
+    if samples == 0:
+        for level in range(work.old.shape[1]):
+            _jump_backward(problem, grid, work, g, m, level, 0)
+            for k, measure in enumerate(measures):
+                block, lane = _column(work, g, k, level)
+                column, cash, in_force = work.values[block, :, lane], outcome[measure], outcome[IN_FORCE]
+                unit = 1.0 if measure == EXERCISE else outcome[UNIT, 0]
+                for i in range(len(column)):
+                    column[i] = cash[i] + unit * in_force[i] * column[i]
+        return
+    _exchange(work, g, False)
+    if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
+        fit_cubics(grid, work)
+    for level in range(work.old.shape[1]):
+        for sample in range(samples):
+            _jump_backward(problem, grid, work, g, m, level, sample)
+            land(problem, grid, g, m, outcome, grid.size * (m < problem.length[g]), landing)
+            for k, measure in enumerate(measures):
+                new, cash, share = work.new[k, level], outcome[measure], 1.0 / samples
+                weight = outcome[IN_FORCE] if measure == EXERCISE else landing.units
+                if m == problem.length[g]:
+                    landing.found[:] = 0.0
+                else:
+                    look_up(work.old[k], landing, grid.size)
+                for i in range(len(new)):
+                    new[i] += share * (cash[i] + weight[i] * landing.found[i])
+    _sharpen(grid.blurring, samples, work.new)
+    _exchange(work, g, True)
+
+
+@kernel
+def backward(
+    problem: Problem, grid: Grid, work: Workspace, steps: Ints, measures: Ints, starts: Starts, values: Floats
+) -> None:
+    """Fill in `values[policy, measure]`. Under optimal behaviour the first measure is the contract's value."""
+    for m in range(len(steps) - 1, 0, -1):
+        for g in range(len(problem.length)):
+            if m <= problem.length[g]:
+                _month_backward(problem, grid, work, measures, g, m)
+        diffuse(grid.diffusion, work.solver, work.values, problem.curves.variance[m], steps[m])
+    for p, g in enumerate(starts.group):
+        if p == 0 or g != starts.group[p - 1]:
+            _exchange(work, g, False)
+        work.accounts[0] = starts.account[p]
+        jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
+        land(problem, grid, g, 0, work.outcome, 1, work.landing)
+        for k, measure in enumerate(measures):
+            look_up(work.old[k], work.landing, 1)
+            found = work.landing.found[0]
+            if measure == EXERCISE:
+                values[p, measure] = work.outcome[IN_FORCE, 0] * found
+            else:
+                values[p, measure] = starts.unit[p] * (
+                    work.outcome[measure, 0] + work.landing.units[0] * found
+                )
+
+
+@inlined
+def _carry(work: Workspace, m: int, i: int, money: float, policies: float, flows: Floats) -> None:
+    """Post what the mass at one point pays, to the month that closes and the one that opens."""
+    for kind in range(len(KINDS)):
+        mass = policies if kind >= EXERCISED else money
+        flows[m, kind] += mass * work.outcome[CLOSING + kind, i]
+        flows[m + 1, kind] += mass * work.outcome[OPENING + kind, i]
+
+
+@inlined
+def _settle(work: Workspace, i: int, money: float, policies: float) -> None:
+    deposit(work.new[MONEY], work.landing, i, money * work.landing.units[i])
+    deposit(work.new[POLICIES], work.landing, i, policies * work.outcome[IN_FORCE, i])
+
+
+@kernel
+def forward(
+    problem: Problem, grid: Grid, work: Workspace, steps: Ints, starts: Starts, flows: Floats
+) -> None:
+    """Add to `flows[month, kind]`, from month 0. The grid's bands are transposed, and the choices are made."""
+    outcome = work.outcome
+    for p, g in enumerate(starts.group):
+        _exchange(work, g, False)
+        work.accounts[0] = starts.account[p]
+        jump_in_detail(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
+        land(problem, grid, g, 0, work.outcome, 1, work.landing)
+        _carry(work, 0, 0, starts.weight[p] * starts.unit[p], starts.weight[p], flows)
+        _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])
+        for column in (MONEY, POLICIES):
+            for level in range(work.old.shape[1]):
+                for i in range(grid.size):
+                    work.new[column, level, i] += work.old[column, level, i]
+        _exchange(work, g, True)
+    for m in range(1, len(steps)):
+        diffuse(grid.diffusion, work.solver, work.values, problem.curves.variance[m], steps[m])
+        for g in range(len(problem.length)):
+            if m > problem.length[g]:
+                continue
+            samples = max(problem.samples[g, m], 1)
+            _exchange(work, g, False)
+            _sharpen(grid.blurring, samples, work.old)
+            for level in range(work.old.shape[1]):
+                for sample in range(samples):
+                    replay(problem, grid, work, g, m, level, sample)
+                    if problem.samples[g, m] and m < problem.length[g]:
+                        land(problem, grid, g, m, outcome, grid.size, work.landing)
+                    for i in range(grid.size):
+                        money, policies = (
+                            work.old[MONEY, level, i] / samples,
+                            work.old[POLICIES, level, i] / samples,
+                        )
+                        _carry(work, m, i, money, policies, flows)
+                        if problem.samples[g, m] == 0:
+                            work.new[MONEY, level, i] = money * outcome[IN_FORCE, i] * outcome[UNIT, i]
+                            work.new[POLICIES, level, i] = policies * outcome[IN_FORCE, i]
+                        elif m < problem.length[g]:
+                            _settle(work, i, money, policies)
+            _exchange(work, g, True)
+
+
+@kernel
+def follow_frames(problem: Problem, accounts: Floats, outcome: Floats) -> None:
+    """Fill in each group's scale, and the path of its second state in an account too small to ratchet."""
+    idle = outcome[CLOSING]
+    for g in range(len(problem.length)):
+        for m in range(problem.length[g]):
+            accounts[0], accounts[1] = 0.0, 1.0
+            jump(problem, g, m, accounts, problem.levels[g, m, 0], idle, outcome)
+            growth = outcome[ACCOUNT, 1] / outcome[UNIT, 1]
+            problem.scale[g, m + 1] = 1.0 if problem.samples[g, m] else problem.scale[g, m] * growth
+            problem.levels[g, m + 1, 0] = outcome[SECOND, 0] / max(outcome[UNIT, 0], 1e-200)

@@ -1,0 +1,123 @@
+"""From contracts to the problems that the kernels solve: groups, their frames, and blocks of them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.contract.contracts import Contracts
+from pricers.contract.features import Effect, can_empty, features_of
+from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE
+from pricers.engines.pde import states
+from pricers.engines.pde.grid import TOP, Grid, grid
+from pricers.engines.pde.jumps import OUTCOME_ROWS
+from pricers.engines.pde.problem import HIGHEST_LEVEL, WITHDRAWAL_STATUS, Curves, Problem
+from pricers.engines.pde.sweeps import Starts, follow_frames
+from pricers.engines.pde.workspace import EVENT_SAMPLES, MATURITY_SAMPLES
+from pricers.kernels.lanes import WIDTH, aligned_zeros
+from pricers.market.factors import EQUITY, MONTH, Factors
+from pricers.market.real_world import equity_premia
+from pricers.terms.policies import distinct
+from pricers.terms.spec import Flags, Ints
+
+_BY_GROUP = Problem._fields[Problem._fields.index("first") :]
+
+
+class Block(NamedTuple):
+    """Groups that are solved side by side on one grid."""
+
+    problem: Problem
+    grid: Grid
+    steps: Ints  # by month
+    starts: Starts
+    rows: Ints  # of the policies that `starts` lists
+
+
+class Systems:
+    """Policies that differ only in their account share one system."""
+
+    def __init__(self, contracts: Contracts) -> None:
+        self.basis, schedule, start = contracts.basis, contracts.schedule, contracts.start(by_count=True)
+        space = states.space(self.basis)
+        bases = {
+            BENEFIT_BASE: start.benefit_base,
+            HIGH_WATER: start.high_water,
+            PREMIUM_BASE: start.premium_base,
+        }
+        second = bases.get(space.second, np.zeros(len(contracts)))
+        unit = np.max([bases[space.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0)
+        divisor = np.where(unit > 0, unit, 1.0)
+        second = (
+            states.withdrawal_status(contracts) if space.second == WITHDRAWAL_STATUS else second / divisor
+        )
+
+        keys = (schedule.length, schedule.first, start.fee_on_account, start.fee_on_base, start.equity_share)
+        first, group = distinct([*keys, second])
+        self.order = np.argsort(group, kind="stable")
+        self.starts = Starts(
+            *(each[self.order] for each in (group, start.account / divisor, unit, start.weight))
+        )
+
+        length, first_month, on_account, on_base, share = (key[first] for key in keys)
+        shape = (len(first), length.max() + 2)
+        path = np.zeros((*shape, 1))
+        path[:, 0, 0] = second[first]
+        self.problem = Problem(
+            *(schedule.terms, space, self._curves(shape[1]), schedule.months, first_month, length),
+            *(on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
+            balance_step=np.zeros(len(first)),
+        )
+        follow_frames(self.problem, aligned_zeros(WIDTH), aligned_zeros(OUTCOME_ROWS, WIDTH))
+
+    def _curves(self, months: int) -> Curves:
+        factors, years = Factors.of(self.basis), np.arange(months) * MONTH
+        discount = np.exp(factors.log_discount[:months] - self.basis.credit_spread * years)
+        variance = np.append(0.0, factors.volatilities[:months, EQUITY] ** 2 * MONTH)
+        rates = np.append(0.0, factors.forward_rates[:months])
+        return Curves(discount, rates, variance, float(equity_premia(self.basis)[0]))
+
+    def _samples(self, groups: Contracts) -> Ints:
+        months = np.pad(groups.schedule.by_policy(), ((0, 0), (1, 1)), mode="edge")
+
+        def due(effect: Effect) -> Flags:
+            events = [months[each.due] != 0 for each in features_of(self.basis) if each.effect & effect]
+            return np.any([np.zeros(months.shape, dtype=bool), *events], axis=0)
+
+        moves = due(Effect.SHIFTS)
+        sharp = due(Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
+        if states.has_levels(self.basis):
+            moves |= months["rolls_up"] | (self.basis.product.benefit_base.accrual == "continuous")
+        samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
+        samples[:, 0] = 1
+        return samples
+
+    def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
+        """`finer` is 0 for the coarse grid of a refinement, and 1 for the fine one."""
+        levelled = states.has_levels(self.basis)
+        size = 1 if levelled else WIDTH // measures
+        for first in range(0, len(self.problem.length), size):
+            groups = slice(first, first + size)
+            problem = self.problem._replace(
+                **{name: getattr(self.problem, name)[groups] for name in _BY_GROUP}
+            )
+            if levelled:
+                problem = states.with_levels(self.basis, problem, min(refinement, 2) + finer)
+            members = slice(*np.searchsorted(self.starts.group, [first, first + size]))
+            group, *amounts = (each[members] for each in self.starts)
+            steps = self._steps(problem.length.max()) << min(refinement, 3) + finer
+            yield Block(
+                problem,
+                grid(refinement + finer, can_empty(self.basis)),
+                steps,
+                Starts(group - first, *amounts),
+                self.order[members],
+            )
+
+    def _steps(self, months: int) -> Ints:
+        """Short enough that Crank-Nicolson damps a kink's ripples by itself, and shorter just after today."""
+        steps = np.maximum(np.ceil(self.problem.curves.variance[: months + 1] / (0.42**2 * MONTH)), 1).astype(
+            np.int64
+        )
+        steps[:4] *= 2
+        steps[:2] *= 2
+        return steps

@@ -1,0 +1,1 @@
+"""Lanes, compiling and its cache. Nothing here knows of insurance."""

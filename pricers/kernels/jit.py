@@ -1,0 +1,81 @@
+"""How kernels are compiled and where the machine code is kept.
+
+numba's own cache notices a change only in the file that defines a kernel, not in the rules that the kernel
+calls. So the cache folder is named after a hash of every source file of `pricers`.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without the runtime (`_nrt`) compiled code cannot allocate, and passes arrays without counting references.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def source_digest() -> str:
+    digest = sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    if home.is_absolute():
+        yield home
+    yield Path(tempfile.gettempdir())
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """The first candidate that is ours alone and can be written to; cached code is trusted when loaded."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    for root in _cache_roots():
+        folder = root / f"gmxb-kernels-{user}"
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        if folder.stat().st_uid == user:
+            return folder / source_digest()
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on first use, and keep it on disk."""
+    folder, config = _cache_folder(), cast(Any, numba.config)
+    others, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = others
+
+
+def _callee(function: Function, **options: bool) -> Function:
+    """numba would compile it again for each constant that a caller passes; once is enough."""
+    compiled: Any = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template([*map(numba.types.unliteral, kinds)], named)
+    return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into each kernel that calls it."""
+    return _callee(function, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that kernels call, and that is too large to copy into each."""
+    return _callee(function)

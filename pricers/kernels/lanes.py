@@ -1,0 +1,234 @@
+"""`Lanes`: a row of floating-point numbers that compiled code treats as one number.
+
+A lane is a scenario, a grid node or a linear system. Code written on lanes reads as scalar code, keeps its
+state in SIMD registers and may branch freely on anything that all lanes share. LLVM fits the row to whatever
+vector width the processor has. As with numpy arrays, scalars mix with lanes in every operation, and lanes
+loaded in single precision stay single until they meet doubles.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
+
+from pricers.kernels.jit import inlined
+
+WIDTH = 32
+
+Lanes: TypeAlias = Any  # for the reader: these two exist only in compiled code
+Mask: TypeAlias = Any
+
+_FUSE = ("contract",)  # allow fused multiply-add, and nothing else that changes a result
+
+
+class _Row(types.Type):
+    def __init__(self, dtype: Any, element: Any) -> None:
+        super().__init__(f"Lanes({dtype})")
+        self.dtype, self.vector = dtype, ir.VectorType(element, WIDTH)
+
+
+_DOUBLES, _SINGLES = _Row(types.float64, ir.DoubleType()), _Row(types.float32, ir.FloatType())
+_MASK = _Row(types.boolean, ir.IntType(1))
+
+
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: _Row) -> None:
+        super().__init__(manager, row, row.vector)
+
+
+def _precision(*kinds: Any) -> _Row:
+    return _SINGLES if _SINGLES in kinds and _DOUBLES not in kinds else _DOUBLES
+
+
+def _convert(context: Any, builder: Any, value: Any, kind: Any, row: _Row) -> Any:
+    if kind in (row, _MASK):
+        return value
+    if isinstance(kind, _Row):
+        return (builder.fpext if row == _DOUBLES else builder.fptrunc)(value, row.vector)
+    number = context.cast(builder, value, kind, row.dtype)
+    first = builder.insert_element(row.vector(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _typed(emit: Callable[..., Any], result: Any, *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    """The signature and code of an operation whose arguments first become lanes of one precision."""
+    row = _precision(*kinds)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, value, kind, row) for value, kind in pairs))
+
+    return (result or row)(*kinds), generate
+
+
+def _unary(emit: Callable[..., Any], result: Any = None) -> Any:
+    return intrinsic(lambda _, value: _typed(emit, result, value))
+
+
+def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
+    return intrinsic(lambda _, left, right: _typed(emit, result, left, right))
+
+
+def _define(operation: Any, *operators: Any) -> None:
+    def dispatch(left, right):  # type: ignore[no-untyped-def]
+        if isinstance(left, _Row) or isinstance(right, _Row):
+            return lambda left, right: operation(left, right)
+        return None
+
+    for each in operators:
+        overload(each, jit_options={"forceinline": True})(dispatch)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        full_name = f"{name}.v{WIDTH}{value.type.element.intrinsic_name}"
+        kind = ir.FunctionType(value.type, [value.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
+
+    return emit
+
+
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    bits, fraction_bits, bias = (64, 52, 1023) if whole.type == _DOUBLES.vector else (32, 23, 127)
+    integers = ir.VectorType(ir.IntType(bits), WIDTH)
+    exponent = builder.add(builder.fptosi(whole, integers), integers([bias] * WIDTH))
+    return builder.bitcast(builder.shl(exponent, integers([fraction_bits] * WIDTH)), whole.type)
+
+
+def _any_bit(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+_define(_binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE)), operator.add, operator.iadd)
+_define(_binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE)), operator.sub, operator.isub)
+_define(_binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)), operator.mul, operator.imul)
+_define(_binary(lambda b, x, y: b.fdiv(x, y)), operator.truediv)
+_define(_binary(lambda b, x, y: b.fcmp_ordered(">", x, y), _MASK), operator.gt)
+_define(_binary(lambda b, x, y: b.fcmp_ordered(">=", x, y), _MASK), operator.ge)
+_define(_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), _MASK), operator.lt)
+_define(_binary(lambda b, x, y: b.fcmp_ordered("<=", x, y), _MASK), operator.le)
+_define(_binary(lambda b, x, y: b.and_(x, y), _MASK), operator.and_)
+
+# Both give their second argument where the first is NaN.
+larger = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+smaller = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+
+spread = _unary(lambda _, number: number)  # in double precision
+like = _binary(lambda _, lanes, number: number)  # the number, in the precision of the lanes
+sqrt = _unary(_llvm("llvm.sqrt"))
+nearest_whole = _unary(_llvm("llvm.rint"))
+anywhere = _unary(_any_bit, types.boolean)
+_two_to_the = _unary(_power_of_two)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    return _typed(lambda builder, *values: builder.select(*values), None, mask, chosen, otherwise)
+
+
+@intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition, with a hint to keep registers for the code that runs when it is false."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        holds = context.is_true(builder, signature.args[0], values[0])
+        kind = ir.FunctionType(holds.type, [holds.type] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [holds, holds.type(0)])
+
+    return types.boolean(condition), generate
+
+
+def _row_of(array: Any) -> _Row:
+    return _SINGLES if array.dtype == types.float32 else _DOUBLES
+
+
+def _address(context: Any, builder: Any, array: Any, value: Any) -> Any:
+    data = context.make_array(array)(context, builder, value).data
+    return builder.bitcast(data, _row_of(array).vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any) -> Any:
+    """The first WIDTH numbers of an array whose elements lie side by side."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, values[0]), align=4, typ=_row_of(array).vector)
+
+    return _row_of(array)(array), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        converted = _convert(context, builder, values[1], lanes, _row_of(array))
+        builder.store(converted, _address(context, builder, array, values[0]), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, lanes), generate
+
+
+def scratch_rows(rows: int) -> Callable[[Lanes], NDArray[np.float64]]:
+    """A compiled function that gives zeroed rows on its caller's stack, in the precision of its argument.
+
+    The caller must not return them. Rows picked by a constant cost nothing: they become registers.
+    """
+
+    @intrinsic
+    def scratch(_: Any, lanes: Any) -> Any:
+        row = _precision(lanes)
+        size = row.dtype.bitwidth // 8
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            memory = cgutils.alloca_once(builder, ir.ArrayType(row.vector, rows))
+            for each in range(rows):
+                builder.store(row.vector(None), cgutils.gep_inbounds(builder, memory, 0, each))
+            array = context.make_array(signature.return_type)(context, builder)
+            shape, strides = ([*map(cgutils.intp_t, pair)] for pair in ((rows, WIDTH), (size * WIDTH, size)))
+            data = builder.bitcast(memory, array.data.type)
+            context.populate_array(
+                array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+            )
+            return array._getvalue()
+
+        return row.dtype[:, ::1](lanes), generate
+
+    return scratch
+
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+
+
+@inlined
+def exp(power: Lanes) -> Lanes:
+    """Good to about 1e-14 of its value. The power is held within 87 of zero, as single precision needs."""
+    power = smaller(larger(power, -87.0), 87.0)
+    doublings = nearest_whole(power * (1 / math.log(2)))
+    rest = power - doublings * math.log(2)
+    series = like(power, _TAYLOR[0])
+    for coefficient in _TAYLOR[1:]:
+        series = series * rest + coefficient
+    return series * _two_to_the(doublings)
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> NDArray[np.float64]:
+    """Zeros that start on a cache line, so that no load of lanes straddles two."""
+    size = math.prod(shape)
+    memory: NDArray[np.float64] = np.zeros(size + 16, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start : start + size].reshape(shape)
+
+
+def padded(count: int) -> int:
+    """The least multiple of WIDTH that holds `count`."""
+    return -(-count // WIDTH) * WIDTH

@@ -1,0 +1,100 @@
+"""Everything but the policies that a valuation depends on."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from hashlib import sha256
+from typing import Any, Self
+
+from pricers.terms.behaviour import Behaviour, Lapse
+from pricers.terms.market import HullWhite, Market, Vasicek
+from pricers.terms.mortality import MeanReverting, Mortality, NoMortality
+from pricers.terms.product import Base, FloatingRollup, Product
+from pricers.terms.settings import Engine, RiskPremia
+from pricers.terms.spec import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GivenScenarios:
+    """Scenarios from somebody else's generator, as arrays by scenario and month."""
+
+    rate: Floats  # continuous, earned over the month
+    returns: dict[str, Floats]  # simple, by index
+    ids: tuple[int | str, ...] = ()  # as the file names them, sorted
+
+    @cached_property
+    def digest(self) -> str:
+        digest = sha256(repr((self.rate.shape, sorted(self.returns))).encode())
+        for values in (self.rate, *(self.returns[name] for name in sorted(self.returns))):
+            digest.update(values.tobytes())
+        return digest.hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GivenScenarios) and self.digest == other.digest
+
+
+@dataclass(frozen=True)
+class Basis:
+    """One product with its assumptions. A revaluation is a valuation on a changed basis."""
+
+    product: Product
+    market: Market
+    mortality: Mortality = field(default_factory=NoMortality)
+    behaviour: Behaviour = field(default_factory=Behaviour)
+    engine: Engine = field(default_factory=Engine)
+    valuation_date: date | None = None  # needed for mortality improvement
+    scenarios: GivenScenarios | None = None  # in place of generated ones
+    credit_spread: float = 0.0  # raises the discount rate, but not the account's growth
+    premia: RiskPremia | None = None  # projects in the real world, for the tail reserve
+    optimal_from_year: int = 0  # before this anniversary an optimal holder behaves as assumed
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    def acting(self, strategy: str) -> Self:
+        """The basis on which every holder follows one strategy."""
+        return self.replace(behaviour=self.behaviour.replace(strategy=strategy, optimal_share=0.0))
+
+    def without_lapses(self) -> Self:
+        return self.replace(behaviour=self.behaviour.replace(lapse=Lapse())).acting("assumed")
+
+    @property
+    def optimal(self) -> bool:
+        """Whether any holders act optimally."""
+        return self.behaviour.optimal_weight > 0
+
+    @property
+    def withdraws(self) -> bool:
+        """Whether holders are assumed to use an allowance."""
+        return bool(self.product.withdrawals.allowance and self.behaviour.withdrawals.share_of_allowance)
+
+    @property
+    def followed_bases(self) -> tuple[Base, ...]:
+        return self.product.followed_bases(withdrawing=self.withdraws or self.optimal)
+
+    @property
+    def floats(self) -> bool:
+        """Whether a base that matters rolls up over the short rate."""
+        return (
+            isinstance(self.product.benefit_base.rollup, FloatingRollup)
+            and "benefit_base" in self.followed_bases
+        )
+
+    @property
+    def rate_process(self) -> tuple[float, float]:
+        """The short rate's speed and volatility."""
+        rates = self.market.rates
+        if isinstance(rates, Vasicek | HullWhite) and self.engine.rates == "model":
+            return rates.speed, rates.volatility
+        return 0.0, 0.0
+
+    @property
+    def random_rates(self) -> bool:
+        return self.rate_process[1] > 0
+
+    @property
+    def random_mortality(self) -> bool:
+        return isinstance(self.mortality, MeanReverting) and self.mortality.volatility > 0

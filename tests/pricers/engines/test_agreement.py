@@ -1,0 +1,101 @@
+"""Engine against engine, and invariants, on random contracts."""
+
+import pytest
+from hypothesis import given
+
+from pricers.contract.contracts import Contracts
+from pricers.contract.features import can_empty
+from pricers.contract.ledger import CLAIMS, EXERCISED, FORFEITED, PAID, RIDER
+from pricers.engines.estimates import error, value
+from pricers.engines.montecarlo.engine import monthly_ledger
+from pricers.engines.pricer import Pricer
+from tests.contracts import MONEY, compiled, priced, runs, seeded
+
+PATHS = {"engine.paths": 16384}
+
+
+def assert_agree(run, one, other, share, changes=None):
+    """Within the deterministic engine's stated tolerance, and four standard errors."""
+    basis, policy = compiled(run)
+    size = max([policy.account[0], *(getattr(policy, base)[0] for base in basis.followed_bases)])
+    first, second = (priced(run, engine, PATHS | (changes or {})) for engine in (one, other))
+    for measure in [*MONEY, "exercise_probability"]:
+        sampling = 4 * second[f"{measure}_error"] if other == "montecarlo" else 0
+        allowed = 0.003 if measure == "exercise_probability" else share * size
+        assert first[measure] == pytest.approx(second[measure], abs=allowed + sampling + 1e-12), measure
+
+
+@seeded(80)
+@given(runs(lognormal=True))
+def test_the_pde_agrees_with_the_closed_forms(run):
+    assert_agree(run, "analytic", "pde", 1e-4)
+
+
+@pytest.mark.parametrize("sampling", ["monthly", "auto"])
+@seeded(25)
+@given(run=runs(lognormal=True, random_market=True, most_bases=3))
+def test_monte_carlo_agrees_with_the_closed_forms_under_random_rates_and_mortality(sampling, run):
+    assert_agree(run, "analytic", "montecarlo", 1e-6, {"engine.sampling": sampling})
+
+
+@seeded(40)
+@given(runs(most_bases=1))
+def test_the_pde_agrees_with_monte_carlo_on_any_behaviour(run):
+    assert_agree(run, "pde", "montecarlo", 5e-4 if can_empty(compiled(run)[0]) else 1e-4)
+
+
+@seeded(20)
+@given(runs())
+def test_the_pde_agrees_with_monte_carlo_on_two_bases(run):
+    assert_agree(run, "pde", "montecarlo", 5e-4 if can_empty(compiled(run)[0]) else 1e-4)
+
+
+def unexplained(ledger, account):
+    """What is paid, less the account and the claims, plus everything that is kept."""
+    return ledger[PAID] - ledger[CLAIMS].sum(axis=0) + ledger[RIDER : FORFEITED + 1].sum(axis=0) - account
+
+
+@pytest.mark.parametrize(
+    ("engine", "options"),
+    [("analytic", {"lognormal": True, "random_market": True}), ("pde", {"most_bases": 1})],
+)
+def test_all_that_leaves_the_account_is_worth_what_it_holds(engine, options):
+    @seeded(40)
+    @given(runs(**options))
+    def holds(run):
+        basis, policy = compiled(run, {"engine.name": engine})
+        pricer = Pricer.of(basis, policy)
+        flows, values = pricer.cash_flows().sum(axis=0), pricer.values()
+        assert unexplained(flows, policy.account[0]) == pytest.approx(0, abs=1e-4)
+        found = [flows[PAID], flows[CLAIMS].sum(), flows[RIDER]]
+        assert found == pytest.approx([value(each)[0] for each in values[:3]], abs=1e-8)
+        assert flows[EXERCISED] == pytest.approx(value(values.exercise)[0], abs=1e-4)
+
+    holds()
+
+
+@seeded(40)
+@given(runs(random_market=True, most_bases=3))
+def test_the_identity_holds_along_monte_carlo_paths_without_the_control_variate(run):
+    basis, policy = compiled(run)
+    left = unexplained(monthly_ledger(Contracts.compile(basis, policy), ~policy.in_funds)[0], 0)
+    assert value(left) == pytest.approx(policy.account[0], abs=4 * error(left) + 1e-9)
+
+
+@seeded(30)
+@given(runs(random_market=True, most_bases=3))
+def test_single_precision_stays_close_to_double(run):
+    single, double = (priced(run, "montecarlo", {"engine.precision": each}) for each in ("single", "double"))
+    size = max(130, double["contract_value"])
+    assert list(single[MONEY]) == pytest.approx(list(double[MONEY]), abs=2e-5 * size)
+
+
+@seeded(20)
+@given(runs(most_bases=1))
+def test_the_optimal_holder_does_at_least_as_well_as_an_assumed_one(run):
+    # The optimal holder acts at anniversaries only, so that is when the assumed one may lapse.
+    changes = {"behaviour.lapse.timing": "anniversary", "products.p.withdrawal_guarantee": None}
+    assumed, optimal = (
+        priced(run, "pde", changes | {"behaviour.strategy": each}) for each in ("assumed", "optimal")
+    )
+    assert optimal["contract_value"] >= assumed["contract_value"] - 1e-4 * 130
