@@ -11,7 +11,9 @@ import signal
 import sqlite3
 import sys
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
+from contextvars import ContextVar
 from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
@@ -28,10 +30,32 @@ def main(port: str, scratch: str | None = None) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=bool(scratch), final=True)
+    app = _waiting_to_start_runs(create_app(ephemeral=bool(scratch), final=True))
     gc.freeze()
     gc.enable()
     uvicorn.run(app, host="127.0.0.1", port=int(port), log_level="warning", timeout_graceful_shutdown=3)
+
+
+def _waiting_to_start_runs(app: Callable) -> Callable:
+    """Makes a request to start a run wait for SQLite's write lock.
+
+    Prefect's transaction reads before it writes, so SQLite refuses it at once if another has written
+    meanwhile. The answer is then 503, on which Prefect's clients try again but its UI does not.
+    """
+    from sqlalchemy import Engine, event
+
+    starting = ContextVar("starting", default=False)
+
+    @event.listens_for(Engine, "before_cursor_execute", retval=True, named=True)
+    def lock_first(statement: str, parameters: object, **_: object) -> tuple[str, object]:
+        early = starting.get() and statement == "BEGIN DEFERRED"
+        return "BEGIN IMMEDIATE" if early else statement, parameters
+
+    async def serve(scope: dict, receive: Callable, send: Callable) -> None:
+        starting.set(scope.get("path", "").endswith("/create_flow_run"))
+        await app(scope, receive, send)
+
+    return serve
 
 
 def _stop_with_parent(scratch: str | None) -> None:

@@ -5,9 +5,10 @@ import json
 import re
 import shutil
 import signal
+import sqlite3
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Thread
+from threading import Thread, Timer
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
@@ -226,6 +227,16 @@ def test_a_night_that_is_killed_raises_its_alert_and_leaves_the_dates_results(si
     assert night(site, "2025-01-06").manifest == before
 
 
+def test_starting_a_run_waits_for_another_writer_of_the_database(site):
+    """One request, as the UI sends. Nothing runs a pending run."""
+    url = f"{site.api.url}/api/deployments/{site.api.deployment('what-if')['id']}/create_flow_run"
+    login = tuple(site.api.password.split(":", 1))
+    writer = sqlite3.connect(site.folder / "prefect/prefect.db", timeout=60, check_same_thread=False)
+    writer.execute("BEGIN IMMEDIATE")
+    Timer(2, writer.close).start()
+    assert httpx.post(url, json={"state": {"type": "PENDING"}}, auth=login, timeout=60).status_code == 201
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed; Debian's package has it")
 def test_a_person_logs_in_and_starts_a_what_if_from_the_form(site):
     expected = value_book(run_data(), book(scale=0.8)).total["reserve"]
@@ -247,28 +258,13 @@ def test_a_person_logs_in_and_starts_a_what_if_from_the_form(site):
         page.get_by_role("row").filter(has_text="what-if").get_by_role("link", name="gmxb").first.click()
         page.get_by_role("button", name="Run", exact=True).click()
         page.get_by_role("menuitem", name="Custom run").click()
-        equity = page.get_by_role("spinbutton", name="equity")
-        equity.wait_for()
-        form = page.url
-
-        def submitted():
-            runs = site.api.call("/flow_runs/filter", {})
-            return [each["id"] for each in runs if each["parameters"].get("equity") == -0.2]
-
-        def submit():
-            """The form resets what was typed while it is still loading, so it may need filling in again."""
-            if page.url != form:
-                page.goto(form)
-            equity.wait_for()
-            page.wait_for_timeout(2000)
-            equity.fill("-0.2")
-            page.get_by_role("spinbutton", name="rates").click()
-            page.wait_for_timeout(1000)
+        page.get_by_role("spinbutton", name="equity").fill("-0.2")
+        with page.expect_response("**/create_flow_run") as answer:
             page.get_by_role("button", name="Submit").click()
-            page.wait_for_timeout(5000)
-            return submitted()
+        assert answer.value.status == 201
 
-        run = eventually(submit)[0]
+        runs = site.api.call("/flow_runs/filter", {})
+        (run,) = [each["id"] for each in runs if each["parameters"].get("equity") == -0.2]
         assert site.api.ended(run)["type"] == "COMPLETED"
         page.goto(f"{site.api.url}/v2/runs/flow-run/{run}")
         page.get_by_role("tab", name="Artifacts").click()
