@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench lock pin browser
+.PHONY: demo test quick lint bench lock pin browser
 
 demo: .venv/installed-base
 	$(BIN)/gmxb demo
@@ -9,6 +9,10 @@ demo: .venv/installed-base
 test: lint browser
 	$(BIN)/gmxb compile-kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --durations 8
+
+quick: lint
+	$(BIN)/gmxb compile-kernels
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not server and not browser and not fresh"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

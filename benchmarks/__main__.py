@@ -2,19 +2,23 @@
 
 import os
 import sys
+import warnings
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import finite_differences, measures, monte_carlo, scheduling, whole_runs
+from benchmarks import finite_differences, measures, monte_carlo, release, scheduling, whole_runs
+from pipeline.errors import InputWarning
 
 BENCHMARKS = (
     *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups),
     *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
     *(measures.closed_forms, measures.further_measures),
+    *(release.unused_features, release.segments),
     *(whole_runs.field_benchmark, whole_runs.ten_times_the_book, scheduling.measure),
 )
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", InputWarning)
     for benchmark in BENCHMARKS:
         name = f"{benchmark.__module__.removeprefix('benchmarks.')}.{benchmark.__name__}"
         if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pipeline.results.contents import Results
+from pipeline.results.fee_ratios import ratio_sources
 from pipeline.storage.folders import Folder
 
 _COLUMNS = ["group", "policies", "guarantee_value", "guarantee_value_error", "reserve", "reserve_error"]
@@ -18,14 +19,19 @@ def totals(results: Results) -> pd.DataFrame:
     return table
 
 
+def tied(fates: pd.DataFrame) -> list[str]:
+    """All that was read, as the sum of what became of it."""
+    *parts, read = fates.itertuples()
+    rows = ", ".join(f"{each.rows:,} {each.fate}" for each in parts)
+    accounts = ", ".join(f"{each.account_value:,.2f} {each.fate}" for each in parts if each.rows)
+    return [f"{read.rows:,} rows read: {rows}.", f"Accounts of {read.account_value:,.2f}: {accounts}."]
+
+
 def notes(results: Results, output: str) -> list[str]:
-    lines = [
-        line.format_map(results.manifest["counts"])
-        for line in (
-            "Policies: {valued:,} valued, {rejected:,} rejected, {failed:,} failed.",
-            "Batches: {batches:,} in all, {batches_reused:,} reused from an earlier attempt.",
-        )
-    ]
+    batches = "Batches: {batches:,} in all, {batches_reused:,} reused from an earlier attempt."
+    lines = [*tied(results.fates), batches.format_map(results.manifest["counts"])]
+    if ratios := results.manifest["fee_ratios"]:
+        lines.append(ratio_sources(ratios))
     if previous := results.manifest.get("previous"):
         move, since = results.total["reserve"] - previous["reserve"], previous["valuation_date"]
         lines.append(f"The reserve moved by {move:+,.2f} since {since or 'the earlier results'}.")

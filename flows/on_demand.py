@@ -1,6 +1,5 @@
 """The flows that people start from a form. Prefect builds each form from the parameters."""
 
-from dataclasses import replace
 from datetime import date
 from typing import Annotated, Literal
 
@@ -18,6 +17,7 @@ from pipeline.inputs import Book, Run, load_run
 from pipeline.inputs.document import changes as parsed
 from pipeline.inputs.messages import suggestion
 from pipeline.result_columns import MEASURES
+from pricers.terms.bases import BASES
 
 RunFile = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
 Day = Annotated[
@@ -41,7 +41,8 @@ def revalue_book(
     """Values a book and writes its report. The nightly history is left as it is."""
     site = Site.current()
     valuation, (path, dated) = _valuation(site, folder), site.chosen(run_file, valuation_date)
-    valuation.of(load(valuation, path, dated | dict(parsed(changes)), site.readable))
+    inputs = load(valuation, path, dated | dict(parsed(changes)), site.readable)
+    valuation.of(inputs, site.ratios_for(run_file, valuation_date), attributed=False)
 
 
 @flow(name="what-if", persist_result=False)
@@ -70,7 +71,8 @@ def what_if(
     stress = {**shocks, "set": dict(parsed(changes))}
     asked = {"stresses": {"what if": stress}, "measures": ["value"], "tail": None, "cashflows": None}
     inputs = load(valuation, path, dated | asked, site.readable)
-    results = valuation.of(Held(_only(products, *inputs.value)) if products else inputs)
+    inputs = Held(_only(products, *inputs.value)) if products else inputs
+    results = valuation.of(inputs, site.ratios_for(run_file, valuation_date), attributed=False)
 
     base = results.summary.iloc[:1][["reserve", "reserve_error"]].assign(stress="base")
     table = pd.concat([base, results.tables.get("stresses")])
@@ -86,8 +88,7 @@ def _only(products: tuple[str, ...], run: Run, book: Book) -> tuple[Run, Book]:
     for name in products:
         if name not in run.bases:
             raise InputError(f'"{name}" is not a product; {suggestion(name, run.bases)}')
-    chosen = book.policies[book.policies["product"].isin(products)]
-    return run, replace(book, policies=chosen.reset_index(drop=True))
+    return run, book.only(book.policies["product"].isin(products).to_numpy(), "product")
 
 
 @flow(name="price-contract", persist_result=False)
@@ -103,12 +104,17 @@ def price_contract(
     changes: Changes = (),
     run_file: RunFile = "",
     valuation_date: Day = None,
+    death_base: Amount = None,
+    bonus_base: Amount = None,
+    withdrawal_rate: Annotated[
+        float | None, Field(ge=0, le=1, description="Of lifetime instalments that have started.")
+    ] = None,
 ) -> None:
     """Prices one contract on a run file's products and assumptions. It needs no cluster."""
     site = Site.current()
     path, dated = site.chosen(run_file, valuation_date)
     run = load_run(path, dated | dict(parsed(changes)), within=site.readable)
-    bases = {"benefit_base": benefit_base, "high_water": high_water, "premium_base": premium_base}
+    bases = dict(zip(BASES, (benefit_base, high_water, death_base, premium_base, bonus_base), strict=True))
     contract = {
         "policy_id": "contract",
         "product": product or next(iter(run.bases)),
@@ -116,10 +122,23 @@ def price_contract(
         "sex": sex,
         "duration_months": duration_months,
         "account_value": account_value,
+        "withdrawal_rate": withdrawal_rate,
     } | {name: account_value if base is None else base for name, base in bases.items()}
-    # The book's own headers and codes have no bearing on a contract from the form.
-    plain = ["columns", "values", "group_by", *(f"products.{name}.columns" for name in run.bases)]
+    # The book's own headers, codes and columns have no bearing on a contract from the form.
+    plain = [
+        "columns",
+        "values",
+        "group_by",
+        "include",
+        "pass_through",
+        "segments",
+        *(f"products.{name}.columns" for name in run.bases),
+    ]
     row = price(run, pd.DataFrame([contract]), dict.fromkeys(plain)).iloc[0].dropna()
     figures = [(name, row[name], row.get(f"{name}_error")) for name in MEASURES if name in row]
     table = pd.DataFrame(figures, columns=["measure", "value", "value_error"])
-    publish("contract", f"One contract of {row['product']}", table, [f"Engine: {row['engine']}."])
+    notes = [
+        f"Engine: {row['engine']}.",
+        *["The run file's segments are not applied."] * bool(run.file.segments),
+    ]
+    publish("contract", f"One contract of {row['product']}", table, notes)

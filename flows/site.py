@@ -3,7 +3,7 @@
 import posixpath
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -86,6 +86,15 @@ class Site(BaseSettings):
         day = day or (None if run_file else self.night_before(date.max))
         path = run_file if is_url(run_file) else posixpath.join(self.input_folder, run_file)
         return path if run_file else self.run_file, {"valuation_date": day} if day else {}
+
+    def ratios_for(self, run_file: str, day: date | None) -> str | None:
+        """A form's run of the nightly book keeps the fee ratios of that day's night, or the last before it."""
+        latest = (
+            None
+            if run_file
+            else self.night_before(day + timedelta(1) if day and day < date.max else date.max)
+        )
+        return self.night(latest) if latest else None
 
     def on_demand(self, name: str) -> str:
         if not re.fullmatch(r"\w[\w .-]{0,99}", name):

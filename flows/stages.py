@@ -25,6 +25,7 @@ from pipeline.report import documents
 from pipeline.results.assembly import total
 from pipeline.results.attribution import attribute
 from pipeline.results.contents import Results
+from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.store import check_output, read_manifest, read_results, write_results
 
 T = TypeVar("T")
@@ -56,12 +57,14 @@ class Valuation:
         self.fan_out: FanOut | None = None
         self._open = ExitStack()
 
-    def of(self, inputs: Held[tuple[Run, Book]], previous: str | None = None) -> Results:
-        """Values checked inputs and stores the results, with the move from the previous ones."""
+    def of(
+        self, inputs: Held[tuple[Run, Book]], previous: str | None = None, attributed: bool = True
+    ) -> Results:
+        """Values checked inputs and stores the results. The previous ones give their fee ratios, and the move."""
         plan = group(self, inputs, previous)
         with self._open:
             results = add_up(self, price(self, plan))
-            if previous:
+            if previous and attributed:
                 results = attribute_move(self, results, previous)
         stored = report(self, results).value
         if "failed" in stored.tables:
@@ -98,9 +101,10 @@ def load(
 @stage(task_run_name="group")
 def group(valuation: Valuation, inputs: Held[tuple[Run, Book]], previous: str | None) -> Held[Plan]:
     with valuation.timing("group"):
-        plan = make_plan(*inputs.value)
+        run, book = inputs.value
         if previous:
             read_manifest(previous)
+        plan = make_plan(run, with_earlier_ratios(run, book, previous))
         check_output(valuation.output)
         return Held(plan)
 

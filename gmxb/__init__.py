@@ -12,6 +12,7 @@ __version__: str = metadata.version("gmxb")
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "Results",
     "RunError",
     "attribute",
@@ -27,6 +28,7 @@ __all__ = [
 if TYPE_CHECKING:
     from pipeline import (
         InputError,
+        InputWarning,
         Results,
         RunError,
         attribute,

@@ -6,7 +6,7 @@ Names are imported when first used, so that the command line starts without pand
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pipeline.errors import InputError, RunError
+from pipeline.errors import InputError, InputWarning, RunError
 
 if TYPE_CHECKING:
     from pipeline.analyses.solving import solve
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "Results",
     "RunError",
     "attribute",

@@ -6,14 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.errors import InputError
+from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
 from pipeline.planning.pilot import tuned
-from pipeline.planning.plan import make_plan
+from pipeline.planning.plan import Plan, make_plan
 from pipeline.planning.pricing import Executor, in_process
 from pipeline.results.assembly import total
 from pipeline.results.contents import Results
+from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.totals import policy_table
+from pipeline.storage.folders import Location
 
 RunSource = Run | str | Path | Mapping[str, Any]
 
@@ -27,26 +29,40 @@ def value_book(
     policies: pd.DataFrame | None = None,
     overrides: Overrides = (),
     execute: Executor = in_process,
+    *,
+    previous: Results | Location | None = None,
 ) -> Results:
-    """Every table of a run. Bad rows are in `rejected`, and the rest are valued."""
+    """Every table of a run. Bad rows are in `rejected`, and the rest are valued.
+
+    With `previous` results, each policy keeps the attributed fee ratio that it had there.
+    """
     run = as_run(run, overrides)
-    plan = tuned(make_plan(run, read_book(run, policies)), execute)
+    plan = tuned(make_plan(run, with_earlier_ratios(run, read_book(run, policies), previous)), execute)
+    warn(plan.warnings)
     return total(plan, plan.price(execute))
 
 
 def price(run: RunSource, policies: pd.DataFrame | None = None, overrides: Overrides = ()) -> pd.DataFrame:
     """A row of results for each policy, in the order and with the index given. A bad row is an error."""
     run = as_run(run, overrides)
-    table = price_book(run, whole(read_book(run, policies)))
-    return table if policies is None or len(policies) != len(table) else table.set_axis(policies.index)
+    book = whole(read_book(run, policies))
+    plan = make_plan(run, book)
+    warn(plan.warnings)
+    table = price_plan(plan)
+    return table if policies is None else table.set_axis(policies.index[book.rows - 1])
+
+
+def price_plan(plan: Plan) -> pd.DataFrame:
+    """The policies' own results alone, in the book's order."""
+    if plan.run.stresses or plan.run.file.tail or plan.run.file.cashflows:
+        plan = make_plan(plan.run.changed({"stresses": None, "tail": None, "cashflows": None}), plan.book)
+    plan = tuned(plan, in_process)
+    return policy_table(plan, plan.price(in_process)).sort_index()
 
 
 def price_book(run: Run, book: Book) -> pd.DataFrame:
-    """The policies' own results alone, in the book's order."""
-    plan = tuned(
-        make_plan(run.changed({"stresses": None, "tail": None, "cashflows": None}), book), in_process
-    )
-    return policy_table(plan, plan.price(in_process)).sort_index()
+    """The same without a word of warning."""
+    return price_plan(make_plan(run, book))
 
 
 def whole(book: Book) -> Book:

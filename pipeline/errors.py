@@ -1,4 +1,7 @@
-"""The failures that are reported as a message, never as a traceback."""
+"""The failures that are reported as a message, never as a traceback, and the warnings."""
+
+import warnings
+from collections.abc import Iterable
 
 
 class InputError(Exception):
@@ -11,3 +14,12 @@ class RunError(Exception):
 
 class MissingInput(InputError):
     """A file that the run names is not there, perhaps not yet."""
+
+
+class InputWarning(UserWarning):
+    """Something the user gave was read, but may not do what they meant."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)

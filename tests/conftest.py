@@ -15,6 +15,15 @@ from tests.operations import (
     started,
 )
 
+MARKS = {"fault_switches": "server", "s3_server": "server", "visit": "browser"}  # by fixture
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture in MARKS.keys() & set(item.fixturenames):
+            item.add_marker(MARKS[fixture])
+
 
 @pytest.fixture(scope="session")
 def undisturbed():

@@ -36,6 +36,7 @@ def shell(script, folder):
     return done.stdout
 
 
+@pytest.mark.server
 def test_the_tutorial_runs_from_start_to_finish(tmp_path):
     printed = shell("\n".join(blocks("docs/tutorial.md", "sh")), tmp_path)
     assert "exit code 3" in printed
@@ -46,6 +47,7 @@ def test_the_tutorial_runs_from_start_to_finish(tmp_path):
     assert list(moves["step"]) == ["volatility"]
 
 
+@pytest.mark.server
 def test_the_readmes_commands_run(tmp_path):
     """Its `make` and `pip` lines are what tests/deploy/test_install.py runs."""
     lines = [

@@ -6,6 +6,8 @@ portfolio: gan_valdez_book.csv      # a small generated book in the same layout
 valuation_date: 2014-06-01
 age_basis: nearest_birthday
 measures: [value, reserve]
+include: {}                         # every row is in force, empty accounts too
+pass_through: [wbWithdrawalRate, withdrawal]
 
 columns:
   policy_id: recordID

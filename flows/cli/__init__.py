@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import books, inspecting, operating, running, stored, tools
-from flows.cli.output import BAD_INPUT, FAILED, say
+from flows.cli.output import BAD_INPUT, FAILED, plain_warnings, say
 from pipeline.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -51,7 +51,8 @@ def gmxb(
 
 def main() -> None:
     try:
-        app()
+        with plain_warnings():
+            app()
     except (InputError, RunError, OSError) as failure:
         say(f"error: {failure}")
         sys.exit(BAD_INPUT if isinstance(failure, InputError) else FAILED)

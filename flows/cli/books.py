@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli.options import Json, RunFile, Set
-from flows.cli.output import print_json, print_record, print_table, print_warnings, stop_if_rejected
+from flows.cli.output import print_json, print_record, print_table, print_warnings, say, stop_if_rejected
 from pipeline.errors import InputError
 
 
@@ -76,26 +76,24 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
 
     Example: gmxb check run.yaml --set portfolio=extract.csv
     """
+    from flows.digest import tied
     from pipeline.inputs import load_run, read_book, tie_out
     from pipeline.planning.plan import make_plan
 
     run = load_run(run_file, changes or ())
     book = read_book(run)
-    engines = (
-        make_plan(run, book)
-        .policies.groupby("product")["engine"]
-        .unique()
-        .map(lambda names: ", ".join(sorted(names)))
-    )
-    sums = tie_out(book).join(engines.rename("engine"), on="product")
-    counts = {"rows": book.rows_read, "accepted": len(book.policies), "rejected": len(book.rejected)}
-    warnings = [*run.warnings, *book.warnings]
+    plan = make_plan(run, book)
+    engines = plan.policies.groupby("product")["engine"].unique().map(lambda names: ", ".join(sorted(names)))
+    sums, fates = tie_out(book).join(engines.rename("engine"), on="product"), book.fates
     if as_json:
-        print_json({"counts": counts, "sums": sums, "rejected": book.rejected, "warnings": warnings})
+        counts, accounts = (fates.set_index("fate")[each].to_dict() for each in ("rows", "account_value"))
+        counts = {"rows": counts.pop("read"), **counts}
+        found = {"counts": counts, "account_values": accounts, "sums": sums, "rejected": book.rejected}
+        print_json(found | {"warnings": plan.warnings})
     else:
         print_table(sums)
-        typer.echo("{rows:,} rows read: {accepted:,} accepted, {rejected:,} rejected.".format(**counts))
-    print_warnings(warnings)
+        typer.echo("\n".join(tied(fates)))
+    print_warnings(plan.warnings)
     stop_if_rejected(book.rejected)
 
 
@@ -111,15 +109,18 @@ def price(
 
     Example: gmxb price run.yaml --engine pde --set market.equity.volatility=0.25
     """
-    from pipeline.api import price_book
+    from flows.digest import tied
+    from pipeline.api import price_plan
     from pipeline.inputs import load_run, read_book
+    from pipeline.planning.plan import make_plan
     from pipeline.result_columns import DESCRIPTIONS, is_result
 
     run = load_run(run_file, changes or ())
     if engine:
         run = run.with_engine(name=engine.value)
     book = read_book(run)
-    table = price_book(run, book)
+    plan = make_plan(run, book)
+    table = price_plan(plan)
     if as_json:
         print_json(table)
     elif len(table) == 1:
@@ -141,5 +142,7 @@ def price(
             "approximations",
         )
         print_table(table[["policy_id", "product", "engine", *brief]].dropna(axis=1, how="all"))
-    print_warnings([*run.warnings, *book.warnings])
+    if len(book.excluded):
+        say("\n".join(tied(book.fates)))
+    print_warnings(plan.warnings)
     stop_if_rejected(book.rejected)

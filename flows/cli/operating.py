@@ -1,6 +1,7 @@
 """Commands for whoever keeps an installation running."""
 
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ import typer
 
 from flows.cli.output import say
 from flows.cli.running import Scheduler, Tls, Verbose, Workers
+from pipeline.errors import InputWarning
 
 
 def _setting(metavar: str, text: str, default: str) -> Any:
@@ -96,6 +98,7 @@ def compile_kernels() -> None:
     endowment = {"products.rollup_income.engine": {"name": "montecarlo", "sampling": "endowment"}}
     run = load_run(FOLDER / "examples/demo.yaml", endowment)
     one_of_each = read_book(run).policies.groupby("product").head(1)
-    for more in ({}, {"cashflows": True}):
-        value_book(run, one_of_each, more)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        for more in ({}, {"cashflows": True}):
+            value_book(run, one_of_each, more)
     say("The engines are compiled.")

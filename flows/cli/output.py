@@ -3,10 +3,14 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
+
+from pipeline.errors import InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,9 +83,26 @@ def print_record(record: Mapping[str, Any], title: str = "") -> None:
     print_table(pd.DataFrame({title: names, " ": values}))
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        say(f"warning: {warning}")
+def print_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(f"warning: {message}")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Prints what the API warns of as the commands do, and once."""
+    shown, usual = set[str](), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *details: Any, **named: Any) -> None:
+        if category is not InputWarning:
+            usual(message, category, *details, **named)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print_warnings([str(message)])
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def stop_if_rejected(rejected: "pd.DataFrame") -> None:

@@ -21,6 +21,7 @@ class Topic(StrEnum):
     papers = "papers"
     optimal = "optimal"
     withdrawal = "withdrawal"
+    contracts = "contracts"
 
 
 def solve(

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.api import price_book
-from pipeline.errors import InputError
+from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Run, read_book
 from pipeline.inputs.messages import suggestion
-from pipeline.planning.arrays import policies_of, pricing_columns
+from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.jobs import jobs_of
+from pipeline.planning.plan import make_plan
 from pipeline.results.projections import yearly_cash_flows
 from pricers.contract.contracts import Contracts
 from pricers.engines.choice import CannotPrice, choose_engine, obstacles
@@ -22,7 +23,6 @@ from pricers.engines.pricer import Pricer
 from pricers.measures import deferral, illustration
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
-from pricers.terms.product import BASES
 
 RATIOS = np.arange(1, 201) / 100  # of account to base, at which a strategy is shown
 
@@ -38,30 +38,35 @@ def each_policy(run: Run, book: Book) -> Iterator[Policy]:
     jobs_of(run, book.policies)  # for its checks
     for place in range(len(book.policies)):
         row = book.policies.iloc[[place]].reset_index(drop=True)
-        basis = run.bases[row["product"][0]]
-        terms = policies_of(pricing_columns(row, list(basis.market.funds)), basis)
-        yield Policy(row["policy_id"][0], basis, terms, replace(book, policies=row))
+        ((variant, _, columns),) = by_variant(row, list(run.market.funds))
+        basis, alone = run.basis(variant), replace(book, policies=row, rows=book.rows[[place]])
+        yield Policy(row["policy_id"][0], basis, policies_of(columns, basis), alone)
 
 
 def narrowed(run: Run, policy_id: str | None) -> Book:
     """The run's book, or one policy of it."""
     book = read_book(run)
+    warn([*run.warnings, *book.warnings])
     if policy_id is None:
         return book
     for message in book.rejected["message"][book.rejected["policy_id"] == policy_id]:
         raise InputError(message)
     ids = book.policies["policy_id"]
-    if not (ids == policy_id).any():
+    if not (chosen := (ids == policy_id).to_numpy()).any():
+        for reason in book.excluded["reason"][book.excluded["policy_id"] == policy_id]:
+            raise InputError(f"{run.name}: include leaves out policy {policy_id}, as {reason}")
         raise InputError(
             f'{run.name} has no policy "{policy_id}"; {suggestion(policy_id, ids.head(1000).tolist())}'
         )
-    return replace(book, policies=book.policies[ids == policy_id], rejected=book.rejected.iloc[:0])
+    return replace(
+        book, policies=book.policies[chosen], rows=book.rows[chosen], rejected=book.rejected.iloc[:0]
+    )
 
 
 def one_policy(run: Run, policy_id: str | None) -> Policy:
     book = narrowed(run, policy_id)
-    if policy_id is None and book.rows_read > 1:
-        raise InputError(f"{run.name} has {book.rows_read:,} policies; name one with --policy")
+    if policy_id is None and (count := book.rows_read - len(book.excluded)) != 1:
+        raise InputError(f"{run.name} has {count:,} policies; name one with --policy")
     for message in book.rejected["message"]:
         raise InputError(message)
     return next(each_policy(run, book))
@@ -76,9 +81,13 @@ def illustrate(policy: Policy, returns: Sequence[float], withdrawals: Sequence[f
         raise InputError(
             "--withdrawals: expected an amount of zero or more for each year, and no more than there are returns"
         )
-    years = pd.DataFrame(illustration.illustrate(policy.basis, policy.terms, returns, withdrawals))
-    unknown = [base for base in BASES if np.isnan(getattr(policy.terms, base)[0])]
-    return years.assign(**dict.fromkeys(unknown, np.nan))
+    years = illustration.illustrate(policy.basis, policy.terms, returns, withdrawals)
+    table = pd.DataFrame(years).drop(columns="bases")
+    usual = ("benefit_base", "high_water", "premium_base")
+    for place, base in enumerate(dict.fromkeys((*usual, *policy.basis.followed_bases)), start=2):
+        known = not np.isnan(getattr(policy.terms, base)[0])
+        table.insert(place, base, [year.bases[base] if known else np.nan for year in years])
+    return table
 
 
 def deferrals(run: Run, book: Book) -> pd.DataFrame:
@@ -101,7 +110,7 @@ def strategies(run: Run, book: Book) -> pd.DataFrame:
     for policy in each_policy(run, book):
         basis = policy.basis.acting("optimal").replace(engine=policy.basis.engine.replace(name="pde"))
         try:
-            choose_engine(basis, bool(policy.terms.in_funds[0]))
+            choose_engine(basis, policy.terms)
         except CannotPrice as refusal:
             raise InputError(f"{run.name}, policy {policy.id}: {refusal}") from None
         for year, action, withdrawal in best_choices(Contracts.compile(basis, policy.terms), RATIOS):
@@ -121,10 +130,13 @@ class Explanation(NamedTuple):
 
 
 def explain(run: Run, policy: Policy) -> Explanation:
+    warn(
+        make_plan(run, read_book(run)).warnings
+    )  # a key may do nothing for this policy, and much for another
     results = price_book(run, policy.book).iloc[0]
     basis, terms = policy.basis, policy.terms.replace(fee_ratio=np.array([results["attributed_fee_ratio"]]))
     engines = []
-    for name, obstacle in obstacles(basis, bool(terms.in_funds[0])).items():
+    for name, obstacle in obstacles(basis, terms).items():
         chosen = "the cheapest that is exact" if basis.engine.name == "auto" else "named in the run file"
         why = (
             f"cannot price {obstacle}"
@@ -142,7 +154,7 @@ def explain(run: Run, policy: Policy) -> Explanation:
             row |= {"reserve": float(value(reserve)), "reserve_error": float(error(reserve))}
         engines.append(row)
 
-    flows = yearly_cash_flows(basis, Pricer.of(basis, terms).cash_flows())
+    flows = yearly_cash_flows(Pricer.of(basis, terms).cash_flows_and_amounts())
     benefits = {
         name.removeprefix("pv_"): float(flows[name].sum()) for name in flows if name.startswith("pv_")
     }

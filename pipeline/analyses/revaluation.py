@@ -6,12 +6,19 @@ from typing import Any
 import pandas as pd
 
 from pipeline.api import whole
+from pipeline.errors import warn
 from pipeline.inputs import Run, read_book
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import in_process
 from pipeline.results.totals import summary_table
 
 _NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None, "group_by": None}
+
+
+def warn_of(*runs: Run) -> None:
+    """Whatever holds for all of them."""
+    first, *others = (make_plan(run, whole(read_book(run))).warnings for run in runs)
+    warn(each for each in first if all(each in other for other in others))
 
 
 def revalued(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:

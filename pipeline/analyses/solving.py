@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from pipeline.analyses.revaluation import revalued
+from pipeline.analyses.revaluation import revalued, warn_of
 from pipeline.errors import InputError, RunError
 from pipeline.inputs import Run, read_book
 
@@ -37,6 +37,7 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
 
     start, whole_numbers = _present_value(run, key)
     cost, income = SIDES[target]
+    warn_of(run)
 
     @cache
     def totals(x: float) -> pd.Series:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analyses.revaluation import revalued
+from pipeline.analyses.revaluation import revalued, warn_of
 from pipeline.errors import InputError
 from pipeline.inputs import Run
 from pipeline.inputs.document import parse
@@ -57,8 +57,8 @@ def sweep(run: Run, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     if not 0 < (size := math.prod(map(len, grid.values()))) <= MOST_POINTS:
         raise InputError(f"the sweep has {size:,} points; expected 1 to {MOST_POINTS:,}")
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    for point in points:  # a bad value stops the sweep before any work
-        run.changed(point)
+    runs = [run.changed(point) for point in points]  # a bad value stops the sweep before any work
+    warn_of(runs[0], runs[-1])
     totals = pd.DataFrame(
         [revalued(run, point, run.file.measures).to_dict() for point in points], dtype="Float64"
     )

@@ -9,17 +9,16 @@ import yaml
 
 from gmxb_data import FOLDER
 from pipeline.analyses.solving import solve
-from pipeline.api import price
-from pipeline.inputs import Overrides, load_run
+from pipeline.api import price_book
+from pipeline.inputs import Overrides, load_run, read_book
 from pricers.contract.features import can_empty
 from pricers.engines.pde import engine as pde
 from pricers.terms.basis import Basis
 
 CASES = FOLDER / "cases"
 STANDARD_ERRORS = 4
-EXACT = (
-    1e-6  # of the account, or of a fee or probability: the analytic tolerance, and the references' rounding
-)
+# The analytic tolerance, and the references' rounding: of the account (if it is empty, the base), or of a ratio.
+EXACT = 1e-6
 _PDE_RATIOS = {"fair_fee": 1e-4, "exercise_probability": pde.PROBABILITY_TOLERANCE}
 
 
@@ -48,7 +47,7 @@ def check(row: dict[str, Any], engine: str, overrides: Overrides = ()) -> Iterat
     if search := row.get("solve"):
         found = pd.Series({"solution": solve(run, search["for"], search["target"]).solution})
     else:
-        found = price(run).iloc[0]
+        found = price_book(run, read_book(run)).iloc[0]
     for measure, reference in row["expect"].items():
         ours = None if pd.isna(found[measure]) else float(found[measure])
         tolerance = row.get("tolerance") or _tolerance(row, run.bases[found["product"]], found, measure)
@@ -70,10 +69,14 @@ def check(row: dict[str, Any], engine: str, overrides: Overrides = ()) -> Iterat
 
 
 def _tolerance(row: dict[str, Any], basis: Basis, policy: pd.Series, measure: str) -> float:
-    """The one that docs/methods.md states for the engine."""
+    """The one that docs/methods.md states for the engine, and a simulated reference's own error."""
+    theirs = row.get("error", {}).get(measure, 0.0)
     if policy["engine"] == "pde":
         share = pde.TOLERANCE_NEAR_EMPTY if can_empty(basis) else pde.TOLERANCE
-        return _PDE_RATIOS.get(measure, share * float(max(policy["account_value"], policy["benefit_base"])))
-    floor = EXACT * (1.0 if measure in _PDE_RATIOS else float(policy["account_value"]))
+        size = float(max(policy["account_value"], policy["benefit_base"]))
+        return _PDE_RATIOS.get(measure, share * size) + STANDARD_ERRORS * theirs
+    floor = EXACT * (
+        1.0 if measure in _PDE_RATIOS else float(policy["account_value"] or policy["benefit_base"])
+    )
     ours = 0.0 if pd.isna(policy[measure]) else policy[f"{measure}_error"]
-    return max(STANDARD_ERRORS * math.hypot(ours, row.get("error", {}).get(measure, 0.0)), floor)
+    return max(STANDARD_ERRORS * math.hypot(ours, theirs), floor)

@@ -2,7 +2,7 @@
 
 from pipeline.inputs.book import Book, read_book, tie_out
 from pipeline.inputs.document import Overrides
-from pipeline.inputs.run import Run, load_run
+from pipeline.inputs.run import Run, Variant, load_run
 from pipeline.inputs.run_file import RunFile, Stress
 
-__all__ = ["Book", "Overrides", "Run", "RunFile", "Stress", "load_run", "read_book", "tie_out"]
+__all__ = ["Book", "Overrides", "Run", "RunFile", "Stress", "Variant", "load_run", "read_book", "tie_out"]

@@ -1,7 +1,9 @@
-"""A book from any source as one checked table of policies, and the rows that were rejected."""
+"""A book from any source as one checked table of policies, and the rows that were excluded or rejected."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,10 @@ import pyarrow as pa
 from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.cells import Column, simplified
-from pipeline.inputs.checks import check_policies
+from pipeline.inputs.checks import check_policies, fill_defaults
 from pipeline.inputs.columns import (
+    AMOUNT,
+    OPTIONAL,
     SEXES,
     Range,
     book_columns,
@@ -24,29 +28,69 @@ from pipeline.inputs.files import Source
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
+from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
+from pipeline.inputs.suspicions import unread_columns
 from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
-from pricers.terms.product import BASES
-from pricers.terms.spec import Floats, Ints
+from pipeline.result_columns import SEGMENTS
+from pricers.terms.bases import BASES
+from pricers.terms.spec import Flags, Floats, Ints
 
 _SEX_NAMES = ("male", "female")
 _ORDER = (
-    *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value", *BASES, "equity_share"),
-    *("term_years", "rider_fee", "rollup", "count", "attributed_fee_ratio", "joint_issue_age", "joint_sex"),
+    *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value"),
+    *("benefit_base", "high_water", "premium_base", "equity_share", "term_years", "rider_fee", "rollup"),
+    *("count", "attributed_fee_ratio", "joint_issue_age", "joint_sex", *OPTIONAL),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Book:
     policies: pd.DataFrame
+    rows: Ints  # by policy: as the user counts them
+    excluded: pd.DataFrame
     rejected: pd.DataFrame
-    rows_read: int
+    filled: frozenset[str]  # our columns in which the book itself gives anything
     extras: tuple[str, ...]  # the columns that are passed through
     hashes: dict[str, str]
     warnings: tuple[str, ...]
+    earlier_ratios: pd.Series | None = None  # by policy id: the fee ratios that earlier runs fixed
+
+    @property
+    def rows_read(self) -> int:
+        return len(self.policies) + len(self.excluded) + len(self.rejected)
+
+    @property
+    def fates(self) -> pd.DataFrame:
+        """What has become of the rows, in counts and in account value; the last line is all that were read."""
+        accepted = self.policies["account_value"] * self.policies["count"]
+        accounts = {
+            "accepted": accepted,
+            "excluded": self.excluded["account_value"],
+            "rejected": self.rejected["account_value"],
+        }
+        lines = [(fate, len(each), each.sum()) for fate, each in accounts.items()]
+        lines.append(("read", self.rows_read, math.fsum(total for *_, total in lines)))
+        return pd.DataFrame(lines, columns=["fate", "rows", "account_value"])
+
+    def only(self, keep: Flags, column: str) -> Self:
+        """With the other policies excluded, for what this column holds."""
+        out = self.policies[~keep]
+        reasons = f'{column} is "' + out[column] + '"'
+        left = pd.DataFrame(
+            {"row": self.rows[~keep], "policy_id": out["policy_id"], "column": column, "reason": reasons}
+        )
+        excluded = pd.concat([self.excluded, left.assign(account_value=out["account_value"] * out["count"])])
+        policies = self.policies[keep].reset_index(drop=True)
+        return replace(
+            self,
+            policies=policies,
+            rows=self.rows[keep],
+            excluded=excluded.sort_values("row", ignore_index=True),
+        )
 
 
 def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
-    """The run's portfolio, or the frame in its place. Every row ends up in `policies` or in `rejected`."""
+    """The run's portfolio, or the frame in its place. Every row ends up in `policies`, `excluded` or `rejected`."""
     file, portfolio = run.file, run.file.portfolio
     source = Source("", "")
     if frame is not None:
@@ -60,11 +104,8 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
     else:
         raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
 
-    reader = _BookReader(run, table)
-    policies, extras, rejected = reader.read()
-    warnings = (*source.warnings, *(f"{table.name}: {warning}" for warning in reader.headers.warnings))
-    book = Book(policies, rejected, len(table.rows), extras, source.hashes, warnings)
-    del reader, table
+    book = _BookReader(run, table).read(source)
+    del table
     pa.default_memory_pool().release_unused()  # or Arrow keeps a third of a large book's size for the whole run
     return book
 
@@ -72,7 +113,9 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
 def tie_out(book: Book) -> pd.DataFrame:
     """The accepted rows, policies and amounts by product and in total, to set against the source system."""
     policies = book.policies
-    amounts = policies[["account_value", *BASES]].mul(policies["count"], axis=0)
+    amounts = policies[["account_value", *(column for column in policies if column in BASES)]].mul(
+        policies["count"], axis=0
+    )
     sums = pd.concat([policies[["count"]].assign(rows=1)[["rows", "count"]], amounts], axis=1)
     by_product = sums.groupby(policies["product"]).sum()
     total = by_product.sum().to_frame("total").T.astype(by_product.dtypes)
@@ -85,24 +128,68 @@ class _BookReader:
     def __init__(self, run: Run, table: Table) -> None:
         self.run, self.file = run, run.file
         self.headers = find_headers(table, run.file, run.market)
-        self.ranges = number_columns(run.market)
+        self.ranges = {
+            column: limits
+            for column, limits in number_columns(run.market).items()
+            if column not in OPTIONAL
+            or self.headers.has(column)
+            or (column == "withdrawal_start_year" and self.headers.has("withdrawal_start_date"))
+        }
         self._require_columns(table)
         headers = {header: None for column in self.ranges for header in self.headers.of(column)}
         self.table = table.with_mark(headers, run.file.decimal_mark)
+        self.excluded = self._exclude()
         self.rejections = Rejections(self.table)
-        self.size = len(table.rows)
+        self.size = len(self.table.rows)
 
-    def read(self) -> tuple[pd.DataFrame, tuple[str, ...], pd.DataFrame]:
+    def _exclude(self) -> pd.DataFrame:
+        """Takes those rows out of the table, so that nothing in them is checked."""
+        out, why = exclusions(self.run, self.table, self.headers)
+        left = self.table.only(out)
+        self.table = self.table.only(~out) if out.any() else self.table
+        ids = _series(cells.text(left.columns[self.headers.shared["policy_id"]]))
+        return pd.DataFrame(
+            {"row": left.rows, "policy_id": ids, **why, "account_value": self._accounts(left)}
+        )
+
+    def _accounts(self, table: Table) -> Floats:
+        """As far as they can be read, times their counts: what the source system would add up for these rows."""
+
+        def read(column: str) -> Floats:
+            values = np.full(len(table.rows), np.nan)
+            for header in self.headers.of(column):
+                values = np.where(
+                    np.isnan(values), cells.numbers(table.columns[header], table.mark or ".")[0], values
+                )
+            return np.where(np.abs(values) <= AMOUNT.high, values, np.nan)
+
+        account = read("account_value")
+        if funds := [read(column) for column in fund_columns(self.run.market)]:
+            account = np.where(
+                np.isnan(account) & ~np.isnan(funds).all(axis=0), np.nansum(funds, axis=0), account
+            )
+        return account * np.nan_to_num(read("count"), nan=1.0)
+
+    def read(self, source: Source) -> Book:
+        run, headers, rejections = self.run, self.headers, self.rejections
+        warnings = list(unread_columns(self.table, headers, run.market, self.file.include is not None))
+        reject_undecided(run, headers, rejections)
         ids = self._ids()
-        names = list(self.run.bases)
+        names = list(run.bases)
         products = self._codes("product", names, self.file.values.product, required=True)
         sexes = {
             column: self._codes(column, _SEX_NAMES, SEXES | dict(self.file.values.sex))
             for column in ("sex", "joint_sex")
         }
         numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
-        dates = DatedColumns(self.run, self.headers, self.rejections, numbers).apply()
-        check_policies(self.run, numbers, products, sexes, self.rejections)
+        if (years := numbers.get("withdrawal_start_year")) is not None:
+            years[years == 0] = np.nan  # as exports write it for a holder who has not started
+        dates = DatedColumns(run, headers, rejections, numbers, warnings).apply()
+        filled = {column for column, values in numbers.items() if not np.isnan(values).all()}
+        filled |= {*dates, *(column for column, codes in sexes.items() if (codes >= 0).any())}
+        fill_defaults(run.market, numbers, rejections)
+        variants, which = variants_of(run, headers, products, numbers | dates, rejections)
+        check_policies([run.basis(each) for each in variants], which, numbers, sexes, rejections)
 
         extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
         extras |= {name: self._extra(header) for name, header in self.headers.extras.items()}
@@ -118,13 +205,23 @@ class _BookReader:
 
         columns = {"policy_id": series(ids), "product": named(products, names)}
         columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
-        for column in self.ranges:
+        for column in list(numbers):
             kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
             columns[column] = numbers.pop(column)[keep].astype(kind, copy=False)
-        ordered = {column: columns[column] for column in (*_ORDER, *fund_columns(self.run.market))}
+        ordered = {
+            column: columns[column] for column in (*_ORDER, *fund_columns(run.market)) if column in columns
+        }
         ordered |= {name: series(column) for name, column in extras.items()}
-        policies = pd.DataFrame(ordered, copy=False)
-        return policies, tuple(extras), self.rejections.frame(ids)
+        if self.file.segments:
+            ordered[SEGMENTS] = named(which, [each.segments for each in variants])
+        rejected = rejections.frame(ids, self._accounts(self.table.only(~sound)))
+        if len(self.excluded) and not self.size:
+            warnings.append(f"include leaves out every row; in the first, {self.excluded['reason'][0]}")
+        told = (*source.warnings, *(f"{self.table.name}: {warning}" for warning in warnings))
+        policies, rows = pd.DataFrame(ordered, copy=False), self.table.rows[keep]
+        return Book(
+            policies, rows, self.excluded, rejected, frozenset(filled), tuple(extras), source.hashes, told
+        )
 
     def _require_columns(self, table: Table) -> None:
         needs = [("policy_id",), ("product",), ("issue_age", "birth_date")]
@@ -168,8 +265,10 @@ class _BookReader:
             folded[key] = choice if folded.get(key, choice) == choice else None
         found, places = cells.distinct(self.table.columns[header])
         meanings = [code and (exact.get(code) or folded.get(cells.folded(code))) for code in found]
-        codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings])
-        unknown = (codes < 0) & np.array([required or not cells.is_nothing(code) for code in found])
+        codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings], dtype=int)
+        unknown = (codes < 0) & np.array(
+            [required or not cells.is_nothing(code) for code in found], dtype=bool
+        )
         key = "product" if column == "product" else "sex"
         self.rejections.add_cells(
             unknown[places], column, header, f"{one_of(choices, most=8)}, or a code in values.{key}"

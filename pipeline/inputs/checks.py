@@ -1,31 +1,42 @@
 """What a policy must satisfy to be valued, and the defaults of its blank cells."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pipeline.inputs.columns import fund_columns
 from pipeline.inputs.rejections import Rejections
-from pipeline.inputs.run import Run
+from pricers.terms.bases import BASES
+from pricers.terms.basis import Basis
 from pricers.terms.market import Market
 from pricers.terms.mortality import LifeTable, MeanReverting, Mortality, NoMortality, TableMortality
-from pricers.terms.product import BASES
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats, Ints
 
 Numbers = dict[str, Floats]  # by column, NaN where blank
 
 
-def check_policies(
-    run: Run, numbers: Numbers, products: Ints, sexes: dict[str, Ints], rejections: Rejections
-) -> None:
-    """Fills in `numbers` and rejects rows. Products and sexes are places in their lists, -1 where blank."""
+def fill_defaults(market: Market, numbers: Numbers, rejections: Rejections) -> None:
+    """Those that do not depend on the policy's basis."""
     rejections.add(
         np.isnan(numbers["issue_age"]), "issue_age", "issue_age is blank; expected an age or a birth_date"
     )
     for column, default in {"duration_months": 0, "equity_share": 1, "count": 1}.items():
         numbers[column][np.isnan(numbers[column])] = default
-    _check_account(run.market, numbers, rejections)
-    _check_bases(run, numbers, products, rejections)
-    last_month = _check_term(run, numbers, products, rejections)
-    _check_lives(run.mortality, numbers, sexes, last_month, rejections)
+    _check_account(market, numbers, rejections)
+
+
+def check_policies(
+    bases: Sequence[Basis], which: Ints, numbers: Numbers, sexes: dict[str, Ints], rejections: Rejections
+) -> None:
+    """Fills in `numbers` and rejects rows. Each row's basis and sexes are places in their lists, -1 where blank."""
+    _check_bases(bases, which, numbers, rejections)
+    age, last_month = _check_term(bases, which, numbers, rejections)
+    mortalities = [basis.mortality for basis in bases]
+    same = np.array([mortalities.index(each) for each in mortalities], dtype=int)
+    for first in np.unique(same):
+        _check_lives(
+            mortalities[first], same[which] == first, age + last_month / 12, numbers, sexes, rejections
+        )
 
 
 def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> None:
@@ -63,17 +74,22 @@ def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> 
     )
 
 
-def _check_bases(run: Run, numbers: Numbers, products: Ints, rejections: Rejections) -> None:
+def _check_bases(bases: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections) -> None:
     is_new = numbers["duration_months"] == 0
     for base in BASES:
+        needed = np.array([base in basis.followed_bases for basis in bases])[which]
+        if base not in numbers and not needed.any():
+            continue
+        numbers.setdefault(base, np.full(len(which), np.nan))
         np.copyto(numbers[base], numbers["account_value"], where=is_new & np.isnan(numbers[base]))
-        needed = np.array([base in basis.followed_bases for basis in run.bases.values()])[products]
         reason = f"{base} is blank; expected an amount, as the product uses it and the policy is not new"
         rejections.add(needed & np.isnan(numbers[base]), base, reason)
 
 
-def _check_term(run: Run, numbers: Numbers, products: Ints, rejections: Rejections) -> Ints:
-    """Returns the policy month of each policy's last settlement."""
+def _check_term(
+    bases: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections
+) -> tuple[Ints, Ints]:
+    """Returns the issue age that each policy's terms go by, and the policy month of its last settlement."""
     years = numbers["term_years"]
     own_term = np.round(12 * years)
     rejections.add(
@@ -86,8 +102,9 @@ def _check_term(run: Run, numbers: Numbers, products: Ints, rejections: Rejectio
         np.nan_to_num(numbers[column]).astype(np.int64) for column in ("issue_age", "duration_months")
     )
     last = np.zeros_like(age)
-    for place, basis in enumerate(run.bases.values()):
-        rows = np.flatnonzero(products == place)
+    for place, basis in enumerate(bases):
+        rows = np.flatnonzero(which == place)
+        age[rows] = basis.product.governing_age(age[rows], numbers["joint_issue_age"][rows])
         term = np.where(np.isnan(own_term[rows]), basis.product.term_months(age[rows]), own_term[rows])
         last[rows] = np.where(
             term > 0, basis.product.last_month(age[rows], duration[rows], term.astype(np.int64)), 0
@@ -107,28 +124,32 @@ def _check_term(run: Run, numbers: Numbers, products: Ints, rejections: Rejectio
     rejections.add(
         last > 12 * LONGEST_TERM, "term_years", f"the term is too long; expected at most {LONGEST_TERM} years"
     )
-    return last
+    return age, last
 
 
 def _check_lives(
-    mortality: Mortality, numbers: Numbers, sexes: dict[str, Ints], last_month: Ints, rejections: Rejections
+    mortality: Mortality,
+    rows: Flags,
+    at_maturity: Floats,
+    numbers: Numbers,
+    sexes: dict[str, Ints],
+    rejections: Rejections,
 ) -> None:
-    age, is_joint = numbers["issue_age"], ~np.isnan(numbers["joint_issue_age"])
+    is_joint = ~np.isnan(numbers["joint_issue_age"])
     reason = "joint_issue_age is blank; expected an age or a joint_birth_date, as joint_sex is given"
-    rejections.add(~is_joint & (sexes["joint_sex"] >= 0), "joint_issue_age", reason)
+    rejections.add(rows & ~is_joint & (sexes["joint_sex"] >= 0), "joint_issue_age", reason)
     if isinstance(mortality, MeanReverting):
         reason = "the policy has a second life; expected a single life under mean_reverting mortality"
-        rejections.add(is_joint, "joint_issue_age", reason)
+        rejections.add(rows & is_joint, "joint_issue_age", reason)
     if isinstance(mortality, TableMortality):
         for column, sex in {"issue_age": "sex", "joint_issue_age": "joint_sex"}.items():
             reason = f"{sex} is blank; expected male or female, for the mortality table"
-            rejections.add(~np.isnan(numbers[column]) & (sexes[sex] < 0), sex, reason)
+            rejections.add(rows & ~np.isnan(numbers[column]) & (sexes[sex] < 0), sex, reason)
             for place, table in enumerate((mortality.male, mortality.female)):
-                _check_ages(table, sexes[sex] == place, column, numbers, rejections)
+                _check_ages(table, rows & (sexes[sex] == place), column, numbers, rejections)
     if not isinstance(mortality, NoMortality):
-        at_maturity = age + last_month / 12
         rejections.add(
-            at_maturity > OLDEST_AGE + 1,
+            rows & (at_maturity > OLDEST_AGE + 1),
             "issue_age",
             lambda at: f"the policy matures at age {at_maturity[at]:g}; expected at most {OLDEST_AGE + 1}",
         )

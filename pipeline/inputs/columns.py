@@ -1,17 +1,14 @@
 """The columns of a book, and which of a file's headers holds each."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import numpy as np
 
 from pipeline.errors import InputError
-from pipeline.inputs.cells import simplified, starts_with_numbers
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
-from pipeline.result_columns import is_result
+from pipeline.result_columns import SEGMENTS, is_result
 from pricers.terms.market import Market
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
 
@@ -52,13 +49,21 @@ NUMBERS = {
     "count": Range(0, 1e12, "a number of policies from 0 to 1e12"),
     "attributed_fee_ratio": SHARE,
     "joint_issue_age": AGE,
+    "death_base": AMOUNT,
+    "bonus_base": AMOUNT,
+    "management_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.013 for 1.3%"),
+    "withdrawal_rate": Range(0, 1, "a decimal from 0 to 1, such as 0.05 for 5%"),
+    "withdrawal_start_year": Range(0, LONGEST_TERM, f"a policy year from 1 to {LONGEST_TERM}", is_whole=True),
 }
+# A checked book has these only if it uses them.
+OPTIONAL = ("death_base", "bonus_base", "management_fee", "withdrawal_rate", "withdrawal_start_year")
 CODES = ("policy_id", "product", "sex", "joint_sex")
 DATES = {  # and the column that each stands in for
     "birth_date": "issue_age",
     "issue_date": "duration_months",
     "maturity_date": "term_years",
     "joint_birth_date": "joint_issue_age",
+    "withdrawal_start_date": "withdrawal_start_year",
 }
 SEXES = {"male": "male", "m": "male", "female": "female", "f": "female"}
 
@@ -77,7 +82,7 @@ def book_columns(market: Market) -> list[str]:
 
 def check_mappings(name: str, file: RunFile, market: Market) -> None:
     """That `columns` and `values` lead to columns and products that exist."""
-    sections = {"columns": (file.columns, [*book_columns(market), *file.group_by])}
+    sections = {"columns": (file.columns, [*book_columns(market), *file.group_by, *file.deciding_columns])}
     for product, entry in file.products.items():
         sections[f"products.{product}.columns"] = entry.columns, list(number_columns(market))
     for section, (mapping, known) in sections.items():
@@ -98,10 +103,15 @@ class Headers:
     shared: dict[str, str]
     by_product: dict[str, dict[str, str]]
     extras: dict[str, str]  # by the name that each has in the results
-    warnings: list[str]
+    unread: list[str]  # the headers of those that no key accounts for
+    passed: list[str]  # and of those in `pass_through`
 
     def has(self, column: str) -> bool:
         return column in self.shared or any(column in own for own in self.by_product.values())
+
+    def named(self, column: str, table: Table) -> str | None:
+        """By our name for it, or by its own."""
+        return self.shared.get(column) or table.find(column)
 
     def of(self, column: str) -> list[str]:
         return [mapping[column] for mapping in (self.shared, *self.by_product.values()) if column in mapping]
@@ -120,8 +130,14 @@ def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
 
     known = book_columns(market)
     shared = mapped("columns", file.columns)
+    passed = list(
+        mapped(
+            "pass_through", {str(place): header for place, header in enumerate(file.pass_through)}
+        ).values()
+    )
     for column in (*known, *file.group_by):
-        if column not in shared and (header := table.find(column)) and header not in shared.values():
+        header = None if column in shared else table.find(column)
+        if header and header not in shared.values() and not (header in passed and column in known):
             shared[column] = header
     by_product = {
         product: mapped(f"products.{product}.columns", entry.columns)
@@ -135,34 +151,14 @@ def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
 
     names = {header: column for column, header in shared.items() if column not in known}
     used = {header for mapping in (shared, *by_product.values()) for header in mapping.values()}
+    taken = {*known, *[SEGMENTS] * bool(file.segments)}
     extras: dict[str, str] = {}
     for header in table.columns:
-        if header in names or header not in used:
+        if header in names or header in passed or header not in used:
             name = names.get(header, header)
-            while is_result(name.lower()) or name in known or name in extras:
+            while is_result(name.lower()) or name in taken or name in extras:
                 name = f"input_{name}"
             extras[name] = header
-    headers = Headers(shared, by_product, extras, [])
-    unread = [header for header in extras.values() if header not in names]
-    headers.warnings.extend(_near_misses(table, headers, unread, market))
-    return headers
-
-
-def _near_misses(table: Table, headers: Headers, unread: list[str], market: Market) -> Iterator[str]:
-    """A misspelt optional column would otherwise take its default in silence."""
-    absent = {
-        simplified(column): column
-        for column in book_columns(market)
-        if all(table.columns[header].null_count for header in headers.of(column))
-        and not (column in DATES and headers.has(DATES[column]))
-    }
-    for header in unread:
-        name = simplified(header)
-        close = get_close_matches(name, absent, cutoff=0.8)
-        close += [column for column in absent if len(name) > 3 and column.startswith(name)]
-        column = absent[close[0]] if close else None
-        has_numbers = any(starts_with_numbers(table.columns[header], mark) for mark in ".,")
-        if column and (has_numbers or column in (*CODES, *DATES)):
-            yield f'the column "{header}" is not read; if it is {column}, rename it or set columns.{column}'
-        elif market.funds and has_numbers and header.lower().startswith("fund_"):
-            yield f'the column "{header}" is not read: market.funds has no such fund'
+    deciding = {shared.get(column) or table.find(column) for column in file.deciding_columns}
+    unread = [header for header in extras.values() if header not in {*names, *passed, *deciding}]
+    return Headers(shared, by_product, extras, unread, passed)

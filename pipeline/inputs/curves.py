@@ -12,7 +12,7 @@ from pipeline.inputs.files import Source
 from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.sources import CurveSource
-from pipeline.inputs.tables import Table, read_table
+from pipeline.inputs.tables import Table, read_table, warn_of_unused
 from pricers.terms.spec import accumulate
 
 Rates = dict[float, float]  # by years
@@ -25,6 +25,16 @@ _MOST_TENORS = 2400
 
 
 def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
+    if spec.treasury or spec.eiopa:
+        warn_of_unused(
+            spec,
+            source,
+            "the publisher settles that",
+            "percent",
+            *["encoding", "decimal_mark", "date_order"] * bool(spec.eiopa),
+        )
+    else:
+        warn_of_unused(spec, source, "the file has no dates", "date_order")
     if spec.treasury:
         return bootstrap(_treasury_yields(source, spec, today), 2, source.name)
     if spec.eiopa:

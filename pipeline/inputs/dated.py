@@ -24,6 +24,7 @@ class DatedColumns:
     headers: Headers
     rejections: Rejections
     numbers: dict[str, Floats]
+    warnings: list[str]
 
     def apply(self) -> dict[str, Dates]:
         """Returns the dates that the book has."""
@@ -33,6 +34,9 @@ class DatedColumns:
         issued, basis = self._issue_dates(dates.get("issue_date")), self.run.file.age_basis
         if (maturity := dates.get("maturity_date")) is not None:
             self._fill("maturity_date", maturity, nearest_months(issued, maturity) / 12)
+        if (start := dates.get("withdrawal_start_date")) is not None:
+            self._reject(start < issued, "withdrawal_start_date", "a date no earlier than issue")
+            self._fill("withdrawal_start_date", start, policy_year(issued, start))
         for column in ("birth_date", "joint_birth_date"):
             if (birth := dates.get(column)) is not None:
                 self._reject(birth > issued, column, "a date before issue")
@@ -65,9 +69,7 @@ class DatedColumns:
         if np.isnan(derived[relied_on]).any():
             raise self._missing("valuation_date", column, "a date, such as 2025-12-31")
         if differ := int((np.abs(self.numbers[target] - derived) > 0.05).sum()):
-            self.headers.warnings.append(
-                f"{target} disagrees with {column} in {differ:,} rows; {target} is used"
-            )
+            self.warnings.append(f"{target} disagrees with {column} in {differ:,} rows; {target} is used")
         limits = NUMBERS[target]
         self._reject(relied_on & limits.excludes(derived), column, f"one that gives {limits.expected}")
         np.copyto(self.numbers[target], derived, where=relied_on)
@@ -93,6 +95,11 @@ def months_between(start: Dates, end: Dates) -> Floats:
 def nearest_months(start: Dates, end: Dates) -> Floats:
     """So that a term which ends the day before an anniversary is a whole number of years."""
     return months_between(start, end + np.timedelta64(15, "D"))
+
+
+def policy_year(issued: Dates, day: Dates) -> Floats:
+    """An anniversary belongs to the year that it ends, as the instalment paid on it does."""
+    return np.maximum(months_between(issued, day - np.timedelta64(1, "D")), 0) // 12 + 1
 
 
 def months_before(day: Dates, months: Floats) -> Dates:

@@ -18,7 +18,7 @@ from pipeline.inputs.columns import SEXES
 from pipeline.inputs.files import Source, as_utf8
 from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES
 from pipeline.inputs.sources import TableSource
-from pipeline.inputs.tables import DELIMITERS, Table, from_rows, parse_table
+from pipeline.inputs.tables import DELIMITERS, Table, from_rows, parse_table, warn_of_unused
 from pipeline.inputs.workbooks import is_workbook
 from pricers.terms.mortality import ImprovementScale, LifeTable
 
@@ -115,13 +115,28 @@ def _read(source: Source, spec: TableSource, sex: str) -> _Published:
         )
         text = as_utf8(data, source, stated).decode()
         if text.lstrip().startswith("<"):
+            warn_of_unused(
+                spec,
+                source,
+                "the file is in the SOA's own layout",
+                "sheet",
+                "column",
+                "per",
+                "decimal_mark",
+                "date_order",
+            )
             table = _xtbml(text.lstrip(), source)
         elif re.search(r"(?i)row\\column", text):
+            warn_of_unused(
+                spec, source, "the file is in the SOA's own layout", "sheet", "column", "per", "date_order"
+            )
             table = _soa_csv(text, source, spec)
         else:
             table = _plain(text.encode(), source, spec.replace(encoding=None), sex)
     if not table.parts or not all(table.parts):
         raise InputError(f"{source.name} has no rates; expected one for every age")
+    if len(table.parts) == 1:
+        warn_of_unused(spec, source, "the table has no select rates", "ultimate_only")
     if set(re.findall(r"\b(?:fe)?male", table.title.lower())) == {"male", "female"} - {sex}:
         source.warn(f'"{table.title}" is used for {sex} lives')
     return table

@@ -140,6 +140,8 @@ def _sections(annotation: Any, keys: Keys, node: Any) -> Iterator[type[BaseModel
             yield from _sections(fields[str(keys[0])].annotation, keys[1:], node[keys[0]])
     elif origin is dict and keys:
         yield from _sections(arguments[1], keys[1:], node[keys[0]])
+    elif origin is tuple and keys:
+        yield from _sections(arguments[0], keys[1:], node[keys[0]])
     elif origin is not dict:
         for argument in arguments:
             yield from _sections(argument, keys, node)

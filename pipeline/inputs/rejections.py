@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pipeline.inputs import cells
 from pipeline.inputs.tables import Table, quoted
-from pricers.terms.spec import Flags, Ints
+from pricers.terms.spec import Flags, Floats, Ints
 
 
 class Rejections:
@@ -43,7 +43,8 @@ class Rejections:
                 (places, column, [f"{label} is {quoted(cell)}; expected {expected}" for cell in found])
             )
 
-    def frame(self, ids: pa.ChunkedArray) -> pd.DataFrame:
+    def frame(self, ids: pa.ChunkedArray, accounts: Floats) -> pd.DataFrame:
+        """The accounts are those of the rejected rows, in order."""
         places = np.concatenate([places for places, _, _ in self._found])
         rows, policies = self.table.rows[places], ids.take(places).to_pylist()
         reasons = [reason for _, _, reasons in self._found for reason in reasons]
@@ -56,7 +57,7 @@ class Rejections:
         frame = pd.DataFrame(
             {"row": rows} | {name: pd.array(values, dtype="str") for name, values in texts.items()}
         )
-        return frame.sort_values("row", ignore_index=True)
+        return frame.sort_values("row", ignore_index=True).assign(account_value=accounts)
 
     def _take(self, bad: Flags) -> Ints:
         places = np.flatnonzero(bad & self.sound)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
 from pipeline.inputs.run_file import RunFile, Stress
 from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
-from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
+from pipeline.inputs.sources import CurveSource, MarketEntry, SavedAs, TableMortalityEntry, TableSource
+from pipeline.inputs.tables import warn_of_unused
 from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
 from pricers.terms.mortality import ImprovementScale, LifeTable, MeanReverting, Mortality, TableMortality
@@ -29,18 +30,35 @@ from pricers.terms.spec import Spec
 T = TypeVar("T")
 Section = TypeVar("Section", bound=Spec)
 
+_NOT_FOR_SEGMENTS = ("portfolio", "columns", "segments", "stresses", "mrb", "tail")  # slow to check again
+
+
+class Variant(NamedTuple):
+    """A product as some segments change it. Each variant has a basis."""
+
+    product: str
+    segments: str = ""  # their places in the run file's list, such as "0, 3"
+
+    @property
+    def places(self) -> list[int]:
+        return [int(place) for place in self.segments.split(", ") if place]
+
+    def __str__(self) -> str:
+        return f"products.{self.product}" + f" under segments {self.segments}" * bool(self.segments)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     file: RunFile
     name: str
-    bases: dict[str, Basis]  # by product
+    bases: dict[str, Basis]  # by product, before any segment
     tail_scenarios: GivenScenarios | None
     issue_market: Market | None
     issue_markets: dict[int, Market]
     hashes: dict[str, str]
     warnings: tuple[str, ...]
     _origin: "_Origin"
+    _segmented: dict[str, "Run"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Run({self.name!r}, products={list(self.bases)})"
@@ -64,6 +82,25 @@ class Run:
     def changed(self, overrides: Overrides) -> "Run":
         """The same run with more overrides. Only files that are new to it are read."""
         return _resolve(self._origin.changed(overrides))
+
+    def under(self, segments: str) -> "Run":
+        """The run as it is for the rows of these segments."""
+        if segments and segments not in self._segmented:
+            origin = self._origin
+            for place in Variant("", segments).places:
+                origin = origin.changed(self.file.segments[place].set)
+            try:
+                run = _resolve(origin.changed(dict.fromkeys(_NOT_FOR_SEGMENTS)))
+            except InputError as error:
+                raise type(error)(f"{error} (under segments {segments})") from None
+            self.hashes.update(run.hashes)
+            self._segmented[segments] = run
+        return self._segmented[segments] if segments else self
+
+    def basis(self, variant: Variant) -> Basis:
+        if (basis := self.under(variant.segments).bases.get(variant.product)) is None:
+            raise InputError(f"{self.name}: {variant} is removed; use include to leave rows out")
+        return basis
 
     def with_engine(self, **settings: Any) -> "Run":
         """The same run with these engine settings for every product, whatever its own."""
@@ -103,8 +140,8 @@ class Run:
             data["mrb"]["issue_markets"] = {
                 str(year): dump(market) for year, market in self.issue_markets.items()
             }
-        for stress in data["stresses"].values():
-            stress["set"] = _scrubbed(stress["set"])
+        for changing in (*data["stresses"].values(), *data["segments"]):
+            changing["set"] = _scrubbed(changing["set"])
         return data
 
 
@@ -132,6 +169,7 @@ def load_run(
             raise InputError(f"{file.name} is not a run file; expected keys such as products and market")
         origin = _Origin(data, file, replace(files, home=file.location.rpartition("/")[0] + "/"))
     run = _resolve(origin.changed(overrides))
+    _check_segments(run)
     for name, stress in run.stresses.items():
         if stress.set:
             try:
@@ -140,6 +178,22 @@ def load_run(
                 raise type(error)(f"{error} (under stresses.{name}.set)") from None
             run.hashes.update(stressed.hashes)
     return run
+
+
+def _check_segments(run: Run) -> None:
+    """Each must make sense alone, or else on top of those before it."""
+    for place, segment in enumerate(run.file.segments):
+        touched = {path for product in run.bases for path in segment.changes_to(product)}
+        for path in segment.set.keys() - touched:
+            hint = suggestion(path.split(".")[1], run.bases)
+            raise InputError(f"{run.name}: segments.{place}.set.{path} is not of a product; {hint}")
+        try:
+            run.under(str(place))
+        except InputError as alone:
+            try:
+                run.under(", ".join(map(str, range(place + 1))))
+            except InputError:
+                raise alone from None
 
 
 @dataclass(frozen=True)
@@ -152,12 +206,13 @@ class _Origin:
 
     def changed(self, overrides: Overrides) -> "_Origin":
         data, typed = self.data, set(self.files.typed)
-        in_stresses = set(document.texts(data.get("stresses")))  # their paths start at the run file
+        # The paths in these start at the run file.
+        written = set(document.texts([data.get("stresses"), data.get("segments")]))
         for path, value in document.changes(overrides):
             if data.get("stresses") == "solvency_ii":  # so that an override adds to the standard shocks
                 data = data | {"stresses": {"solvency_ii": True}}
             data = document.with_value(data, path, value)
-            typed |= set(document.texts(value)) - in_stresses
+            typed |= set(document.texts(value)) - written
         return _Origin(data, self.source, replace(self.files, typed=frozenset(typed)))
 
 
@@ -234,6 +289,9 @@ class _AssumptionReader:
         curve = getattr(entry.rates, "zero_rates", None)
         if isinstance(curve, CurveSource):
             key = ".".join(map(str, (*keys, "rates", "zero_rates")))
+            if not curve.file:
+                self.sources.append(Source("", f"{self.name}: {key}"))
+                warn_of_unused(curve, self.sources[-1], "no file is read", "percent", *SavedAs.model_fields)
             data["rates"]["zero_rates"] = (
                 self.read(key, read_curve, curve.file, curve, self.today)
                 if curve.file

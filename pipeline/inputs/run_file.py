@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from pipeline.inputs.conditions import Condition
 from pipeline.inputs.sources import Location, MarketEntry, MortalityEntry, Name, PricingMarketEntry, SavedAs
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
@@ -16,6 +17,8 @@ from pricers.terms.spec import ByTenor, Number, OrNone, Rate, Share, Spec, Tenor
 Measure = Literal["value", "reserve", "fair_fee", "greeks"]
 RelativeChange = Annotated[Number, Field(ge=-1, le=10)]
 Sex = Literal["male", "female"]
+
+SEGMENTED = ("products", "behaviour", "mortality")  # the sections that a segment may change
 
 
 def _written_date(value: Any) -> Any:
@@ -43,6 +46,35 @@ class Codes(Spec):
     """The product for each code: `{PLAN_A: rollup}`."""
     sex: dict[str, Sex] = Field(default_factory=dict)
     """The sex for each code, of either life: `{1: male, 2: female}`."""
+
+
+class Segment(Spec):
+    """Rows with terms or assumptions of their own."""
+
+    where: Annotated[dict[str, Condition], Field(min_length=1)]
+    """For each column that decides: a value, a list of them, or a range."""
+    set: Annotated[dict[str, Any], Field(min_length=1)]
+    """Keys under `products`, `behaviour` or `mortality`, by dotted path."""
+
+    @field_validator("set")
+    @classmethod
+    def _terms_or_assumptions(cls, changes: dict[str, Any]) -> dict[str, Any]:
+        for path, value in changes.items():
+            if not re.fullmatch(r"(behaviour|mortality)(\..+)?|products\..+", path) or (
+                {"engine", "columns"} & {*path.split(".")[2:], *(value if isinstance(value, dict) else ())}
+            ):
+                raise ValueError(
+                    f"{path} is the same for the whole book; expected a product's terms, behaviour or mortality"
+                )
+        return changes
+
+    def changes_to(self, product: str) -> dict[str, Any]:
+        """Those that bear on it."""
+        return {
+            path: value
+            for path, value in self.set.items()
+            if not path.startswith("products.") or f"{path}.".startswith(f"products.{product}.")
+        }
 
 
 class Greeks(Spec):
@@ -150,6 +182,10 @@ class RunFile(SavedAs):
     """The book's own codes."""
     age_basis: Literal["last_birthday", "nearest_birthday", "next_birthday"] | None = None
     """How a birth date becomes an age at issue."""
+    include: dict[str, Condition] | None = None
+    """A row is valued only if each column named has one of its values: `{status: [A, ACTIVE]}`. `{}` values all."""
+    pass_through: tuple[Name, ...] = ()
+    """Columns of the book that are only to be copied to the results, whatever they look like."""
     products: Annotated[dict[str, ProductEntry], Field(min_length=1)]
     """Contract terms by product name."""
     market: PricingMarketEntry
@@ -158,6 +194,8 @@ class RunFile(SavedAs):
     """Nobody dies by default."""
     behaviour: Behaviour = Behaviour()
     """Lapses and withdrawals."""
+    segments: tuple[Segment, ...] = ()
+    """Changes for some of the rows. Each that matches a row applies, in order."""
     engine: Engine = Engine()
     """How to price."""
     measures: Annotated[tuple[Measure, ...], Field(min_length=1)] = ("value", "reserve", "fair_fee")
@@ -174,6 +212,11 @@ class RunFile(SavedAs):
     """Asks for the tail reserve."""
     stresses: Stresses = Field(default_factory=dict)
     """Shocks by name. `solvency_ii`, alone or as an entry set to true, adds the standard six."""
+
+    @property
+    def deciding_columns(self) -> list[str]:
+        """Those that `include` and the segments read."""
+        return [*(self.include or ()), *(column for segment in self.segments for column in segment.where)]
 
     @field_validator("mortality", mode="before")
     @classmethod

@@ -92,17 +92,26 @@ def read_table(source: Source, known: Recogniser, saved: SavedAs, limit: int = M
         return parse_table(source.read(limit), source, known, saved)
     if not members:
         raise MissingInput(f"{source.name} is an empty folder; expected Parquet files in it")
+    warn_of_unused(saved, source, "the file is a folder of Parquet", "sheet", "encoding")
     return _from_parquet(source.name, ((path, part.name, part.read(limit)) for path, part in members.items()))
 
 
 def parse_table(data: bytes, source: Source, known: Recogniser, saved: SavedAs) -> Table:
     if data.startswith(b"PAR1"):
+        warn_of_unused(saved, source, "the file is Parquet", "sheet", "encoding")
         return _from_parquet(source.name, [("", source.name, data)])
     if is_workbook(data, source.name):
+        warn_of_unused(saved, source, "the file is a workbook", "encoding")
         return _from_workbook(data, source, known, saved.sheet)
     if source.name.lower().endswith((".parquet", ".xlsx")):
         raise InputError(f"{source.name} is empty, damaged or not what its name says; save it again")
+    warn_of_unused(saved, source, "the file is CSV", "sheet")
     return _from_csv(as_utf8(data, source, saved.encoding), source.name, known)
+
+
+def warn_of_unused(saved: SavedAs, source: Source, reason: str, *keys: str) -> None:
+    for key in saved.model_dump(include=set(keys), exclude_defaults=True):
+        source.warn(f"{key} has no effect: {reason}")
 
 
 def from_frame(frame: pd.DataFrame) -> Table:

@@ -1,36 +1,28 @@
 """From a checked book's columns to the arrays that the pricers read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs import Variant
+from pipeline.inputs.columns import NUMBERS
+from pipeline.result_columns import SEGMENTS
+from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import SINGLE_LIFE, Policies
+from pricers.terms.spec import Ints
 
 Columns = Mapping[str, np.ndarray]
 Rows = np.ndarray | slice
 
-NUMBERS = (
-    *("issue_age", "duration_months", "account_value", "benefit_base", "high_water", "premium_base"),
-    *(
-        "equity_share",
-        "term_years",
-        "rider_fee",
-        "rollup",
-        "count",
-        "attributed_fee_ratio",
-        "joint_issue_age",
-    ),
-)
 
-
-def pricing_columns(book: pd.DataFrame, funds: list[str], rows: Rows = slice(None)) -> Columns:
-    """What pricing needs of some of a book's rows, as plain arrays that are quick to slice and to send."""
-    columns = {name: book[name].to_numpy()[rows] for name in NUMBERS}
-    columns["female"] = (book["sex"].iloc[rows] == "female").to_numpy()
-    columns["joint_female"] = (book["joint_sex"].iloc[rows] == "female").to_numpy()
-    columns["funds"] = book[[f"fund_{name}" for name in funds]].iloc[rows].to_numpy(dtype=float)
+def pricing_columns(book: pd.DataFrame, funds: list[str]) -> Columns:
+    """What pricing needs of a book, as plain arrays that are quick to slice and to send."""
+    columns = {name: book[name].to_numpy() for name in NUMBERS if name in book}
+    columns["female"] = (book["sex"] == "female").to_numpy()
+    columns["joint_female"] = (book["joint_sex"] == "female").to_numpy()
+    columns["funds"] = book[[f"fund_{name}" for name in funds]].to_numpy(dtype=float)
     return columns
 
 
@@ -38,31 +30,48 @@ def take(columns: Columns, rows: Rows) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
+def by_variant(book: pd.DataFrame, funds: list[str]) -> Iterator[tuple[Variant, Ints, Columns]]:
+    """Each that the book has, with its places in the book and its columns."""
+    columns = pricing_columns(book, funds)
+    for key, rows in sorted(
+        book.groupby(["product", SEGMENTS] if SEGMENTS in book else "product").indices.items()
+    ):
+        yield Variant(*key) if isinstance(key, tuple) else Variant(key), rows, take(columns, rows)
+
+
 def policies_of(columns: Columns, basis: Basis) -> Policies:
-    """Whatever a policy leaves blank is its product's."""
-    product, funds, age = basis.product, columns["funds"], columns["issue_age"]
+    """Whatever a policy leaves blank is its product's. Under a lifetime guarantee the younger life comes first."""
+    product, funds = basis.product, columns["funds"]
 
     def filled(column: str, default: float | np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(columns[column]), default, columns[column])
+        given = columns.get(column, np.full(len(funds), np.nan))
+        return np.where(np.isnan(given), default, given)
 
+    ages = np.array([columns["issue_age"], filled("joint_issue_age", SINGLE_LIFE)], dtype=np.int64)
+    sexes = np.array([columns["female"], columns["joint_female"]])
+    if product.instalments == "lifetime":
+        swapped = (ages[1] != SINGLE_LIFE) & (2 * ages[1] + sexes[1] < 2 * ages[0] + sexes[0])
+        ages, sexes = (np.where(swapped, each[::-1], each) for each in (ages, sexes))
+    when_new = np.where(columns["duration_months"] == 0, columns["account_value"], np.nan)
     total = np.nansum(funds, axis=1, keepdims=True)
     evenly = np.full(funds.shape, 1 / max(funds.shape[1], 1))  # an empty account's top-up goes to every fund
     return Policies(
-        issue_age=age,
+        issue_age=ages[0],
         duration=columns["duration_months"],
-        term=np.rint(12 * filled("term_years", product.term_months(age) / 12)).astype(np.int64),
-        female=columns["female"],
-        joint_issue_age=filled("joint_issue_age", SINGLE_LIFE).astype(np.int64),
-        joint_female=columns["joint_female"],
+        term=np.rint(12 * filled("term_years", product.term_months(ages[0]) / 12)).astype(np.int64),
+        female=sexes[0],
+        joint_issue_age=ages[1],
+        joint_female=sexes[1],
         account=columns["account_value"],
-        benefit_base=columns["benefit_base"],
-        high_water=columns["high_water"],
-        premium_base=columns["premium_base"],
+        **{base: filled(base, when_new) for base in BASES},
         equity_share=columns["equity_share"],
         in_funds=np.isfinite(funds).sum(axis=1) > 0,
         fund_shares=np.divide(funds, total, out=evenly, where=total > 0),
+        management_fee=filled("management_fee", product.fees.management),
         rider_fee=filled("rider_fee", product.fees.rider),
         rollup=columns["rollup"],
+        withdrawal_rate=filled("withdrawal_rate", 0.0),
+        start_year=filled("withdrawal_start_year", 0).astype(np.int64),
         fee_ratio=filled("attributed_fee_ratio", 1.0),
         count=columns["count"],
     )

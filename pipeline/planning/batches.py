@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pipeline.planning.arrays import Columns, policies_of, pricing_columns, take
+from pipeline.inputs import Variant
+from pipeline.planning.arrays import Columns, by_variant, policies_of, take
 from pipeline.planning.jobs import Job
-from pricers.engines.choice import ENGINES, choose_engine
+from pricers.engines.choice import ENGINES, alike, choose_engine
 from pricers.terms.policies import distinct
 from pricers.terms.spec import Floats, Ints
 
@@ -56,22 +57,23 @@ class Batch:
         return [self[:middle], self[middle:]] if middle else []
 
 
-def cut(jobs: Mapping[str, Job], book: pd.DataFrame, totals: Ints | None = None) -> list[Batch]:
+def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = None) -> list[Batch]:
     """The book is sorted by policy id. Costliest policies come first, which also keeps like scenarios together."""
     totals = np.zeros((len(book), 1), dtype=np.int64) if totals is None else totals
     blocks: list[tuple[Batch, Floats]] = []
-    for product, places in sorted(book.groupby("product").indices.items()):
-        job = jobs[product]
-        columns = pricing_columns(book, list(job.basis.market.funds), places)
+    for variant, places, columns in by_variant(book, list(next(iter(jobs.values())).basis.market.funds)):
+        job = jobs[variant]
         policies = policies_of(columns, job.basis)
         months = policies.months_left(job.basis.product)
-        order = np.lexsort([*(columns[key] for key in reversed(_COHORT_KEYS)), -months])
-        for in_funds in np.unique(policies.in_funds).tolist():
-            engine, part = choose_engine(job.basis, in_funds), order[policies.in_funds[order] == in_funds]
+        for part in alike(job.basis, policies):
+            part = part[np.lexsort([*(columns[key][part] for key in reversed(_COHORT_KEYS)), -months[part]])]
+            engine, rows = choose_engine(job.basis, policies[part[:1]]), places[part]
             costs = (months[part] + 24) * ENGINES[engine].cost(job.basis) * job.valuations() * 1e-6
-            rows = places[part]
             blocks.append(
-                (Batch(product, engine, job, rows, take(columns, part), totals[rows], costs.sum()), costs)
+                (
+                    Batch(variant.product, engine, job, rows, take(columns, part), totals[rows], costs.sum()),
+                    costs,
+                )
             )
 
     seconds = np.clip(sum(block.cost for block, _ in blocks) / AIM, SHORTEST, LONGEST)

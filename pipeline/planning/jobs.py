@@ -1,6 +1,6 @@
-"""What a run file asks of each product, checked before any pricing starts."""
+"""What a run file asks of each variant, checked before any pricing starts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.inputs import Run, Stress
-from pipeline.planning.arrays import policies_of, pricing_columns
+from pipeline.inputs import Run, Stress, Variant
+from pipeline.planning.arrays import by_variant, policies_of, pricing_columns
 from pipeline.planning.stresses import Stressed, shocked
-from pricers.engines.choice import CannotPrice, choose_engine
+from pricers.engines.choice import CannotPrice, alike, choose_engine
 from pricers.measures.reserves import Request
 from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.settings import Expenses
 
-_BOOK_KEYS = ("portfolio", "columns", "values")
+_BOOK_KEYS = ("portfolio", "columns", "values", "include", "pass_through")
 
 
 @dataclass(frozen=True)
 class Job:
-    """What to work out for the policies of one product."""
+    """What to work out for the policies of one variant."""
 
     basis: Basis
     request: Request = field(default_factory=Request)
@@ -37,8 +38,9 @@ class Job:
         return 1 + request.reserve_no_lapse + 3 * request.fair_fee + greeks + 2 * request.cash_flows + extras
 
 
-def jobs_of(run: Run, book: pd.DataFrame) -> dict[str, Job]:
-    file, places = run.file, book.groupby("product").indices
+def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
+    """For each variant in the book, and for each product that is not."""
+    file, funds = run.file, list(run.market.funds)
     request = Request(
         reserve_no_lapse="reserve" in file.measures,
         fair_fee="fair_fee" in file.measures,
@@ -48,35 +50,47 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[str, Job]:
         cash_flows=file.cashflows,
     )
     stressed_runs = {name: _stressed_run(run, name, stress) for name, stress in run.stresses.items()}
+    held = {variant: columns for variant, _, columns in by_variant(book, funds)}
+    unsold = dict.fromkeys(
+        map(Variant, run.bases.keys() - {each.product for each in held}), pricing_columns(book[:0], funds)
+    )
     jobs = {}
-    for product, basis in run.bases.items():
-        columns = pricing_columns(book, list(basis.market.funds), places.get(product, slice(0)))
+    for variant, columns in sorted((held | unsold).items()):
+        basis = run.basis(variant)
         policies = policies_of(columns, basis)
         stresses = {
-            name: _stressed(stressed_runs[name].bases.get(product, basis), stress)
-            for name, stress in run.stresses.items()
+            name: _stressed(
+                each.basis(variant) if variant.product in each.bases else basis, run.stresses[name]
+            )
+            for name, each in stressed_runs.items()
         }
         tail = (_real_world(run, basis), file.tail.expenses) if file.tail else None
         unfixed = policies.duration[np.isnan(columns["attributed_fee_ratio"])]
-        at_issue = _at_issue(run, product, np.unique(unfixed).tolist()) if file.mrb else None
-        jobs[product] = Job(basis, request, stresses, tail, at_issue)
+        at_issue = _at_issue(run, variant, np.unique(unfixed).tolist()) if file.mrb else None
+        jobs[variant] = Job(basis, request, stresses, tail, at_issue)
 
         uses = {"": basis, **{f" under stresses.{name}": each.basis for name, each in stresses.items()}}
         uses |= {" in the tail reserve": tail[0]} if tail else {}
-        uses |= {f" at issue, {months} months ago": each for months, each in (at_issue or {}).items()}
-        in_funds = np.unique(policies.in_funds).tolist() or ["equity" not in basis.market.all_indices]
+        issued = {
+            id(each): (f" at issue, {months} months ago", each) for months, each in (at_issue or {}).items()
+        }
+        uses |= dict(issued.values())
         for use, each in uses.items():
-            theirs = policies if each.product == basis.product else policies_of(columns, each)
-            _check(f"{run.name}: products.{product}{use}", each, in_funds, theirs.months_left(each.product))
+            _check(
+                f"{run.name}: {variant}{use}",
+                each,
+                policies if each.product is basis.product else policies_of(columns, each),
+            )
     return jobs
 
 
-def _check(where: str, basis: Basis, in_funds: Iterable[bool], months_left: np.ndarray) -> None:
+def _check(where: str, basis: Basis, policies: Policies) -> None:
     try:
-        for each in in_funds:
-            choose_engine(basis, each)
+        for rows in alike(basis, policies) or [np.arange(0)]:
+            choose_engine(basis, policies[rows[:1]])
     except CannotPrice as refusal:
         raise InputError(f"{where} (engine.name: {basis.engine.name}): {refusal}") from None
+    months_left = policies.months_left(basis.product)
     if months_left.min(initial=1) < 1:
         raise InputError(
             f"{where}: some policies would have matured; expected a term that leaves them in force"
@@ -91,9 +105,10 @@ def _check(where: str, basis: Basis, in_funds: Iterable[bool], months_left: np.n
 
 def _stressed_run(run: Run, name: str, stress: Stress) -> Run:
     stressed = run.changed(stress.set) if stress.set else run
-    if list(stressed.market.funds) != list(run.market.funds) or any(
-        path.split(".")[0] in _BOOK_KEYS for path in stress.set
-    ):
+    before, after = (
+        (list(each.market.funds), [one.where for one in each.file.segments]) for each in (run, stressed)
+    )
+    if before != after or any(path.split(".")[0] in _BOOK_KEYS for path in stress.set):
         raise InputError(
             f"{run.name}: stresses.{name}.set changes the book or its funds; expected terms or assumptions"
         )
@@ -128,11 +143,11 @@ def _real_world(run: Run, basis: Basis) -> Basis:
     )
 
 
-def _at_issue(run: Run, product: str, durations: list[int]) -> dict[int, Basis]:
+def _at_issue(run: Run, variant: Variant, durations: list[int]) -> dict[int, Basis]:
     """Today's market is the market at issue for a policy that is new."""
     assert run.file.mrb
     today = run.file.valuation_date
-    now = run.bases[product].replace(credit_spread=run.file.mrb.own_credit_spread)
+    now = run.basis(variant).replace(credit_spread=run.file.mrb.own_credit_spread)
     by_year: dict[int | None, Basis] = {}
     bases = {}
     for months in durations:
@@ -141,7 +156,8 @@ def _at_issue(run: Run, product: str, durations: list[int]) -> dict[int, Basis]:
         if months and (market is None or list(market.funds) != list(now.market.funds)):
             key = f"mrb.issue_markets.{year} or mrb.issue_market" if year else "mrb.issue_market"
             raise InputError(
-                f"{run.name}: {product} has policies issued {months} months ago without an attributed_fee_ratio; "
+                f"{run.name}: {variant.product} has policies issued {months} months ago "
+                "without an attributed_fee_ratio; "
                 f"expected that column, or their market at issue, with today's funds, in {key}"
             )
         if months and year not in by_year:

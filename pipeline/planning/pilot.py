@@ -1,5 +1,7 @@
 """`engine.tolerance`: choose paths and grids on a sample of the book, before pricing all of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.planning.batches import cut
@@ -27,7 +29,7 @@ def tuned(plan: Plan, execute: Executor) -> Plan:
     paths, refinement = FEWEST_PATHS, 0
     while True:
         run = plan.run.with_engine(paths=paths, refinement=refinement)
-        jobs = {name: Job(basis) for name, basis in run.bases.items()}
+        jobs = {variant: Job(run.basis(variant)) for variant in plan.jobs}
         sums = Gathered.of(execute(cut(jobs, sample)), len(sample)).sums
         if not sums:
             return plan
@@ -37,7 +39,7 @@ def tuned(plan: Plan, execute: Executor) -> Plan:
         more_paths = sampling > allowed and paths < MOST_PATHS and not run.file.market.scenarios
         finer = np.linalg.norm(reserve[GRID]) > allowed and refinement < MOST_REFINEMENTS // 2
         if not (more_paths or finer):
-            return make_plan(run, plan.book)
+            return replace(make_plan(run, plan.book), warnings=plan.warnings)
         if more_paths:
             paths = min(paths * (4 if sampling > 3 * allowed else 2), MOST_PATHS)
         refinement += int(finer)

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.inputs import Book, Run
-from pipeline.planning.arrays import policies_of, pricing_columns
+from pipeline.inputs import Book, Run, Variant
+from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.batches import Batch, cut
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job, jobs_of
+from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
-from pricers.engines.choice import choose_engine
+from pricers.engines.choice import alike, choose_engine
 from pricers.terms.spec import Ints
 
 AGE_BANDS = {"under 50": 0, "50-59": 50, "60-69": 60, "70-79": 70, "80 and over": 80}
@@ -31,11 +32,12 @@ GROUPINGS = ("product", "age_band", "moneyness_band", "engine")
 class Plan:
     run: Run
     book: Book
-    jobs: dict[str, Job]
+    jobs: dict[Variant, Job]
     policies: pd.DataFrame  # sorted by id and indexed by place in the book, with what is known before pricing
     groups: pd.DataFrame  # `by` and `group` of each total, the book's first
     totals: Ints  # by policy and grouping: its row of `groups`
     batches: list[Batch]
+    warnings: tuple[str, ...]  # all that there are about the inputs
 
     def price(self, execute: Executor) -> Gathered:
         return Gathered.of(execute(self.batches), len(self.policies), len(self.groups))
@@ -43,8 +45,11 @@ class Plan:
 
 def make_plan(run: Run, book: Book) -> Plan:
     policies = book.policies.sort_values("policy_id")
+    if book.earlier_ratios is not None:
+        own, earlier = policies["attributed_fee_ratio"], policies["policy_id"].map(book.earlier_ratios)
+        policies = policies.assign(attributed_fee_ratio=own.fillna(earlier))
     jobs = jobs_of(run, policies)
-    policies = policies.assign(**_descriptions(jobs, policies))
+    policies = policies.assign(**_descriptions(run, policies))
     if unknown := [column for column in run.file.group_by if column not in policies]:
         extras = ", ".join(book.extras) or "none"
         raise InputError(
@@ -57,6 +62,7 @@ def make_plan(run: Run, book: Book) -> Plan:
         totals.append(codes + len(groups))
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
     table = np.column_stack(totals)
+    read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
     return Plan(
         run,
         book,
@@ -65,22 +71,23 @@ def make_plan(run: Run, book: Book) -> Plan:
         pd.DataFrame(groups, columns=["by", "group"]),
         table,
         cut(jobs, policies, table),
+        tuple(dict.fromkeys([*read, *book.warnings, *notices(run, book)])),
     )
 
 
-def _descriptions(jobs: dict[str, Job], book: pd.DataFrame) -> dict[str, object]:
+def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
     base, fee = np.zeros(len(book)), np.zeros(len(book))
     engine, approximations = (np.empty(len(book), dtype=object) for _ in range(2))
-    for product, rows in book.groupby("product").indices.items():
-        basis = jobs[product].basis
-        policies = policies_of(pricing_columns(book, list(basis.market.funds), rows), basis)
+    for variant, rows, columns in by_variant(book, list(run.market.funds)):
+        basis = run.basis(variant)
+        policies = policies_of(columns, basis)
         base[rows] = np.max(
             [0 * policies.account, *(getattr(policies, each) for each in basis.product.guaranteed_bases)],
             axis=0,
         )
         fee[rows], approximations[rows] = policies.rider_fee, ", ".join(basis.engine.approximations) or None
-        for in_funds in np.unique(policies.in_funds).tolist():
-            engine[rows[policies.in_funds == in_funds]] = choose_engine(basis, in_funds)
+        for part in alike(basis, policies):
+            engine[rows[part]] = choose_engine(basis, policies[part[:1]])
 
     account, age = (
         book["account_value"].to_numpy(),

@@ -123,7 +123,7 @@ def added_flows(total: Floats | None, flows: Floats | None) -> Floats | None:
     if total is None or flows is None:
         return flows if total is None else total
     months = max(len(total), len(flows))
-    return np.add(*(np.pad(each, ((0, months - len(each)), (0, 0))) for each in (total, flows)))
+    return np.add(*(np.pad(each, ((0, months - len(each)), (0, 0), (0, 0))) for each in (total, flows)))
 
 
 def added_tails(total: Projection | None, tail: Projection | None) -> Projection | None:

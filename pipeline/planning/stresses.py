@@ -21,16 +21,18 @@ class Stressed:
 
     def change(self, basis: Basis, columns: Columns, reserve: Estimates) -> Estimates:
         """In each policy's reserve, from that on the unstressed basis."""
-        stressed = reserve
+        stressed, market, policies = reserve, self.basis.market, policies_of(columns, self.basis)
+        if self.equity:
+            hit: Floats = np.array(
+                [index.asset_class == "equity" for index in market.all_indices.values()], float
+            )
+            policies = policies.replace(**moved_indices(market, policies, self.equity * hit))
         if self.basis != basis or self.equity:
-            market, policies = self.basis.market, policies_of(columns, self.basis)
-            if self.equity:
-                hit: Floats = np.array(
-                    [index.asset_class == "equity" for index in market.all_indices.values()], float
-                )
-                policies = policies.replace(**moved_indices(market, policies, self.equity * hit))
-            stressed = Pricer.of(self.basis, policies).reserve() * policies.count[:, None]
-        change = stressed * (1 - self.mass_lapse) - reserve
+            stressed = np.empty_like(reserve)
+            for rows, pricer in Pricer.each(self.basis, policies):
+                stressed[rows] = pricer.reserve() * policies.count[rows, None]
+        staying = 1 - self.mass_lapse * (policies.account > 0)  # nobody lapses an empty account
+        change = stressed * staying[:, None] - reserve
         return change * (value(change) > 0)[:, None] if self.only_adverse else change
 
 

@@ -1,4 +1,4 @@
-"""The sections for whoever checks the run: what was left out, what was tested, and what went in."""
+"""The sections for whoever checks the run: what became of each row, what was tested, and what went in."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,9 +16,29 @@ LONGEST_LIST = 40
 _BASIS = ("market", "mortality", "behaviour", "engine")
 
 
+def rows_read(results: Results) -> Section:
+    fates = results.fates.assign(fate=lambda table: table["fate"].str.capitalize())
+    read, valued = fates["rows"].iloc[[-1, 0]]
+    return Section(
+        "Rows read",
+        f"The run read {counted(read, 'row')} and valued {'all of them' if valued == read else f'{valued:,}'}.",
+        [tabulate("What became of them", fates[:-1], headings={"fate": "Rows that were"}, total=fates[-1:])],
+        "Set these against the source system. An account that could not be read counts as nothing.",
+    )
+
+
 def left_out(results: Results) -> Section | None:
-    rejected, failed = results.rejected, results.tables.get("failed")
+    rejected, failed, excluded = (
+        results.rejected,
+        results.tables.get("failed"),
+        results.tables.get("excluded"),
+    )
     readings, tables = [], []
+    if excluded is not None and len(excluded):
+        reasons = excluded.groupby("reason")["account_value"].agg(rows="size", account_value="sum")
+        readings.append(f"{counted(len(excluded), 'row')} did not meet include, which is no fault.")
+        by_size = reasons.sort_values("rows", ascending=False, kind="stable").reset_index()
+        tables.append(tabulate("Exclusions by reason", by_size, source="excluded.parquet"))
     if failed is not None:
         readings.append(f"{policies(len(failed))} failed in pricing.")
         tables.append(tabulate("Failed policies", failed, source="failed.parquet"))
@@ -29,7 +49,12 @@ def left_out(results: Results) -> Section | None:
             readings.append(f"The most common fault is in {columns.index[0]}, with {columns.iloc[0]:,}.")
             tables.append(tabulate("Rejections by column", columns.reset_index(name="rows")))
         tables.append(
-            tabulate("Rejected rows", rejected, ["row", "policy_id", "reason"], source="rejected.parquet")
+            tabulate(
+                "Rejected rows",
+                rejected,
+                ["row", "policy_id", "reason", "account_value"],
+                source="rejected.parquet",
+            )
         )
     return Section(LEFT_OUT, " ".join(readings), tables, "No total includes them.") if tables else None
 
@@ -62,10 +87,13 @@ def assumptions(results: Results) -> Section:
         f"{clipped(name)}: {key}": each for name, own in run["products"].items() for key, each in own.items()
     }
     stresses = {name: _in_use(shocks) for name, shocks in run["stresses"].items()}
-    others = {key: each for key, each in run.items() if key not in (*_BASIS, "products", "stresses")}
+    others = {
+        key: each for key, each in run.items() if key not in (*_BASIS, "products", "stresses", "segments")
+    }
     tables = [
         _settings("Market, mortality, behaviour and engine", _opened({key: run[key] for key in _BASIS})),
         _settings("Product terms", terms, folded=True),
+        _settings("Segments", {str(n): each for n, each in enumerate(run.get("segments", ()))}, folded=True),
         _settings("Stress definitions", stresses, folded=True),
         _settings("Other settings", others, folded=True),
     ]

@@ -93,7 +93,7 @@ def cash_flows(results: Results) -> Section | None:
             ),
         ],
         "A claim is the part of a payment above the account; an income counts in full when it starts. Yearly "
-        "amounts are present values carried forward on today's curve: they are for pricing, not forecasts."
+        "amounts are expected over the pricing scenarios: they are for pricing, not forecasts."
         + f" There are no cash flows for {listed(missing)}."
         * bool(len(missing)),
     )

@@ -25,7 +25,7 @@ _ON_VALUES = (
     values.exposures,
     values.other_totals,
 )
-_ON_THE_RUN = (audit.left_out, audit.martingale, audit.assumptions, audit.record)
+_ON_THE_RUN = (audit.rows_read, audit.left_out, audit.martingale, audit.assumptions, audit.record)
 
 
 def documents(results: Results) -> dict[str, bytes]:

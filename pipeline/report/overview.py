@@ -71,7 +71,12 @@ def findings(results: Results) -> Iterator[Finding]:
     if not results.total["policies"]:
         yield from _warnings(manifest["warnings"])
         return
-    if not failed and not rejected:
+    if excluded := manifest["counts"]["excluded"]:
+        others = " Every other row was valued." * (not failed and not rejected)
+        yield Finding(
+            True, f"{excluded:,} of {counted(rows, 'row')} left out by include.{others}", audit.LEFT_OUT
+        )
+    elif not failed and not rejected:
         yield Finding(True, "Every row was valued.")
 
     yield from _approximations(manifest["approximations"])

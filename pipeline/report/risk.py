@@ -8,6 +8,7 @@ from pipeline.report.exhibits import tabulate
 from pipeline.report.summary_views import totals_table, was_measured
 from pipeline.report.wording import amount, clipped, counted, moves, policies
 from pipeline.results.contents import Results
+from pipeline.results.fee_ratios import ratio_sources
 
 MOST_MARKS = 6
 _ONE_POINT = 0.01
@@ -125,6 +126,8 @@ def market_risk_benefit(results: Results) -> Section | None:
         if (credit := book["own_credit_effect"])
         else "."
     )
+    if ratios := results.manifest["fee_ratios"]:
+        reading += f" {ratio_sources(ratios)}"
     return Section(
         "Market risk benefit",
         reading,

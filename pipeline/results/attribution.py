@@ -12,40 +12,51 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import RunError
-from pipeline.inputs import load_run
-from pipeline.planning.arrays import NUMBERS, policies_of, pricing_columns
+from pipeline.inputs import Variant, load_run
+from pipeline.inputs.columns import NUMBERS
+from pipeline.inputs.run_file import SEGMENTED
+from pipeline.planning.arrays import by_variant, policies_of, take
 from pipeline.planning.batches import cut
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job
 from pipeline.planning.pricing import CHUNK, Executor, in_process
+from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 from pipeline.results.projections import stored_scenarios
-from pricers.contract.compiler import base_growth, compile_schedule
+from pricers.contract.contracts import Contracts
+from pricers.contract.rolling import rolled_up
 from pricers.engines.choice import obstacles
+from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.basis import Basis
 from pricers.terms.market import Index, Market
-from pricers.terms.product import BASES
 from pricers.terms.spec import Flags, Floats
 
 ASSUMPTIONS = "assumptions"
 
 
 class _Inputs(NamedTuple):
-    bases: dict[str, Basis]
+    bases: dict[Variant, Basis]
     book: pd.DataFrame  # indexed by policy id
+    segmenting: list[object]  # what decides each segment
 
     @staticmethod
     def of(results: Results) -> "_Inputs":
         """From what is stored alone: no file that the run named is read."""
-        stored = results.manifest["run"]
-        kept = {
-            key: stored[key] for key in ("products", "mortality", "behaviour", "engine", "valuation_date")
-        }
-        run = load_run(kept | {"market": stored["market"] | {"scenarios": None}})
+        manifest, stored = results.manifest, results.manifest["run"]
+        kept = {key: stored[key] for key in (*SEGMENTED, "engine", "valuation_date")}
+        kept["market"] = stored["market"] | {"scenarios": None}
         scenarios = stored_scenarios(results.tables["scenarios"]) if "scenarios" in results.tables else None
-        bases = {name: basis.replace(scenarios=scenarios) for name, basis in run.bases.items()}
-        columns = ["product", "sex", "joint_sex", *NUMBERS, *(f"fund_{name}" for name in run.market.funds)]
-        return _Inputs(bases, results.policies.set_index("policy_id")[columns])
+        bases = {
+            Variant(product, segments): basis.replace(scenarios=scenarios)
+            for segments, changed in {"": {}, **manifest["segments"]}.items()
+            for product, basis in load_run(kept | changed).bases.items()
+        }
+        book = results.policies.set_index("policy_id").drop(columns=manifest["pass_through"])
+        funds = (f"fund_{name}" for name in stored["market"]["funds"])
+        book = book.reindex(columns=["product", "sex", "joint_sex", *NUMBERS, *funds]).assign(
+            **{SEGMENTS: book.get(SEGMENTS, "")}
+        )
+        return _Inputs(bases, book, [each["where"] for each in stored.get("segments", ())])
 
     @property
     def any_basis(self) -> Basis:
@@ -58,10 +69,12 @@ class _Inputs(NamedTuple):
         return self._replace(book=self.book.assign(**columns))
 
     def differs_from(self, other: "_Inputs") -> Flags:
-        changed = [name for name, basis in self.bases.items() if other.bases.get(name) != basis]
+        changed = [variant for variant, basis in self.bases.items() if other.bases.get(variant) != basis]
         mine, theirs = self.book.align(other.book, axis=1)
         unequal = (mine != theirs) & ~(mine.isna() & theirs.isna())
-        return (unequal.any(axis=1) | self.book["product"].isin(changed)).to_numpy()
+        return (
+            unequal.any(axis=1) | pd.MultiIndex.from_frame(self.book[["product", SEGMENTS]]).isin(changed)
+        ).to_numpy()
 
 
 def attribute(earlier: Results, later: Results, execute: Executor = in_process) -> pd.DataFrame:
@@ -102,7 +115,7 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
     same_indices = old.market.all_indices.keys() == new.market.all_indices.keys()
 
     now = start.with_bases(valuation_date=new.valuation_date)
-    now = now.with_columns(end.book[["duration_months"]].assign(benefit_base=_rolled_up(start, end)))
+    now = now.with_columns(end.book[["duration_months"]].assign(**_rolled_up(start, end)))
     yield "passage of time", now
     now = now.with_columns(end.book[["account_value", *(funds if same_funds else ())]])
     yield "account moves", now
@@ -113,12 +126,16 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
     yield "volatility", now
     withdrawn = now.with_bases(market=new.market, mortality=new.mortality, scenarios=new.scenarios).bases
     book = now.book.drop(columns=now.book.filter(regex="^fund_").columns).assign(**funds)
-    if old.mortality != new.mortality or any(
-        end.bases.get(name, each).product != each.product for name, each in start.bases.items()
+    if start.segmenting != end.segmenting:  # otherwise a policy that changes segment has itself changed
+        book[SEGMENTS] = end.book[SEGMENTS]
+    if start.segmenting != end.segmenting or any(
+        (other.product, other.mortality) != (each.product, each.mortality)
+        for variant, each in start.bases.items()
+        if (other := end.bases.get(variant))
     ):
         book = book.fillna(end.book[[*BASES, "sex"]])  # new terms may read what the earlier book left blank
-    yield ASSUMPTIONS, _Inputs(withdrawn | end.bases, book)
-    yield "other policy changes", _Inputs(withdrawn | end.bases, end.book)
+    yield ASSUMPTIONS, end._replace(bases=withdrawn | end.bases, book=book)
+    yield "other policy changes", end._replace(bases=withdrawn | end.bases)
 
 
 def _with_volatilities(market: Market, other: Market) -> Market:
@@ -129,35 +146,41 @@ def _with_volatilities(market: Market, other: Market) -> Market:
     return market.replace(equity=market.equity and moved("equity", market.equity), indices=indices)
 
 
-def _rolled_up(start: _Inputs, end: _Inputs) -> Floats:
-    """The earlier benefit base, with as much of its rise as the contract's roll-up explains."""
-    base, later = start.book["benefit_base"].to_numpy(copy=True), end.book["benefit_base"].to_numpy()
+def _rolled_up(start: _Inputs, end: _Inputs) -> dict[str, Floats]:
+    """The earlier bases, with as much of each one's rise as the contract's roll-up explains."""
+    bases, later = (each.book[list(GROWING_BASES)].to_numpy(float, copy=True) for each in (start, end))
     elapsed = (end.book["duration_months"] - start.book["duration_months"]).to_numpy()
-    for product, places in start.book.groupby("product").indices.items():
-        basis, rising = start.bases[product], places[(elapsed[places] > 0) & (later[places] > base[places])]
+    for variant, places, columns in by_variant(start.book, list(start.any_basis.market.funds)):
+        basis, rising = (
+            start.bases[variant],
+            np.flatnonzero((elapsed[places] > 0) & (later[places] > bases[places]).any(axis=1)),
+        )
         for first in range(0, len(rising), CHUNK):
-            rows = rising[first : first + CHUNK]
-            policies = policies_of(pricing_columns(start.book, list(basis.market.funds), rows), basis)
-            growth = base_growth(basis, compile_schedule(basis, policies))
-            reached = growth[np.arange(len(rows)), np.minimum(elapsed[rows], growth.shape[1]) - 1]
-            base[rows] = np.clip(base[rows] * reached, base[rows], later[rows])
-    return base
+            some = rising[first : first + CHUNK]
+            paths, rows = (
+                rolled_up(Contracts.compile(basis, policies_of(take(columns, some), basis))),
+                places[some],
+            )
+            reached = paths[np.arange(len(rows)), np.minimum(elapsed[rows], paths.shape[1]) - 1]
+            bases[rows] = np.where(
+                later[rows] > bases[rows], np.clip(reached, bases[rows], later[rows]), bases[rows]
+            )
+    return dict(zip(GROWING_BASES, bases.T, strict=True))
 
 
 def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tuple[np.ndarray, Floats]]:
     """A mix of the two runs that cannot be priced, such as a policy past its earlier term, waits for its next step."""
     jobs, usable = {}, np.zeros_like(wanted)
-    for product, rows in inputs.book.groupby("product").indices.items():
-        basis = inputs.bases[product]
-        policies = policies_of(pricing_columns(inputs.book, list(basis.market.funds), rows), basis)
-        able = {
-            name for name, found in obstacles(basis, bool(policies.in_funds.any())).items() if found is None
-        }
+    for variant, rows, columns in by_variant(inputs.book, list(inputs.any_basis.market.funds)):
+        if (basis := inputs.bases.get(variant)) is None:
+            continue
+        policies = policies_of(columns, basis)
+        able = {name for name, found in obstacles(basis, policies).items() if found is None}
         if basis.engine.name not in able:
             basis = basis.replace(engine=basis.engine.replace(name="auto"))
         months = policies.months_left(basis.product)
         longest = basis.scenarios.rate.shape[1] if basis.scenarios else np.inf
-        jobs[product], usable[rows] = Job(basis), bool(able) & (months > 0) & (months <= longest)
+        jobs[variant], usable[rows] = Job(basis), bool(able) & (months > 0) & (months <= longest)
     if len(rows := np.flatnonzero(wanted & usable)):
         gathered = Gathered.of(execute(cut(jobs, inputs.book.iloc[rows])), len(rows))
         if gathered.failed:

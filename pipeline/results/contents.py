@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+FATES = ("valued", "excluded", "rejected", "failed")  # of a row that is read
+
 
 @dataclass(frozen=True, repr=False)
 class Results:
@@ -22,6 +24,15 @@ class Results:
     @property
     def rejected(self) -> pd.DataFrame:
         return self.tables["rejected"]
+
+    @property
+    def fates(self) -> pd.DataFrame:
+        """What became of the rows, in counts and in account value; the last line is all that were read."""
+        counts, accounts = self.manifest["counts"], self.manifest["account_values"]
+        rows = [
+            (fate, counts["rows" if fate == "read" else fate], accounts[fate]) for fate in (*FATES, "read")
+        ]
+        return pd.DataFrame(rows, columns=["fate", "rows", "account_value"]).astype({"account_value": float})
 
     @property
     def total(self) -> pd.Series:

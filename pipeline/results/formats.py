@@ -1,10 +1,40 @@
-"""The stored format: its version, and how a table is written."""
+"""The stored format: its version, the migrations from earlier ones, and how a table is written."""
+
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-FORMAT_VERSION = 1
+from pipeline.inputs.columns import OPTIONAL
+from pipeline.results.contents import Results
+
+FORMAT_VERSION = 2
+
+
+def up_to_date(stored: Results) -> Results:
+    """Results of any format as this version reads them. Their tables, and all that the manifest had, stay."""
+    for migration in _MIGRATIONS[stored.manifest["format_version"] - 1 :]:
+        stored = replace(stored, manifest=stored.manifest | migration(stored))
+    return stored
+
+
+def _to_format_2(stored: Results) -> dict[str, Any]:
+    """Format 1 excluded no rows, did not add up the accounts that it left out, and read fewer columns."""
+    counts, valued = stored.manifest["counts"], float(stored.total["account_value"])
+    left_out = {fate: None if counts[fate] else 0.0 for fate in ("rejected", "failed")}
+    read = None if None in left_out.values() else valued
+    return {
+        "counts": counts | {"excluded": 0},
+        "account_values": {"read": read, "valued": valued, "excluded": 0.0} | left_out,
+        "fee_ratios": None,
+        "pass_through": [column for column in OPTIONAL if column in stored.policies],
+        "segments": {},
+    }
+
+
+_MIGRATIONS = (_to_format_2,)
 
 
 def parquet_bytes(frame: pd.DataFrame) -> memoryview:

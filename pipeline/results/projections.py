@@ -8,17 +8,15 @@ from pipeline.planning.arrays import policies_of
 from pipeline.planning.plan import Plan
 from pricers.contract.ledger import ACCOUNT, FORFEITED, IN_FORCE, KINDS
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
-from pricers.market.factors import Factors
 from pricers.measures.tail import Projection, tail_expectation
-from pricers.terms.basis import Basis, GivenScenarios
+from pricers.terms.basis import GivenScenarios
 from pricers.terms.spec import Floats
 
 
-def yearly_cash_flows(basis: Basis, present_values: Floats) -> pd.DataFrame:
-    """A month's amount is its present value carried forward on today's curve, so that the two always tie."""
-    years = -(-len(present_values) // 12)
-    present = np.pad(present_values, ((0, 12 * years - len(present_values)), (0, 0)))
-    amounts = present / np.exp(Factors.of(basis).log_discount[1 : 12 * years + 1, None])
+def yearly_cash_flows(monthly: Floats) -> pd.DataFrame:
+    """From each month's present values and amounts."""
+    years = -(-len(monthly) // 12)
+    present, amounts = np.pad(monthly, ((0, 12 * years - len(monthly)), (0, 0), (0, 0))).transpose(1, 0, 2)
     flows, flows_present = (each.reshape(years, 12, -1).sum(axis=1) for each in (amounts, present))
     kinds = list(enumerate(KINDS[:FORFEITED]))
     return pd.DataFrame(
@@ -32,12 +30,8 @@ def yearly_cash_flows(basis: Basis, present_values: Floats) -> pd.DataFrame:
     )
 
 
-def cash_flow_table(run: Run, flows: dict[str, Floats | None]) -> pd.DataFrame:
-    tables = {
-        name: yearly_cash_flows(run.bases[name], each)
-        for name, each in sorted(flows.items())
-        if each is not None
-    }
+def cash_flow_table(flows: dict[str, Floats | None]) -> pd.DataFrame:
+    tables = {name: yearly_cash_flows(each) for name, each in sorted(flows.items()) if each is not None}
     return pd.concat(tables, names=["product", None]).reset_index("product").reset_index(drop=True)
 
 

@@ -6,18 +6,19 @@ the folder finishes it.
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from hashlib import sha256
 from itertools import chain
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.errors import InputError, RunError
 from pipeline.results.contents import Results
-from pipeline.results.formats import FORMAT_VERSION, parquet_bytes
+from pipeline.results.formats import FORMAT_VERSION, parquet_bytes, up_to_date
 from pipeline.storage.folders import WORKSPACE, Folder, Location
 from pipeline.storage.locks import locked
 
@@ -52,14 +53,23 @@ def replace_documents(folder: Location, documents: Documents, of: Results | None
 
 
 def read_results(folder: Location) -> Results:
-    place, manifest, tables = Folder(folder), read_manifest(folder), {}
-    for name, digest in _tables(manifest).items():
-        data = place.read(name)
-        if data is None or sha256(data).hexdigest() != digest:
-            fault = "is missing" if data is None else "has changed since the run wrote it"
-            raise InputError(f"{place.address(name)} {fault}; restore it, or run the valuation again")
-        tables[name.removesuffix(".parquet")] = pq.read_table(pa.BufferReader(data)).to_pandas()
-    return Results(tables, manifest)
+    manifest = read_manifest(folder)
+    return up_to_date(Results(read_tables(folder, manifest), manifest))
+
+
+def read_tables(
+    folder: Location, manifest: Manifest, only: Container[str] | None = None
+) -> dict[str, pd.DataFrame]:
+    place, tables = Folder(folder), {}
+    for file, digest in _tables(manifest).items():
+        name = file.removesuffix(".parquet")
+        if only is None or name in only:
+            data = place.read(file)
+            if data is None or sha256(data).hexdigest() != digest:
+                fault = "is missing" if data is None else "has changed since the run wrote it"
+                raise InputError(f"{place.address(file)} {fault}; restore it, or run the valuation again")
+            tables[name] = pq.read_table(pa.BufferReader(data)).to_pandas()
+    return tables
 
 
 def read_manifest(folder: Location) -> Manifest:

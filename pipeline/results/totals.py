@@ -93,10 +93,11 @@ def summary_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
 
 
 def failed_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
-    parts = [
-        plan.policies.iloc[each.rows][["policy_id", "product"]].assign(reason=each.reason)
-        for each in gathered.failed
-    ]
+    parts = []
+    for each in gathered.failed:
+        policies = plan.policies.iloc[each.rows]
+        accounts = policies["account_value"] * policies["count"]
+        parts.append(policies[["policy_id", "product"]].assign(reason=each.reason, account_value=accounts))
     return pd.concat(parts).sort_values("policy_id", ignore_index=True)
 
 

@@ -27,7 +27,8 @@ class Contracts:
 
     def __getitem__(self, rows: Ints | Flags | slice) -> "Contracts":
         old = self.schedule
-        schedule = old._replace(first=old.first[rows], length=old.length[rows], fee_scale=old.fee_scale[rows])
+        by_policy = old._fields[old._fields.index("cohort") :]
+        schedule = old._replace(**{name: getattr(old, name)[rows] for name in by_policy})
         refinement = None if self.refinement is None else self.refinement[rows]
         return replace(self, policies=self.policies[rows], schedule=schedule, refinement=refinement)
 

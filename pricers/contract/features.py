@@ -11,8 +11,11 @@ from operator import or_
 from typing import NamedTuple, TypeVar
 
 from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
+from pricers.terms.spec import Flags
 
 Rule = TypeVar("Rule")
+Affects = Callable[[Basis, Policies], Flags]
 
 
 class Effect(Flag):
@@ -20,39 +23,51 @@ class Effect(Flag):
     SHIFTS = auto()  # it changes the account by an amount that is not a share of it
     BENDS = auto()  # what it does has a kink in the account, which a grid must smooth
     JUMPS = auto()  # or even a step
+    SETTLES = auto()  # or a step as large as the choice between two benefits
     EMPTIES = auto()  # it can leave nothing in the account
     MOVES_BASES = auto()  # by amounts that depend on the account
 
 
 class Feature(NamedTuple):
-    name: str  # for messages; `{product}` is filled in
+    name: str  # for messages; `{basis}` is filled in
     present: Callable[[Basis], object]
     due: str  # the field of `Month` that says when it acts
     effect: Effect
+    affects: Affects | None  # which policies, if not all
 
     def described(self, basis: Basis) -> str:
-        return self.name.format(product=basis.product)
+        return self.name.format(basis=basis)
 
 
 _FEATURES: list[Feature] = []  # filled as `rules` is imported, which the package's `__init__` sees to
 
 
 def feature(
-    name: str, present: Callable[[Basis], object], due: str, effect: Effect = Effect.NONE
+    name: str,
+    present: Callable[[Basis], object],
+    due: str,
+    effect: Effect = Effect.NONE,
+    affects: Affects | None = None,
 ) -> Callable[[Rule], Rule]:
     def marked(rule: Rule) -> Rule:
-        _FEATURES.append(Feature(name, present, due, effect))
+        _FEATURES.append(Feature(name, present, due, effect, affects))
         return rule
 
     return marked
 
 
-def features_of(basis: Basis) -> list[Feature]:
-    return [each for each in _FEATURES if each.present(basis)]
+def features_of(basis: Basis, policies: Policies | None = None) -> list[Feature]:
+    """Those that any of the policies has, or that any policy could have."""
+    present = [each for each in _FEATURES if each.present(basis)]
+    return [
+        each
+        for each in present
+        if policies is None or not each.affects or each.affects(basis, policies).any()
+    ]
 
 
-def effects(basis: Basis) -> Effect:
-    return reduce(or_, (each.effect for each in features_of(basis)), Effect.NONE)
+def effects(basis: Basis, policies: Policies | None = None) -> Effect:
+    return reduce(or_, (each.effect for each in features_of(basis, policies)), Effect.NONE)
 
 
 def can_empty(basis: Basis) -> bool:

@@ -1,41 +1,31 @@
 """What engines read: a contract compiled to plain numbers and a calendar of months."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pricers.kernels.jit import inlined
 from pricers.market.annuities import Annuities
+from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.spec import Floats, Ints
 
-BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE = 1, 2, 4  # bits, so that an integer is a set of bases
+BENEFIT, HIGH_WATER, DEATH_BASE, PREMIUM, BONUS = range(len(BASES))
+GROWING = len(GROWING_BASES)
 NO_INSTALMENTS, TERM, LIFETIME = range(3)
 
+BaseSet: TypeAlias = int  # a bit for each base, at its place in `BASES`
 
-class Terms(NamedTuple):
-    """What holds for every policy of a product, in every month."""
 
-    management_fee: float  # the share of the account taken in half a month
-    continuous_fee: bool
-    fee_bases: int
-    continuous_deaths: bool
-    death_pays_account: bool
-    death_needs_account: bool
-    death_bases: int
-    accumulation_bases: int
-    income_bases: int
-    guaranteed_bases: int
-    random_annuity: bool
-    random_mortality: bool
-    allowance: float
-    excess_of_account_before: bool
-    instalments: int
-    dynamic_lapse: bool
-    lapse_slope: float
-    lapse_threshold: float
-    lapse_floor: float
-    lapse_cap: float
-    lapse_bands: Floats  # the moneyness at which each starts; empty without a table
-    lapse_table: Floats  # probabilities by surrender-charge period and band
+def base_set(bases: Iterable[str]) -> BaseSet:
+    """Names that are not of a base are passed over."""
+    named = set(bases)
+    return sum(1 << place for place, base in enumerate(BASES) if base in named)
+
+
+@inlined
+def has(bases: BaseSet, base: int) -> bool:
+    return (bases >> base) & 1 != 0
 
 
 class RiderFee(NamedTuple):
@@ -45,39 +35,105 @@ class RiderFee(NamedTuple):
     on_base: float
 
 
+class Terms(NamedTuple):
+    """What holds for every policy of a product, in every month."""
+
+    rollup_on: tuple[int, ...]  # by growing base
+    caps: tuple[float, ...]  # the same; zero for none
+    reduced_bases: BaseSet  # by a withdrawal
+    pro_rata_bases: BaseSet
+    dollar_bases: BaseSet
+    spared_bases: BaseSet  # which only an excess reduces
+    guaranteed_bases: BaseSet
+
+    continuous_fee: bool
+    fee_bases: BaseSet
+    death_fee: RiderFee
+    death_fee_bases: BaseSet
+    fixed_funds: bool
+
+    continuous_deaths: bool
+    random_mortality: bool
+    death_bases: BaseSet
+    death_extras: bool  # whether death pays anything but the greatest of those and the account
+    death_pays_account: bool
+    death_needs_account: bool
+    earnings_share: float
+    earnings_cap: float  # zero for none
+
+    accumulation_bases: BaseSet
+    income_bases: BaseSet
+    random_annuity: bool
+    annuitisation: Floats  # by band: the income value over account at which it starts, and the share
+    allowance: float
+    excess_of_account_before: bool
+    withdraws_account: bool  # whether an assumed withdrawal is a share of that, and not of the allowance
+    instalments: int
+    share_of_instalment: float
+    share_when_empty: float
+
+    charged_share: float  # of what a lapse's surrender charge is on
+    charges_on_premium: bool
+    dynamic_lapse: bool
+    lapse_slope: float
+    lapse_threshold: float
+    lapse_floor: float
+    lapse_cap: float
+    lapse_extras: bool  # whether any of the rest applies
+    lapse_bands: Floats  # the moneyness at which each starts; empty without a table
+    lapse_table: Floats  # probabilities by surrender-charge period and band
+    present_value_moneyness: bool
+    while_withdrawing: float
+
+
 class Month(NamedTuple):
     """One month of one cohort. Zero means that the event is not due."""
 
     survival: float  # since deaths were last settled; over half the month if they are continuous
-    hazard_slope: float  # if they are: the rise in the monthly hazard over the month
-    accrual: float  # the factor by which the base grows within the month
-    rollup: float  # the factor for the policy year
     lapse: float
     surrender_charge: float
-    income: float  # the expected price of the income that a unit of base buys
-    instalment: float  # as a share of what it is based on
-    first_instalment: float  # the same for a holder who starts only now
-    withdrawal: float  # as a share of the allowance
-    annuity_row: int
     death_months: int  # how many months' deaths are settled
     lapse_period: int
-    ratchets: int  # a set of bases
+    accrues: BaseSet  # roll up within the month
+    rolls_up: BaseSet  # at its end
+    floats: BaseSet  # have the short rate added to their roll-up
+    ratchets: BaseSet
     anniversary: bool
-    optimal: bool  # whether the holder acts optimally by now
-    chooses: bool  # and has a choice to make in this month
-    rolls_up: bool
-    earns_bonus: bool  # rolls up after the holder's choice, if the year has had no withdrawal
-    floats: bool  # the short rate is added to the roll-up
     fee_due: bool  # in arrears
     charged: bool  # whether a rider fee is taken, in arrears or all the time
+    eventful: bool  # whether `rules.act` has anything to do
+    optimal: bool  # whether the holder acts optimally by now
+    chooses: bool  # and has a choice to make in this month
+    earns_bonus: bool  # the benefit base rolls up after that choice, if the year has had no withdrawal
+    undecided: bool  # the start of instalments is left to chance, and stops that base's roll-up
+    may_start: bool  # the month opens a year in which they may start
+    closes: bool  # the last anniversary that allows income, where that is before maturity
     renews: bool
     matures: bool
-    eventful: bool  # whether `rules.act` has anything to do
+    annuity_row: int
+    growth: Floats  # by growing base: 1 plus the roll-up, for the month if it accrues and else for the year
+    hazard_slope: float  # if deaths are continuous: the rise in the monthly hazard over the month
+    withdrawal: float  # as a share of the allowance, or of the account
+    income: float  # the expected price of the income that a unit of base buys
+    instalment: float  # the part of a year's instalments that falls due
+    locked_rate: float  # of instalments, where they are known to have started
+    offered_rate: float  # for a holder whose first instalment is now
+    start_chance: float
+    start_rate: float  # what a holder who starts then locks
+    remaining: float  # at maturity: the expected price of lifetime instalments of 1 a year
+    life_annuity: float  # for present-value moneyness: the worth of the same
+    income_worth: float  # and of the income that a unit of base buys
 
 
-_STORED_AS = {float: np.float64, int: np.int32, bool: np.bool_}
+_STORED_AS = {float: np.float64, int: np.int8, bool: np.bool_, Floats: (np.float64, GROWING)}
 MONTH_RECORD = np.dtype(
-    [(name, _STORED_AS[kind]) for name, kind in Month.__annotations__.items()], align=True
+    list(
+        (
+            {name: _STORED_AS[kind] for name, kind in Month.__annotations__.items()}
+            | {"annuity_row": np.int32}
+        ).items()
+    ),
+    align=True,
 )
 Months = np.ndarray
 
@@ -87,7 +143,9 @@ class Schedule(NamedTuple):
 
     terms: Terms
     months: Months  # records of `Month`, cohort after cohort
-    annuities: Annuities
+    annuities: Annuities  # of income
+    remaining: Annuities  # by cohort: of lifetime instalments after maturity
+    cohort: Ints  # by policy
     first: Ints  # by policy: the position of its first month
     length: Ints  # by policy: months left
     fee_scale: Floats  # by policy: the fee's basis over the base that it follows
@@ -99,13 +157,12 @@ class Schedule(NamedTuple):
 
 
 class Holdings(NamedTuple):
-    """Where each policy starts, and the fee that it pays."""
+    """Where each policy starts, and the fees that it pays."""
 
     account: Floats
-    benefit_base: Floats
-    high_water: Floats
-    premium_base: Floats
+    bases: Floats  # by policy and base
     equity_share: Floats
+    management_fee: Floats  # the share of the account taken in half a month
     fee_on_account: Floats
     fee_on_base: Floats
     weight: Floats

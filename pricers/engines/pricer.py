@@ -1,13 +1,16 @@
 """Policies bound to an engine, which every measure revalues."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.engines.choice import ENGINES, choose_engine
+from pricers.contract.ledger import EXERCISED
+from pricers.engines.choice import ENGINES, alike, choose_engine
 from pricers.engines.estimates import Estimates, Values
+from pricers.market.factors import Factors
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Flags, Floats, Ints
@@ -24,7 +27,12 @@ class Pricer:
     @staticmethod
     def of(basis: Basis, policies: Policies) -> "Pricer":
         legs = {strategy: Contracts.compile(basis.acting(strategy), policies) for strategy in _weights(basis)}
-        return Pricer(choose_engine(basis, bool(policies.in_funds.any())), basis, legs)
+        return Pricer(choose_engine(basis, policies), basis, legs)
+
+    @staticmethod
+    def each(basis: Basis, policies: Policies) -> Iterator[tuple[Ints, "Pricer"]]:
+        """For policies that may need different engines: the rows of each set, and its pricer."""
+        return ((rows, Pricer.of(basis, policies[rows])) for rows in alike(basis, policies))
 
     @property
     def policies(self) -> Policies:
@@ -75,10 +83,27 @@ class Pricer:
         return values.guarantee - self.policies.fee_ratio[:, None] * self.charges(values)
 
     def cash_flows(self) -> Floats:
+        """Present values by month and kind."""
         weights, engine = _weights(self.basis), ENGINES[self.engine]
         return np.sum(
             [weights[strategy] * engine.cash_flows(leg) for strategy, leg in self.legs.items()], axis=0
         )
+
+    def cash_flows_and_amounts(self) -> Floats:
+        """By month: the present values, then the expected amounts that they are of; each by kind.
+
+        Where rates are random the one does not give the other, and Monte Carlo finds the amounts.
+        """
+        present, basis = self.cash_flows(), self.basis
+        if basis.random_rates or basis.scenarios is not None:
+            engine = basis.engine.replace(
+                name="montecarlo", sampling=basis.engine.sampling.replace("endowment", "monthly")
+            )
+            amounts = Pricer.of(basis.replace(engine=engine, discounted=False), self.policies).cash_flows()
+        else:
+            amounts = present.copy()
+            amounts[:, :EXERCISED] /= np.exp(Factors.of(basis).log_discount[1 : len(present) + 1, None])
+        return np.stack([present, amounts], axis=1)
 
 
 def _weights(basis: Basis) -> dict[str, float]:

@@ -116,6 +116,7 @@ _define(_binary(lambda b, x, y: b.fcmp_ordered(">=", x, y), _MASK), operator.ge)
 _define(_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), _MASK), operator.lt)
 _define(_binary(lambda b, x, y: b.fcmp_ordered("<=", x, y), _MASK), operator.le)
 _define(_binary(lambda b, x, y: b.and_(x, y), _MASK), operator.and_)
+_define(_binary(lambda b, x, y: b.or_(x, y), _MASK), operator.or_)
 
 # Both give their second argument where the first is NaN.
 larger = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

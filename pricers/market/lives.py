@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from pricers.terms.basis import Basis
 from pricers.terms.mortality import (
     Gompertz,
     Improvement,
@@ -14,7 +15,7 @@ from pricers.terms.mortality import (
     Mortality,
     TableMortality,
 )
-from pricers.terms.policies import distinct
+from pricers.terms.policies import SINGLE_LIFE, Policies, distinct
 from pricers.terms.spec import OLDEST_AGE, Flags, Floats, Ints, decayed_time, interpolate
 
 STEPS = 24  # a year: half months, so that a month's hazard also has a slope
@@ -57,6 +58,53 @@ class Lives:
     def survival(self, policy: Ints, start: Ints, end: Ints) -> Floats:
         """From the end of one policy month to the end of another."""
         return np.exp(self.hazard(policy, 2 * start) - self.hazard(policy, 2 * end))
+
+
+@dataclass(frozen=True)
+class Cover:
+    """How long each contract lasts: to the holder's death, or under a lifetime guarantee to the second death."""
+
+    policies: Policies
+    holder: Lives
+    second: Lives | None
+
+    @staticmethod
+    def of(basis: Basis, policies: Policies) -> "Cover":
+        holder, second = both_lives(basis.mortality, policies, basis.valuation_date)
+        return Cover(policies, holder, second if basis.product.instalments == "lifetime" else None)
+
+    def survival(self, policy: Ints, start: Ints, end: Ints) -> Floats:
+        """Both lives are known to be alive today, and nothing is learnt of either later."""
+        alone, second = self.holder.survival(policy, start, end), self.second
+        if second is None:
+            return alone
+
+        def either_alive(until: Ints) -> Floats:
+            today = np.minimum(self.policies.duration[policy], until)
+            one, other = (each.survival(policy, today, until) for each in (self.holder, second))
+            return one + other - one * other
+
+        jointly = either_alive(end) / np.maximum(either_alive(start), 1e-300)
+        return np.where(self.policies.joint_issue_age[policy] != SINGLE_LIFE, jointly, alone)
+
+    def yearly_annuities(self, interest: float) -> Floats:
+        """By policy and anniversary from issue: the price of 1 a year in arrears, to age 120."""
+        policy = np.arange(len(self.policies))[:, None]
+        steps = self.survival(policy, 12 * _YEARS, 12 * _YEARS + 12) / (1 + interest)
+        steps[self.policies.issue_age[:, None] + _YEARS >= OLDEST_AGE] = 0.0
+        prices = np.zeros_like(steps)
+        for year in reversed(_YEARS[:-1]):
+            prices[:, year] = steps[:, year] * (1 + prices[:, year + 1])
+        return prices
+
+
+def both_lives(mortality: Mortality, policies: Policies, today: date | None) -> tuple[Lives, Lives | None]:
+    """The holders, and the second lives if any policy has one."""
+    holder = Lives.of(mortality, policies.issue_age, policies.female, policies.duration, today)
+    if not (joint := policies.joint_issue_age != SINGLE_LIFE).any():
+        return holder, None
+    ages = policies.joint_issue_age * joint
+    return holder, Lives.of(mortality, ages, policies.joint_female, policies.duration, today)
 
 
 def _hazard_steps(mortality: Mortality, age: Ints, female: Flags, issue_year: Ints, duration: Ints) -> Floats:

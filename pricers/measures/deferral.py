@@ -11,11 +11,12 @@ from pricers.engines.estimates import error, value
 from pricers.engines.pricer import Pricer
 from pricers.market.annuities import IncomeDates
 from pricers.market.factors import Factors
-from pricers.measures.illustration import illustrate
+from pricers.measures.illustration import Year, illustrate
 from pricers.terms.basis import Basis
 from pricers.terms.market import Flat
 from pricers.terms.policies import Policies
-from pricers.terms.product import BASES, Income
+from pricers.terms.product import Income
+from pricers.terms.spec import Floats
 
 LOWEST_RATE, HIGHEST_RATE = -0.5, 1.0
 
@@ -49,7 +50,7 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
         float(at_maturity.account[0]),
         _income_value(basis, income, at_maturity, int(policy.duration[0])),
     )
-    if set(product.ratcheting_bases) & set(income.bases):
+    if set(basis.ratcheting_bases) & set(income.bases):
         rate, decision = (
             None,
             "There is no critical rate, because a base that ratchets is not known in advance.",
@@ -71,6 +72,10 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
     return Deferral(rate, worth, uncertainty, account, income_value, decision)
 
 
+def _bases(year: Year) -> dict[str, Floats]:
+    return {base: np.array([amount]) for base, amount in year.bases.items()}
+
+
 def _with_income(basis: Basis, income: Income) -> Basis:
     return basis.replace(product=basis.product.replace(income=income))
 
@@ -83,7 +88,7 @@ def _expected_at_maturity(basis: Basis, income: Income, later: Policies) -> Poli
     anniversaries = np.arange(months, 0, -12)[::-1]
     year = illustrate(staying, later, np.expm1(-np.diff(curve[anniversaries], prepend=0)).tolist())[-1]
     account = flows[ACCOUNT] / flows[IN_FORCE] / np.exp(curve[months])
-    bases = {base: np.array([getattr(year, base)]) for base in BASES}
+    bases = _bases(year)
     return later.replace(duration=later.term - 12, account=np.array([account]), **bases)
 
 
@@ -101,9 +106,7 @@ def _critical_rate(basis: Basis, income: Income, policy: Policies) -> float | No
 
     def account_less_income(rate: float) -> float:
         year = illustrate(running_on, policy, [rate])[0]
-        then = policy.replace(
-            duration=policy.term, **{base: np.array([getattr(year, base)]) for base in BASES}
-        )
+        then = policy.replace(duration=policy.term, **_bases(year))
         flat = basis.market.replace(rates=Flat.model_construct(rate=float(np.log1p(rate))))
         return year.account_value - _income_value(basis.replace(market=flat), income, then)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import SIZE, Estimates, Values, value
+from pricers.engines.estimates import SIZE, Estimates, Values, exact, value
 from pricers.engines.pricer import Pricer
 from pricers.terms.spec import Floats
 
@@ -17,6 +17,7 @@ HIGHEST_FEE = 0.25
 SOLVED = "solved"
 TOO_DEAR = "no fee up to 25% pays for the guarantee"
 NO_ACCOUNT = "an empty account pays no fee"
+PAID_FOR = "the death benefit's own fee more than pays for the guarantees"
 _SEARCHING = "searching"
 
 _USUAL_FEE, _HIGHEST_START = 0.005, 0.025
@@ -119,10 +120,17 @@ def fair_fees(pricer: Pricer, known: Values) -> FairFees:
     # The last step is taken without a valuation, and leaves an error far smaller than itself.
     last_step = 2e-5 if pricer.engine == "analytic" else 2e-4
     result = FairFees(np.full((len(fee), SIZE), np.nan), np.full(len(fee), SOLVED, dtype=object))
-    rows, search = np.arange(len(fee)), _Search(len(fee), last_step)
+    rows, search, held = np.arange(len(fee)), _Search(len(fee), last_step), np.zeros((len(fee), 1))
+    paid_for = np.zeros(len(fee), dtype=bool)
+    if (
+        pricer.basis.product.death.fee.rate
+    ):  # it comes off both sides, which leaves a fee to find as for any rider
+        free = pricer.holding(rider_fee=0 * own).values()
+        held, paid_for = exact(value(free.fees)), value(free.fees) > value(free.guarantee)
     while True:
         with np.errstate(all="ignore"):  # an empty account and a worthless guarantee give infinities
-            estimate, status, fee = search.step(fee, guarantee, fees)
+            estimate, status, fee = search.step(fee, guarantee - held[rows], fees - held[rows])
+        status = np.where(paid_for[rows], PAID_FOR, status)
         result.fee[rows[status == SOLVED]] = estimate[status == SOLVED]
         result.status[rows] = status
         if not (going := status == _SEARCHING).any():

@@ -30,7 +30,7 @@ def _bumps(pricer: Pricer, halvings: int) -> tuple[float, Bump, Bump]:
         return 1e-3 / 2**halvings, Bump(1e-6), Bump(1e-6)
     if pricer.engine == "montecarlo":
         return 1e-2 / 2 ** min(halvings, 2), Bump(5e-4), Bump(1e-4)
-    stride = (2 if has_jumps(pricer.basis) else 1) / 2**halvings
+    stride = (2 if has_jumps(pricer.basis, pricer.policies) else 1) / 2**halvings
     volatility = Bump(5e-3 * stride, both_ways=True) if pricer.basis.optimal else Bump(1e-4)
     return 1e-2 * stride, volatility, Bump(1e-3 * stride, both_ways=True)
 

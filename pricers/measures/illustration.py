@@ -8,14 +8,15 @@ import numpy as np
 from pricers.contract import rules
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import KINDS, PAID, RIDER
-from pricers.contract.rules import Bases, State, World
-from pricers.contract.schedule import TERM, Holdings, Months, RiderFee, Schedule
+from pricers.contract.rules import Charges, Prices, World
+from pricers.contract.rules.state import ALLOWANCE, DRAW
+from pricers.contract.schedule import BENEFIT, TERM, Holdings, Months, RiderFee, Schedule
 from pricers.kernels.jit import kernel
-from pricers.kernels.lanes import WIDTH, aligned_zeros, larger, smaller, spread, store
+from pricers.kernels.lanes import WIDTH, aligned_zeros, larger, load, smaller, spread, store
 from pricers.market.factors import Factors
+from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
-from pricers.terms.product import BASES
 from pricers.terms.spec import Floats
 
 
@@ -24,9 +25,7 @@ class Year(NamedTuple):
 
     year: int
     account_value: float
-    benefit_base: float
-    high_water: float
-    premium_base: float
+    bases: dict[str, float]
     rider_fee: float  # taken during the year
     paid: float  # to the holder during the year
     in_force: bool
@@ -35,26 +34,34 @@ class Year(NamedTuple):
 @kernel
 def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, ledgers: Floats) -> None:
     """`path` holds growth, short rate and withdrawal by month. Nobody dies, and nothing is discounted."""
-    terms, fee = schedule.terms, RiderFee(start.fee_on_account[0], start.fee_on_base[0])
-    bases = Bases(spread(start.benefit_base[0]), spread(start.high_water[0]), spread(start.premium_base[0]))
-    state = State(spread(start.account[0]), bases, spread(1.0))
+    terms, one = schedule.terms, spread(1.0)
+    charges = Charges(start.management_fee[0], RiderFee(start.fee_on_account[0], start.fee_on_base[0]))
+    state = rules.state_of(start, 0, rules.blank_rows(one), one)
+    store(state.rows[DRAW], 0.5)
     for m in range(len(path)):
-        month, ledger = schedule.months[m], ledgers[m]
-        world = World(spread(1.0), spread(path[m, 1]), spread(1.0))
-        state = rules.grow_account(rules.open_month(terms, fee, state, world, ledger), spread(path[m, 0]))
-        state, allowance = rules.close_month(terms, month, fee, state, world, ledger)
+        month, ledger, world = schedule.months[m], ledgers[m], World(one, spread(path[m, 1]), one)
+        state = rules.open_month(terms, charges, state, world, ledger)
+        if month.may_start:
+            rules.start_instalments(month, state)
+        state = rules.close_month(
+            terms, month, charges, rules.grow_account(state, spread(path[m, 0])), world, ledger
+        )
         if path[m, 2] > 0 and not month.matures:
+            allowance, most = load(state.rows[ALLOWANCE]), state.account
             if month.instalment:
-                allowance = rules.instalment(terms, state, spread(month.instalment))
-            most = larger(state.account, allowance) if month.instalment else state.account
-            amount = smaller(path[m, 2], state.bases.benefit if terms.instalments == TERM else most)
+                allowance = rules.instalment(terms, month, state, rules.locked_rate(month, state), 1.0)
+                most = larger(most, allowance)
+            amount = smaller(path[m, 2], load(state.rows[BENEFIT]) if terms.instalments == TERM else most)
             state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
             state = rules.end_month(terms, month, state, world, ledger)
         else:
-            state = rules.act(terms, month, state, allowance, spread(month.income), world, ledger)
-        account, (benefit, high_water, premium), in_force = state
-        for row, amounts in enumerate((account, benefit, high_water, premium, in_force)):
-            store(states[m, row], amounts)
+            state = rules.act(
+                terms, month, state, Prices(spread(month.income), spread(month.remaining)), world, ledger
+            )
+        store(states[m, 0], state.in_force)
+        store(states[m, 1], state.account)
+        for base in range(len(BASES)):
+            store(states[m, 2 + base], load(state.rows[base]))
 
 
 def _replace_withdrawals(year: Months, amount: float, instalments: str) -> None:
@@ -64,10 +71,12 @@ def _replace_withdrawals(year: Months, amount: float, instalments: str) -> None:
     allowance = year["instalment"].sum()
     year["withdrawal"] = year["instalment"] = 0.0
     year["instalment"][-1] = allowance if amount else 0.0
+    year["start_chance"], year["undecided"] = float(amount > 0), False
     if instalments == "lifetime" and amount:
-        year["rolls_up"], year["accrual"] = False, 1.0
-    elif instalments == "lifetime":
-        year["rolls_up"] |= year["earns_bonus"]
+        year["rolls_up"] &= ~(1 << BENEFIT)
+        year["accrues"] &= ~(1 << BENEFIT)
+    elif instalments == "lifetime" and not (year["accrues"][-1] >> BENEFIT) & 1:
+        year["rolls_up"] |= year["earns_bonus"] << BENEFIT
 
 
 def illustrate(
@@ -75,10 +84,11 @@ def illustrate(
 ) -> list[Year]:
     """Each return, before fees, is earned evenly up to the next anniversary; each withdrawal is taken there.
 
-    Years past the end of the withdrawals follow the assumed ones.
+    Years past the end of the withdrawals follow the assumed ones. A start that is left to chance is the median one.
     """
     every_base = basis.product.death.replace(pays=("account", *BASES))
     basis = basis.without_lapses().replace(product=basis.product.replace(death=every_base))
+    basis = basis.replace(behaviour=basis.behaviour.replace(annuitisation=None))
     contracts, duration = Contracts.compile(basis, policy), int(policy.duration[0])
     anniversaries = 12 * (duration // 12 + 1 + np.arange(len(returns))) - duration
     ends = np.unique(np.minimum(anniversaries, contracts.schedule.length[0]))
@@ -90,17 +100,21 @@ def illustrate(
     path[taken, 2] = withdrawals[: len(taken)]
     for end, length, amount in zip(ends, lengths, withdrawals, strict=False):
         _replace_withdrawals(contracts.schedule.months[end - length : end], amount, basis.product.instalments)
-    states, ledgers = aligned_zeros(len(path), 5, WIDTH), aligned_zeros(len(path), len(KINDS), WIDTH)
+    states, ledgers = (
+        aligned_zeros(len(path), 2 + len(BASES), WIDTH),
+        aligned_zeros(len(path), len(KINDS), WIDTH),
+    )
     _follow(contracts.schedule, contracts.start(), path, states, ledgers)
 
     years: list[Year] = []
     for end, length in zip(ends, lengths, strict=True):
-        (*amounts, in_force), flows = (
+        (in_force, account, *bases), flows = (
             states[end - 1, :, 0].tolist(),
             ledgers[end - length : end, :, 0].sum(axis=0),
         )
+        named: dict[str, float] = dict(zip(BASES, bases, strict=True))
         years.append(
-            Year._make([duration // 12 + 1 + len(years), *amounts, flows[RIDER], flows[PAID], in_force > 0])
+            Year(duration // 12 + 1 + len(years), account, named, flows[RIDER], flows[PAID], in_force > 0)
         )
         if not in_force:
             break

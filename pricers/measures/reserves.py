@@ -10,6 +10,7 @@ from pricers.engines.estimates import Estimates, value
 from pricers.engines.pricer import Pricer
 from pricers.measures.fair_fee import fair_fees
 from pricers.measures.greeks import greeks
+from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
@@ -32,11 +33,11 @@ class Request:
 class Measured(NamedTuple):
     estimates: dict[str, Estimates]
     fair_fee_status: np.ndarray | None
-    cash_flows: Floats | None  # present values by month and kind
+    cash_flows: Floats | None  # by month: present values and amounts, by kind
 
 
 def measure(basis: Basis, policies: Policies, request: Request) -> Measured:
-    """The policies are all in funds, or none is."""
+    """The policies are `alike`."""
     pricer = Pricer.of(basis, policies)
     by_strategy = pricer.by_strategy()
     values, pricer = pricer.blend(by_strategy), pricer.for_revaluing(by_strategy)
@@ -70,20 +71,17 @@ def measure(basis: Basis, policies: Policies, request: Request) -> Measured:
     scaled = {
         name: each if name in RATIOS else each * policies.count[:, None] for name, each in found.items()
     }
-    return Measured(scaled, status, pricer.cash_flows() if request.cash_flows else None)
+    return Measured(scaled, status, pricer.cash_flows_and_amounts() if request.cash_flows else None)
 
 
 def fee_ratio_at_issue(basis: Basis, policies: Policies) -> Floats:
     """The share of its fees that each contract's guarantees needed when it was new, at most 1."""
-    premium = np.ones(len(policies))
+    ratios, nothing = np.ones(len(policies)), 0 * policies.duration
     new = policies.replace(
-        duration=0 * policies.duration,
-        account=premium,
-        benefit_base=premium,
-        high_water=premium,
-        premium_base=premium,
+        duration=nothing, withdrawal_rate=nothing, **dict.fromkeys(("account", *BASES), ratios.copy())
     )
-    pricer = Pricer.of(basis, new)
-    values = pricer.values()
-    benefits, fees = np.maximum(value(values.guarantee), 0), value(pricer.charges(values))
-    return np.divide(benefits, fees, out=np.ones(len(policies)), where=fees > benefits)
+    for rows, pricer in Pricer.each(basis, new):
+        values = pricer.values()
+        benefits, fees = np.maximum(value(values.guarantee), 0), value(pricer.charges(values))
+        ratios[rows] = np.divide(benefits, fees, out=ratios[rows], where=fees > benefits)
+    return ratios

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import ACCOUNT, CLAIMS, IN_FORCE, KINDS, MANAGEMENT, RIDER, SURRENDER
-from pricers.engines.montecarlo.engine import horizon, path_count, post_paths
+from pricers.engines.montecarlo.engine import horizon, path_count, post_every_start
 from pricers.engines.montecarlo.scenarios import DISCOUNT, scenario_slabs
 from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.terms.basis import Basis
@@ -50,7 +50,7 @@ def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
     outgo, in_force = [], []
     for scenarios in scenario_slabs(basis, span):
         ledger = aligned_zeros(1, len(scenarios.market), 12 * years, len(KINDS), WIDTH)
-        post_paths(contracts, scenarios, ledger, by_count=True)
+        post_every_start(contracts, scenarios, ledger)
         flows = ledger[0].transpose(2, 1, 0, 3).reshape(len(KINDS), 12 * years, -1)
         discount = scenarios.market[:, :months, DISCOUNT].transpose(1, 0, 2).reshape(months, -1)
         net = flows[CLAIMS].sum(axis=0) - flows[RIDER] - flows[SURRENDER]
@@ -63,7 +63,9 @@ def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
         outgo.append(net.reshape(years, 12, -1).sum(axis=1))
         in_force.append(flows[ACCOUNT, 11::12])
 
-    surrender_value = accounts @ (1 - product.surrender_charge(policies.duration // 12 + 1))
+    surrender_value = policies.count @ product.surrender_value(
+        policies.duration // 12 + 1, policies.account, policies.premium_base
+    )
     tables = (np.hstack(table)[:, : path_count(basis)] for table in (outgo, in_force))
     return Projection(float(accounts.sum()), float(surrender_value), *tables)
 

@@ -6,10 +6,11 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Any, Self
 
+from pricers.terms.bases import GROWING_BASES, Base, GrowingBase
 from pricers.terms.behaviour import Behaviour, Lapse
 from pricers.terms.market import HullWhite, Market, Vasicek
 from pricers.terms.mortality import MeanReverting, Mortality, NoMortality
-from pricers.terms.product import Base, FloatingRollup, Product
+from pricers.terms.product import Product
 from pricers.terms.settings import Engine, RiskPremia
 from pricers.terms.spec import Floats
 
@@ -50,6 +51,7 @@ class Basis:
     credit_spread: float = 0.0  # raises the discount rate, but not the account's growth
     premia: RiskPremia | None = None  # projects in the real world, for the tail reserve
     optimal_from_year: int = 0  # before this anniversary an optimal holder behaves as assumed
+    discounted: bool = True  # if not, Monte Carlo's ledger holds the amounts themselves
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -68,20 +70,33 @@ class Basis:
 
     @property
     def withdraws(self) -> bool:
-        """Whether holders are assumed to use an allowance."""
-        return bool(self.product.withdrawals.allowance and self.behaviour.withdrawals.share_of_allowance)
+        """Whether holders are assumed to withdraw, other than by a guarantee's instalments."""
+        assumed, allowance = self.behaviour.withdrawals, self.product.withdrawals.allowance
+        some = assumed.share_of_account or (allowance and assumed.share_of_allowance)
+        return bool(some) and self.product.instalments == "none"
 
     @property
+    def starts_by_chance(self) -> bool:
+        """Whether a holder whose policy does not say when lifetime instalments start has yet to start."""
+        return self.product.instalments == "lifetime" and self.behaviour.withdrawals.start is not None
+
+    @cached_property
     def followed_bases(self) -> tuple[Base, ...]:
         return self.product.followed_bases(withdrawing=self.withdraws or self.optimal)
 
     @property
+    def growing_bases(self) -> dict[Base, GrowingBase]:
+        """Those of them that may roll up or ratchet, with their terms."""
+        return {base: getattr(self.product, base) for base in GROWING_BASES if base in self.followed_bases}
+
+    @property
+    def ratcheting_bases(self) -> tuple[Base, ...]:
+        return tuple(base for base, terms in self.growing_bases.items() if terms.months_between_ratchets)
+
+    @property
     def floats(self) -> bool:
-        """Whether a base that matters rolls up over the short rate."""
-        return (
-            isinstance(self.product.benefit_base.rollup, FloatingRollup)
-            and "benefit_base" in self.followed_bases
-        )
+        """Whether a base rolls up over the short rate."""
+        return any(terms.floats for terms in self.growing_bases.values())
 
     @property
     def rate_process(self) -> tuple[float, float]:

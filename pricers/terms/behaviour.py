@@ -6,9 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pricers.terms.spec import ByYear, Number, Share, Spec, Years
-
-Multiple = Annotated[Number, Field(ge=0, le=20)]
+from pricers.terms.spec import ByAge, ByYear, Multiple, Rate, Share, Spec, Years
 
 
 class DynamicLapse(Spec):
@@ -55,6 +53,11 @@ class LapseTable(Spec):
         return {"during": self.during, "first_year_after": self.first_year_after, "later": self.later}
 
 
+class PresentValue(Spec):
+    discount: Rate
+    """The effective rate at which a living benefit's payments are discounted."""
+
+
 class Lapse(Spec):
     rates: ByYear[Share] = (0.0,)
     """A year, by policy year; the last one repeats."""
@@ -64,6 +67,10 @@ class Lapse(Spec):
     """Damps lapses when the guarantee is in the money."""
     table: LapseTable | None = None
     """In place of `rates` and `dynamic`."""
+    moneyness: PresentValue | None = None
+    """Makes `dynamic` and `table` read a lifetime or income guarantee's present value, not its base."""
+    while_withdrawing: Multiple = 1.0
+    """Multiplies each lapse probability from the opening of the year in which instalments start."""
 
     @model_validator(mode="after")
     def _table_stands_alone(self) -> Self:
@@ -86,8 +93,14 @@ class Lapse(Spec):
 class AssumedWithdrawals(Spec):
     share_of_allowance: Multiple = 0.0
     """What is taken at each anniversary; above 1 there is an excess."""
+    share_of_account: Share | ByAge[Share] = 0.0
+    """In place of `share_of_allowance`: one share, or a table by age at the anniversary."""
     from_year: Years = 1
-    """The first anniversary with a withdrawal."""
+    """The first anniversary with either of those."""
+    start: Share | ByAge[Share] | None = None
+    """Under a lifetime guarantee: the yearly chance of starting instalments, or a table of that by age."""
+    share_of_instalment: Share = 1.0
+    """Under a lifetime guarantee: what is taken of each while the account lasts."""
 
 
 class Behaviour(Spec):
@@ -98,7 +111,9 @@ class Behaviour(Spec):
     lapse: Lapse = Lapse()
     """Full surrenders."""
     withdrawals: AssumedWithdrawals = AssumedWithdrawals()
-    """Use of the allowance."""
+    """Use of the allowance, or of a lifetime guarantee."""
+    annuitisation: Annotated[dict[Multiple, Share], Field(min_length=1)] | None = None
+    """The share who take income at an anniversary, by income value over account, from each key up."""
 
     @property
     def optimal_weight(self) -> float:

@@ -130,16 +130,24 @@ class Index(Spec):
 
 
 class Fund(Spec):
-    mix: dict[str, Share]
+    mix: dict[str, Share] = Field(default_factory=dict)
     """Weights by index, restored every month; they add up to 1."""
+    credited_rate: Rate | None = None
+    """In place of `mix`: a fixed account, which grows at this effective rate and bears no management fee."""
     fee: Fee = 0.0
     """Continuous, on the fund."""
 
     @model_validator(mode="after")
     def _fully_invested(self) -> Self:
-        if abs(sum(self.mix.values()) - 1) > 1e-9:
+        if bool(self.mix) == self.is_fixed:
+            raise ValueError("give either mix, such as mix: {equity: 1}, or credited_rate")
+        if self.mix and abs(sum(self.mix.values()) - 1) > 1e-9:
             raise ValueError(f"the mix adds up to {sum(self.mix.values()):g}; expected 1")
         return self
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.credited_rate is not None
 
 
 class Market(Spec):

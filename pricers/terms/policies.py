@@ -23,12 +23,17 @@ class Policies:
     account: Floats
     benefit_base: Floats
     high_water: Floats
+    death_base: Floats
     premium_base: Floats
+    bonus_base: Floats
     equity_share: Floats
     in_funds: Flags  # whether the account is in funds, not in equity and cash
     fund_shares: Floats  # by policy and fund, adding up to 1
+    management_fee: Floats
     rider_fee: Floats
     rollup: Floats  # NaN where the product's holds
+    withdrawal_rate: Floats  # of lifetime instalments that have started; otherwise zero
+    start_year: Ints  # of instalments; zero where the product or chance decides
     fee_ratio: Floats
     count: Floats
 

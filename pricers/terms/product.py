@@ -5,11 +5,20 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from pricers.terms.bases import (
+    BASES,
+    GROWING_BASES,
+    Base,
+    GrowingBase,
+    GuaranteedBase,
+    HighWater,
+    PremiumBase,
+    PremiumMultiple,
+)
 from pricers.terms.spec import (
     LONGEST_TERM,
     Age,
     ByAge,
-    ByYear,
     Fee,
     Floats,
     Ints,
@@ -17,16 +26,14 @@ from pricers.terms.spec import (
     Rate,
     Share,
     Spec,
-    Whole,
     Years,
+    YearsOrZero,
     by_policy_year,
+    in_steps,
+    interpolate,
 )
 
-Base = Literal["benefit_base", "high_water", "premium_base"]
-BASES: tuple[Base, ...] = ("benefit_base", "high_water", "premium_base")
 MONTHS_BETWEEN = {"monthly": 1, "quarterly": 3, "annual": 12, "anniversary": 12}
-
-YearsOrZero = Annotated[Whole, Field(ge=0, le=LONGEST_TERM)]
 
 
 class Fees(Spec):
@@ -36,48 +43,42 @@ class Fees(Spec):
     """The part of the management fee that the insurer keeps and sets against claims."""
     rider: Fee = 0.0
     """The guarantee's fee a year."""
-    basis: Literal["account", "benefit_base", "income_value", "premium_base", "greater_of"] = "account"
+    basis: Literal["account", GuaranteedBase, "income_value", "greater_of"] = "account"
     """What the rider fee is charged on; `greater_of` is the greater of account and benefit base."""
     timing: Literal["continuous", "monthly", "quarterly", "annual"] = "continuous"
     """When the rider fee is taken, in arrears."""
 
-
-class FloatingRollup(Spec):
-    spread: Rate
-    """Added to the short rate of the month that ends at the anniversary."""
-
-
-class BenefitBase(Spec):
-    rollup: Rate | ByYear[Rate] | FloatingRollup = 0.0
-    """Effective a year: one rate, a list by policy year whose last entry repeats, or `{spread: x}`."""
-    accrual: Literal["annual", "continuous"] = "annual"
-    """Whether the roll-up is credited at anniversaries or all the time."""
-    ratchet_years: YearsOrZero = 0
-    """The base rises to the account every so many anniversaries; 0 is never."""
-    stop_age: OrNone[Age] = None
-    """The last age at which the base rolls up or ratchets."""
-
-    @model_validator(mode="after")
-    def _floating_is_annual(self) -> Self:
-        if isinstance(self.rollup, FloatingRollup) and self.accrual == "continuous":
-            raise ValueError("a roll-up over the short rate is credited yearly; set accrual: annual")
-        return self
+    @property
+    def base(self) -> str:
+        """The base that the rider fee follows, or `account`."""
+        return "benefit_base" if self.basis in ("income_value", "greater_of") else self.basis
 
 
-class HighWater(Spec):
-    ratchet_years: YearsOrZero = 1
-    """The high-water mark rises to the account every so many anniversaries; 0 is never."""
-    stop_age: OrNone[Age] = None
-    """The last age at which it ratchets."""
+class DeathFee(Spec):
+    rate: Fee = 0.0
+    """A year."""
+    basis: Literal["account", Base] = "account"
+    """What it is charged on."""
+
+
+class Earnings(Spec):
+    share: Share = 0.0
+    """Of the account's gain over the premium base."""
+    cap: OrNone[PremiumMultiple] = None
+    """The gain counts up to so many times the premium base."""
 
 
 class Death(Spec):
-    pays: tuple[Literal["account", "benefit_base", "high_water", "premium_base"], ...] = ("account",)
+    pays: tuple[Literal["account", GuaranteedBase], ...] = ("account",)
     """Death pays the greatest of these; an empty list pays nothing."""
     timing: Literal["monthly", "continuous", "annual"] = "monthly"
     """When deaths are settled."""
     ends_when_empty: bool = False
     """Whether death cover ends once the account is empty."""
+    fee: DeathFee = DeathFee()
+    """A second rider fee, taken just after the first."""
+    earnings: Earnings = Earnings()
+    """An earnings enhancement, paid on top."""
 
 
 class Renewal(Spec):
@@ -98,7 +99,7 @@ class Renewal(Spec):
 
 
 class Accumulation(Spec):
-    bases: tuple[Base, ...] = ()
+    bases: tuple[GuaranteedBase, ...] = ()
     """Maturity pays at least the greatest of these."""
     renewal: Renewal | None = None
     """Makes the guarantee renew."""
@@ -124,7 +125,7 @@ class Income(Spec):
     """Yearly income for each unit of base, or a table of that by age."""
     guaranteed_interest: Rate | None = None
     """In place of `rate`: one over the annuity at this effective rate, on unadjusted mortality."""
-    bases: Annotated[tuple[Base, ...], Field(min_length=1)] = ("benefit_base",)
+    bases: Annotated[tuple[GuaranteedBase, ...], Field(min_length=1)] = ("benefit_base",)
     """Income is bought with the greatest of these."""
     annuity: Annuity = Annuity()
     """What the income is."""
@@ -156,12 +157,26 @@ class WithdrawalGuarantee(Spec):
     """When instalments are paid, in arrears."""
     first_year: Years = 1
     """The first policy year with instalments."""
+    steps: bool = False
+    """Whether a rate by age holds from its age to the next, and is not linear between them."""
+    share_when_empty: Share = 1.0
+    """Scales the instalments that fall due on an empty account."""
 
     @model_validator(mode="after")
     def _table_is_for_life(self) -> Self:
         if self.kind == "term" and isinstance(self.rate, dict):
             raise ValueError("a rate by age needs kind: lifetime; a term guarantee has one rate")
         return self
+
+    def rate_at(self, age: Floats) -> Floats:
+        return (in_steps if self.steps else interpolate)(self.rate, age)
+
+
+class Surrender(Spec):
+    basis: Literal["account", "premium_base"] = "account"
+    """What a lapse's surrender charge is a share of. It takes at most the account."""
+    free_share: Share = 0.0
+    """The share of that which bears no charge."""
 
 
 class Product(Spec):
@@ -171,10 +186,14 @@ class Product(Spec):
     """In place of `term_years`."""
     fees: Fees = Fees()
     """What the account is charged."""
-    benefit_base: BenefitBase = BenefitBase()
+    benefit_base: GrowingBase = GrowingBase()
     """How the benefit base grows."""
     high_water: HighWater = HighWater()
     """How the high-water mark grows."""
+    death_base: GrowingBase = GrowingBase()
+    """How the death base grows; it lets a death benefit roll up beside a withdrawal guarantee."""
+    premium_base: PremiumBase = PremiumBase()
+    """How the premium base is reduced."""
     death: Death = Death()
     """The death benefit (GMDB)."""
     accumulation: Accumulation = Accumulation()
@@ -187,6 +206,8 @@ class Product(Spec):
     """The withdrawal guarantee (GMWB or GLWB)."""
     surrender_charges: tuple[Share, ...] = ()
     """By policy year; zero after the list ends."""
+    surrender: Surrender = Surrender()
+    """How those charges apply to a lapse."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -209,24 +230,28 @@ class Product(Spec):
         return tuple(base for base in BASES if base in read)
 
     def followed_bases(self, withdrawing: bool = True) -> tuple[Base, ...]:
-        """The bases that a valuation must follow: those of the benefits, the fee and any withdrawals."""
-        read = set(self.guaranteed_bases)
-        if self.fees.basis != "account":
-            read.add("premium_base" if self.fees.basis == "premium_base" else "benefit_base")
+        """The bases that a valuation must follow: those of the benefits, the charges and any withdrawals."""
+        read = {*self.guaranteed_bases, self.fees.base}
+        if self.death.fee.rate:
+            read.add(self.death.fee.basis)
         if withdrawing and self.withdrawals.allowance:
             read.add("benefit_base")
-        if self.instalments == "term":
+        if self.instalments == "term" or self.death.earnings.share or self.charges_on_premium:
             read.add("premium_base")
+        read |= {other for base in GROWING_BASES if base in read for other in getattr(self, base).reads}
         return tuple(base for base in BASES if base in read)
 
     @property
-    def ratcheting_bases(self) -> tuple[Base, ...]:
-        years = {"benefit_base": self.benefit_base.ratchet_years, "high_water": self.high_water.ratchet_years}
-        return tuple(base for base in self.followed_bases() if years.get(base))
+    def charges_on_premium(self) -> bool:
+        return self.surrender.basis == "premium_base" and any(self.surrender_charges)
 
     @property
     def instalments(self) -> Literal["term", "lifetime", "none"]:
         return self.withdrawal_guarantee.kind if self.withdrawal_guarantee else "none"
+
+    def governing_age(self, issue_age: Floats, joint_issue_age: Floats) -> Floats:
+        """Under a lifetime guarantee every age is the younger life's. A single life's second age is NaN."""
+        return np.fmin(issue_age, joint_issue_age) if self.instalments == "lifetime" else issue_age
 
     def term_months(self, issue_age: Ints) -> Ints:
         """Months from issue to maturity, or to the first renewal."""
@@ -248,3 +273,7 @@ class Product(Spec):
 
     def surrender_charge(self, policy_year: Ints) -> Floats:
         return by_policy_year((*self.surrender_charges, 0.0), policy_year)
+
+    def surrender_value(self, policy_year: Ints, account: Floats, premium: Floats) -> Floats:
+        charge = self.surrender_charge(policy_year) * (1 - self.surrender.free_share)
+        return np.maximum(account - charge * (premium if self.charges_on_premium else account), 0)

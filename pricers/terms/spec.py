@@ -38,6 +38,8 @@ Correlation = Annotated[Number, Field(ge=-1, le=1)]
 Speed = Annotated[Number, Field(ge=0, le=20)]
 Age = Annotated[Whole, Field(ge=0, le=OLDEST_AGE)]
 Years = Annotated[Whole, Field(ge=1, le=LONGEST_TERM)]
+YearsOrZero = Annotated[Whole, Field(ge=0, le=LONGEST_TERM)]
+Multiple = Annotated[Number, Field(ge=0, le=20)]
 Tenor = Annotated[Number, Field(gt=0, le=200)]
 
 T = TypeVar("T")
@@ -72,6 +74,12 @@ def interpolate(table: float | Mapping[float, float], at: ArrayLike) -> Floats:
     """A constant, or a table read linearly between its points and flat beyond them."""
     points = sorted(table.items()) if isinstance(table, Mapping) else [(0.0, table)]
     return np.interp(np.asarray(at, dtype=float), [x for x, _ in points], [y for _, y in points])
+
+
+def in_steps(table: float | Mapping[float, float], at: ArrayLike) -> Floats:
+    """A constant, or a table whose entries each hold up to the next, and whose first holds below."""
+    points, values = np.transpose(sorted(table.items()) if isinstance(table, Mapping) else [(0.0, table)])
+    return values[np.maximum(np.searchsorted(points, at, side="right") - 1, 0)]
 
 
 def accumulate(table: float | Mapping[float, float], years: Floats) -> Floats:

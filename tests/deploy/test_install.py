@@ -10,6 +10,8 @@ import pytest
 
 from tests.operations import BIN, ROOT, add_decoys, environment
 
+pytestmark = pytest.mark.fresh
+
 
 def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)

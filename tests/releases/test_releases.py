@@ -38,7 +38,7 @@ def test_its_results_are_reported_again(release, name, tmp_path):
     stored.report(str(folder))
     results = read_results(folder)
     assert f"{results.total['reserve']:,.0f}".lstrip("-") in (folder / "report.html").read_text()
-    assert "Cash flows" in pd.ExcelFile(folder / "summary.xlsx").sheet_names
+    assert "Cash flows" in pd.ExcelFile(folder / "summary.xlsx", "calamine").sheet_names
     assert_identical(results, read_results(release / name))
 
 
@@ -55,6 +55,7 @@ def test_the_move_between_two_of_its_runs_is_attributed_as_it_was(release):
     pd.testing.assert_frame_equal(attribute(first, second), second.tables["attribution"], atol=1e-3)
 
 
+@pytest.mark.server
 def test_it_serves_as_the_previous_run_and_all_that_it_offered_is_still_there(release, tmp_path):
     tree = Tree(ROOT, tmp_path)
     tree.finish_runs(previous=release / "first")
@@ -76,6 +77,7 @@ def test_it_serves_as_the_previous_run_and_all_that_it_offered_is_still_there(re
     assert sorted(set(offered) - set(tree.interface().splitlines())) == []
 
 
+@pytest.mark.server
 def test_its_checkpoints_are_reused_or_passed_over_but_never_misread(release, tmp_path, today):
     shutil.copytree(release / "unfinished", tmp_path / "out")
     assert list(tmp_path.glob("out/.gmxb/checkpoints/*"))

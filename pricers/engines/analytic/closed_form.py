@@ -21,7 +21,18 @@ from pricers.contract.ledger import (
     RIDER,
     SURRENDER,
 )
-from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE, Holdings, Month, Schedule, Terms
+from pricers.contract.schedule import (
+    BENEFIT,
+    DEATH_BASE,
+    HIGH_WATER,
+    PREMIUM,
+    BaseSet,
+    Holdings,
+    Month,
+    Schedule,
+    Terms,
+    has,
+)
 from pricers.engines.analytic.black import account_variance, in_the_money, put
 from pricers.engines.analytic.settlement import Claim, known_annuity, random_annuity
 from pricers.engines.analytic.timeline import NODES, Timeline
@@ -31,11 +42,14 @@ from pricers.terms.spec import Floats
 
 
 class Drift(NamedTuple):
-    """Continuous rates a year."""
+    """Continuous rates a year, by policy."""
 
-    management: float
-    rider: Floats  # by policy
-    account: Floats  # by policy: growth above the short rate
+    management: Floats
+    rider: Floats
+    account: Floats  # growth above the short rate
+
+
+_Bases = tuple[float, float, float, float]  # those that a benefit can name
 
 
 class _Policy(NamedTuple):
@@ -45,18 +59,28 @@ class _Policy(NamedTuple):
     account: float  # the expected discounted account of a policy in force
     drift: float  # the growth of that in a month, as a log
     share: float
-    benefit_base: float
-    high_water: float
-    premium_base: float
+    bases: _Bases
 
 
 @inlined
-def _greatest(policy: _Policy, accrued: float, among: int) -> float:
+def _greatest(bases: _Bases, among: BaseSet) -> float:
     return max(
-        policy.benefit_base * accrued if among & BENEFIT_BASE else 0.0,
-        policy.high_water if among & HIGH_WATER else 0.0,
-        policy.premium_base if among & PREMIUM_BASE else 0.0,
+        bases[BENEFIT] if has(among, BENEFIT) else 0.0,
+        bases[HIGH_WATER] if has(among, HIGH_WATER) else 0.0,
+        bases[DEATH_BASE] if has(among, DEATH_BASE) else 0.0,
+        bases[PREMIUM] if has(among, PREMIUM) else 0.0,
     )
+
+
+@inlined
+def _grown(bases: _Bases, month: Month, which: BaseSet, passed: float, short_rate: float) -> _Bases:
+    def grown(base: int) -> float:
+        if not has(which, base):
+            return bases[base]
+        factor = month.growth[base] + short_rate * has(month.floats, base)
+        return bases[base] * (factor if passed == 1.0 else factor**passed)
+
+    return (grown(BENEFIT), grown(HIGH_WATER), grown(DEATH_BASE), bases[PREMIUM]) if which else bases
 
 
 @inlined
@@ -77,9 +101,14 @@ def _endowment(terms: Terms, time: Timeline, m: int, node: int, waited: int) -> 
 
 
 @inlined
-def _death_benefit(terms: Terms, policy: _Policy, accrued: float) -> float:
+def _death_benefit(terms: Terms, month: Month, policy: _Policy, passed: float) -> float:
+    """When that share of the month has passed."""
     covered = policy.account > 0 or not terms.death_needs_account
-    return _greatest(policy, accrued, terms.death_bases) if covered else 0.0
+    return (
+        _greatest(_grown(policy.bases, month, month.accrues, passed, 0.0), terms.death_bases)
+        if covered
+        else 0.0
+    )
 
 
 @inlined
@@ -106,13 +135,13 @@ def _continuous_deaths(
         )
     exact = (1 - month.survival**2) / density if density else 1.0  # so that the month's deaths add up
 
-    exposure, accrual = 0.0, math.log(month.accrual)
+    exposure = 0.0
     for node in range(time.nodes[m]):
         t, covariance = time.fraction[m, node], time.covariance[m, node]
         weight = policy.alive * time.weight[m, node] * time.credit[m, node] * _luck(terms, covariance)
         weight *= math.exp(-t * (hazard + slope * (t - 1) / 2)) * exact
         account = policy.account * math.exp(policy.drift * t)
-        benefit = _death_benefit(terms, policy, math.exp(accrual * t)) * _endowment(terms, time, m, node, 0)
+        benefit = _death_benefit(terms, month, policy, t) * _endowment(terms, time, m, node, 0)
         by_benefit, by_account = in_the_money(account, benefit, account_variance(covariance, policy.share))
         # Each leg's measure has its own expected force of mortality.
         force = hazard + slope * (t - 0.5) - covariance[FORCE, FORCE_SUM] * MONTH
@@ -129,7 +158,7 @@ def _periodic_deaths(
 ) -> None:
     """A payment to all who were alive at the last settlement, less one to those who still are."""
     variance = account_variance(time.covariance[m, NODES], policy.share)
-    benefit = _death_benefit(terms, policy, month.accrual)
+    benefit = _death_benefit(terms, month, policy, 1.0)
     # Without random mortality the two payments have one strike, and are taken together.
     for leg in range(2 if terms.random_mortality else 1):
         chance = -month.survival if leg else 1.0 if terms.random_mortality else 1.0 - month.survival
@@ -152,8 +181,8 @@ def _settlement(
     schedule: Schedule, month: Month, covariance: Floats, policy: _Policy, endowment: float
 ) -> Claim:
     terms, forward = schedule.terms, policy.account / endowment
-    floor = _greatest(policy, 1.0, terms.accumulation_bases) if month.matures else 0.0
-    base = _greatest(policy, 1.0, terms.income_bases)
+    floor = _greatest(policy.bases, terms.accumulation_bases) if month.matures else 0.0
+    base = _greatest(policy.bases, terms.income_bases)
     if terms.random_annuity and month.income and base:
         return random_annuity(
             covariance, policy.share, forward, floor, base, schedule.annuities, month.annuity_row
@@ -178,14 +207,19 @@ def integrate(
     """
     terms = schedule.terms
     for p in range(len(start.account)):
-        alive, account, base, luck = start.weight[p], start.account[p], start.benefit_base[p], 1.0
-        share, others = start.equity_share[p], (start.high_water[p], start.premium_base[p])
+        alive, account, share, luck = start.weight[p], start.account[p], start.equity_share[p], 1.0
+        bases = (
+            start.bases[p, BENEFIT],
+            start.bases[p, HIGH_WATER],
+            start.bases[p, DEATH_BASE],
+            start.bases[p, PREMIUM],
+        )
         growth = drift.account[p] * MONTH
         fading = growth + math.log(time.credit[1, NODES])
         grown, average = math.exp(growth), math.expm1(fading) / fading if fading else 1.0
         for m in range(1, schedule.length[p] + 1):
             month, ledger = schedule.months[schedule.first[p] + m - 1], ledgers[p, m - 1]
-            policy = _Policy(alive, account, growth, share, base, others[0], others[1])
+            policy = _Policy(alive, account, growth, share, bases)
             exposure = alive * luck * account * time.credit[m - 1, NODES] * average * MONTH
             account *= grown
             if terms.continuous_deaths:
@@ -196,25 +230,24 @@ def integrate(
             if month.death_months:
                 alive, luck = alive * month.survival, _luck(terms, time.covariance[m, NODES])
             ledger[RIDER] += exposure * drift.rider[p]
-            ledger[MANAGEMENT] += exposure * drift.management
+            ledger[MANAGEMENT] += exposure * drift.management[p]
 
-            base *= month.accrual
-            if month.rolls_up:
-                base *= month.rollup + time.short_rate[m] * month.floats
+            bases = _grown(bases, month, month.accrues | month.rolls_up, 1.0, time.short_rate[m])
             worth = luck * time.credit[m, NODES]
             if month.fee_due:
                 ledger[RIDER] += alive * worth * account * start.fee_on_account[p]
                 account *= 1 - start.fee_on_account[p]
             if account > 0:
-                ledger[PAID] += alive * month.lapse * worth * account * (1 - month.surrender_charge)
-                ledger[SURRENDER] += alive * month.lapse * worth * account * month.surrender_charge
+                charge = month.surrender_charge * terms.charged_share
+                ledger[PAID] += alive * month.lapse * worth * account * (1 - charge)
+                ledger[SURRENDER] += alive * month.lapse * worth * account * charge
                 alive *= 1 - month.lapse
 
             if month.matures or (month.income and account == 0):
                 ending[p, 0], ending[p, 1] = alive * luck, account
                 ledger[PAID] += alive * worth * account
                 if settle:
-                    policy = _Policy(alive, account, growth, share, base, others[0], others[1])
+                    policy = _Policy(alive, account, growth, share, bases)
                     endowment = _endowment(terms, time, m, NODES, 0)
                     claim = _settlement(schedule, month, time.covariance[m, NODES], policy, endowment)
                     ledger[PAID] += alive * worth * endowment * (claim.income + claim.maturity)

@@ -11,23 +11,27 @@ from pricers.engines.estimates import Values, exact
 from pricers.market.factors import Factors
 from pricers.market.real_world import equity_premia
 from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
 
-def obstacle(basis: Basis, in_funds: bool, apart_from: str = "") -> str | None:
+def obstacle(basis: Basis, policies: Policies, apart_from: str = "") -> str | None:
     """`apart_from` is an event that the caller deals with."""
-    if in_funds:
+    if policies.in_funds.any():
         return "an account held in funds"
     if basis.scenarios is not None:
         return "a scenario file (market.scenarios)"
-    return next((each.described(basis) for each in features_of(basis) if each.due != apart_from), None)
+    return next(
+        (each.described(basis) for each in features_of(basis, policies) if each.due != apart_from), None
+    )
 
 
 def drift(contracts: Contracts) -> Drift:
     fees = contracts.basis.product.fees
     rider = contracts.policies.rider_fee * (fees.timing == "continuous")
     premium = contracts.policies.equity_share * equity_premia(contracts.basis)[0]
-    return Drift(float(fees.management), rider, premium - fees.management - rider)
+    management = contracts.policies.management_fee.astype(float)
+    return Drift(management, rider, premium - management - rider)
 
 
 def expectation(contracts: Contracts, by_month: bool, settle: bool = True) -> tuple[Floats, Floats]:

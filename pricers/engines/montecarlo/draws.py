@@ -64,6 +64,16 @@ def pseudo_random(seed: int, paths: range, months: int, driver: int) -> Floats:
     return np.random.default_rng([seed, 2, paths.start, driver]).standard_normal((months, len(paths)))
 
 
+def stratified(seed: int, paths: range) -> Floats:
+    """A uniform number by block and lane, evenly spaced within each replicate.
+
+    Beside Sobol points this is Hammersley's extra coordinate, which is as even with each of theirs as can be.
+    """
+    blocks = padded(len(paths)) // REPLICATES
+    shifts = np.random.default_rng([seed, 3, paths.start]).random(REPLICATES)
+    return (np.arange(blocks)[:, None] / blocks + shifts) % 1
+
+
 @lru_cache(maxsize=4)
 def bridged(seed: int, paths: range, months: int, drivers: int) -> Floats:
     """Monthly increments by month, driver and path, with the most even dimensions setting the broad shape."""

@@ -10,20 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.contract import rules
-from pricers.contract.compiler import base_growth
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import CLAIMS, KINDS, PAID
-from pricers.contract.rules import Bases, State, World
-from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, Holdings, Schedule
+from pricers.contract.rolling import rolled_up
+from pricers.contract.rules import Prices, State, World
+from pricers.contract.schedule import GROWING, PREMIUM, Holdings, Schedule
 from pricers.engines.analytic import engine as analytic
 from pricers.engines.estimates import REPLICATES, Estimates, sampled
 from pricers.engines.montecarlo.draws import quasi_random, slabs
 from pricers.kernels.jit import inlined, kernel
-from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, exp, larger, load, padded, spread
+from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, exp, larger, load, padded, spread, store
 from pricers.market.annuities import annuity_price
 from pricers.market.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors, cholesky
+from pricers.terms.bases import GROWING_BASES
 from pricers.terms.basis import Basis
-from pricers.terms.product import FloatingRollup
+from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats, Ints, decayed_time
 
 ACCOUNT, RATE_STATE, FORCE_STATE, RATCHETS = range(4)  # the variables drawn; one for each ratchet date
@@ -36,19 +37,20 @@ class _Payoffs(NamedTuple):
     mean: Floats
     root: Floats
     unweighting: Floats  # by normal: the shift that takes discounting out of the measure
-    base_growth: Floats  # from today to maturity
-    lifts: Floats  # by date and base (benefit, high water): what a unit of account then is worth at maturity
+    base_growth: Floats  # by growing base: from today to maturity
+    lifts: Floats  # by date and base: what a unit of account then is worth at maturity
     in_force: Floats
     endowment: Floats
 
 
-def obstacle(basis: Basis, in_funds: bool) -> str | None:
-    product = basis.product
-    if set(product.death.pays) & set(product.ratcheting_bases):
+def obstacle(basis: Basis, policies: Policies) -> str | None:
+    if set(basis.product.death.pays) & set(basis.ratcheting_bases):
         return "a death benefit on a ratchet"
-    if isinstance(product.benefit_base.rollup, FloatingRollup):
+    if any(terms.months_between_ratchets % 12 for terms in basis.growing_bases.values()):
+        return "a ratchet between anniversaries"
+    if basis.floats:
         return "a roll-up over the short rate"
-    return analytic.obstacle(basis, in_funds, apart_from="ratchets")
+    return analytic.obstacle(basis, policies, apart_from="ratchets")
 
 
 @inlined
@@ -66,14 +68,14 @@ def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floa
         month = schedule.months[schedule.first[p] + schedule.length[p] - 1]
         for block in range(len(blocks)):
             normals = blocks[block]
-            benefit, high_water = (
-                spread(start.benefit_base[p] * payoffs.base_growth[p]),
-                spread(start.high_water[p]),
-            )
+            rows = rules.blank_rows(0.0)
+            store(rows[PREMIUM], start.bases[p, PREMIUM])
+            for base in range(GROWING):
+                store(rows[base], start.bases[p, base] * payoffs.base_growth[p, base])
             for date in range(payoffs.dates[p]):
                 account = exp(_variable(payoffs, p, RATCHETS + date, normals))
-                benefit = larger(benefit, account * payoffs.lifts[p, date, 0])
-                high_water = larger(high_water, account * payoffs.lifts[p, date, 1])
+                for base in range(GROWING):
+                    store(rows[base], larger(load(rows[base]), account * payoffs.lifts[p, date, base]))
             price = spread(month.income)
             if terms.random_annuity and month.income:
                 rate, force = (
@@ -89,16 +91,18 @@ def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floa
                     load(normals[normal]) - payoffs.unweighting[p, normal] / 2
                 )
             weight = exp(tilt)
-            bases = Bases(benefit, high_water, spread(start.premium_base[p]))
-            state = State(exp(_variable(payoffs, p, ACCOUNT, normals)), bases, payoffs.in_force[p] * weight)
+            state = State(exp(_variable(payoffs, p, ACCOUNT, normals)), rows, payoffs.in_force[p] * weight)
             world = World(payoffs.endowment[p] / weight, spread(0.0), spread(1.0))
-            rules.mature(terms, month, state, spread(0.0), price, world, ledgers[p])
+            rules.mature(terms, month, state, spread(0.0), Prices(price, spread(0.0)), world, ledgers[p])
 
 
 def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     basis, schedule, start = contracts.basis, contracts.schedule, contracts.start()
     factors, last, share = Factors.of(basis), schedule.length[:, None], start.equity_share[:, None]
-    months, growth = schedule.by_policy(), base_growth(basis, schedule)
+    months, growth = (
+        schedule.by_policy(),
+        rolled_up(contracts.holding(**dict.fromkeys(GROWING_BASES, np.ones(len(contracts))))),
+    )
     due = (months["ratchets"] > 0) & (np.arange(months.shape[1]) + 1 < last)
     dates = due.sum(axis=1)
     picked = np.argsort(~due, axis=1, kind="stable")[:, : dates.max()]
@@ -125,8 +129,8 @@ def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     mean[:, accounts] += np.log(ending[:, 1:]) - to_come + factors.mean_rate_sum[when[:, accounts]]
     mean[:, accounts] -= share**2 * factors.covariance[when[:, accounts], EQUITY, EQUITY] / 2
 
-    ratchets = at_dates(months["ratchets"])
-    lifts = (ratchets & BENEFIT_BASE > 0) * growth[:, -1:] / at_dates(growth), ratchets & HIGH_WATER > 0
+    lifted = (at_dates(months["ratchets"])[:, :, None] >> np.arange(GROWING)) & 1
+    lifts = lifted * growth[:, -1:] / np.take_along_axis(growth, picked[:, :, None], axis=1)
     credit = basis.credit_spread * schedule.length * MONTH
     return _Payoffs(
         dates=dates,
@@ -134,7 +138,7 @@ def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
         root=root.copy(),
         unweighting=root[:, -1].copy(),
         base_growth=growth[:, -1].copy(),
-        lifts=np.stack(lifts, axis=2).copy(),
+        lifts=lifts.copy(),
         in_force=ending[:, 0].copy(),
         endowment=np.exp(factors.log_discount[schedule.length] + covariance[:, -2, -1] - credit),
     )

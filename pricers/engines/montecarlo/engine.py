@@ -9,12 +9,13 @@ from pricers.contract.ledger import CLAIMS, FORFEITED, KINDS, PAID, RIDER, summe
 from pricers.engines.analytic import engine as analytic
 from pricers.engines.estimates import REPLICATES, Estimates, Values, exact, sampled
 from pricers.engines.montecarlo import endowment
-from pricers.engines.montecarlo.monthly import Funds, simulate
+from pricers.engines.montecarlo.monthly import Holders, simulate
 from pricers.engines.montecarlo.scenarios import Scenarios, scenario_slabs
 from pricers.kernels.lanes import WIDTH, aligned_zeros, padded
 from pricers.market.factors import LAST_MONTH
 from pricers.market.real_world import equity_premia
 from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.spec import Flags, Floats, Ints
 
 # A policy's Brownian bridge spans the shortest of these that covers it, so that the most even dimension sets
@@ -22,10 +23,10 @@ from pricers.terms.spec import Flags, Floats, Ints
 HORIZONS = np.array([12, 24, 36, 60, 90, 120, 180, 240, 300, 360, 480, 720, LAST_MONTH])
 
 
-def obstacle(basis: Basis, in_funds: bool) -> str | None:
+def obstacle(basis: Basis, policies: Policies) -> str | None:
     if basis.optimal:
         return "optimal behaviour"
-    if basis.engine.sampling == "endowment" and (feature := endowment.obstacle(basis, in_funds)):
+    if basis.engine.sampling == "endowment" and (feature := endowment.obstacle(basis, policies)):
         return f"{feature} with engine.sampling: endowment"
     return None
 
@@ -42,12 +43,47 @@ def cost(basis: Basis) -> float:
     return path_count(basis) * (1 + len(basis.market.funds) / 10) / 1000
 
 
-def post_paths(contracts: Contracts, scenarios: Scenarios, ledger: Floats, by_count: bool) -> None:
-    """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
+def _holders(contracts: Contracts, draw: Floats | float) -> Holders:
     policies = contracts.policies
-    view = summed_over(ledger, (len(policies), len(scenarios.market)))
-    funds = Funds(policies.in_funds, np.ascontiguousarray(policies.fund_shares))
-    simulate(contracts.schedule, contracts.start(by_count), funds, scenarios, view)
+    is_fixed = np.array([fund.is_fixed for fund in contracts.basis.market.funds.values()], dtype=bool)
+    shares, fixed_shares = (
+        np.array(policies.fund_shares, order="C"),
+        np.ascontiguousarray(policies.fund_shares * is_fixed),
+    )
+    fixed = fixed_shares.sum(axis=1) * policies.in_funds
+    variable = shares * ~is_fixed
+    rest = variable.sum(axis=1, keepdims=True)
+    np.divide(variable, rest, out=shares, where=(fixed[:, None] > 0) & (rest > 0))
+    return Holders(policies.in_funds, shares, fixed_shares, fixed, np.full(len(policies), draw))
+
+
+def post_paths(
+    contracts: Contracts, scenarios: Scenarios, ledger: Floats, by_count: bool, draw: Floats | float = -1.0
+) -> None:
+    """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
+    view = summed_over(ledger, (len(contracts), len(scenarios.market)))
+    simulate(contracts.schedule, contracts.start(by_count), _holders(contracts, draw), scenarios, view)
+
+
+def post_every_start(contracts: Contracts, scenarios: Scenarios, ledger: Floats) -> None:
+    """The same by count, into a ledger for all policies, with each year of a start by chance at its weight.
+
+    A path that draws its start is right on average, but this is right in each scenario.
+    """
+    schedule, count = contracts.schedule, contracts.policies.count
+    chances = np.zeros((len(contracts), 0))
+    if contracts.basis.starts_by_chance:
+        months = schedule.by_policy()
+        opens = months["may_start"] & (np.arange(months.shape[1]) < schedule.length[:, None])
+        first = np.argsort(~opens, axis=1, kind="stable")[:, : opens.sum(axis=1).max()]
+        chances = np.take_along_axis(months["start_chance"] * opens, first, axis=1)
+    waiting = np.ones(len(contracts))
+    for chance in (*chances.T, 1.0):  # the last is never to start
+        weight = waiting * chance
+        if len(rows := np.flatnonzero(weight)):
+            some = contracts.holding(count=count * weight)[rows]
+            post_paths(some, scenarios, ledger, by_count=True, draw=(1 - waiting + weight / 2)[rows])
+        waiting = waiting - weight
 
 
 def _monthly_slabs(contracts: Contracts, rows: Flags) -> Iterator[tuple[Ints, Scenarios]]:
@@ -63,7 +99,7 @@ def _by_endowment(contracts: Contracts) -> Flags:
     wanted = basis.engine.sampling == "endowment" or (
         basis.engine.sampling == "auto" and basis.random_mortality
     )
-    return (wanted and not endowment.obstacle(basis, False)) & ~policies.in_funds & (policies.account > 0)
+    return (wanted and basis.discounted and not endowment.obstacle(basis, policies)) & (policies.account > 0)
 
 
 def monthly_ledger(contracts: Contracts, rows: Flags) -> Estimates:

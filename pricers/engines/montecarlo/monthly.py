@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from pricers.contract import rules
 from pricers.contract.ledger import KINDS, blank_ledger, post
-from pricers.contract.rules import Bases, State, World
+from pricers.contract.rules import Charges, Prices, State, World
+from pricers.contract.rules.state import DRAW, FIXED
 from pricers.contract.schedule import Holdings, Month, RiderFee, Schedule, Terms
 from pricers.engines.montecarlo.scenarios import (
     DISCOUNT,
@@ -25,11 +26,14 @@ from pricers.terms.spec import Flags, Floats
 TILE = 16  # policies whose months stay in cache while the blocks go by
 
 
-class Funds(NamedTuple):
-    """By policy."""
+class Holders(NamedTuple):
+    """By policy: what only Monte Carlo reads."""
 
-    held: Flags
-    shares: Floats
+    in_funds: Flags
+    shares: Floats  # by fund; among those that are not fixed, if the policy has any that are
+    fixed_shares: Floats  # by fund, among the fixed ones
+    fixed: Floats  # their share of the account
+    draw: Floats  # settles a start that is left to chance; negative to take each path's own
 
 
 @inlined
@@ -45,7 +49,7 @@ def _mixed_growth(scenarios: Scenarios, now: Floats, m: int, share: float) -> La
 
 @inlined
 def _fund_value(prices: Floats, shares: Floats) -> Lanes:
-    """Of what 1 bought today. Fees and withdrawals take from all funds alike, so the units keep their ratios."""
+    """Of what 1 bought today. Fees and withdrawals take from these funds alike, so the units keep their ratios."""
     value = shares[0] * load(prices[0])
     for fund in range(1, len(shares)):
         value += shares[fund] * load(prices[fund])
@@ -61,14 +65,21 @@ def _survival(terms: Terms, month: Month, market: Floats, m: int) -> Lanes:
 
 
 @inlined
-def _income_price(schedule: Schedule, month: Month, state: State, now: Floats) -> Lanes:
+def _prices(schedule: Schedule, p: int, month: Month, state: State, now: Floats) -> Prices:
     """A random annuity is dear to price, so that is done only when somebody may take it."""
-    wanted = month.matures or anywhere((state.account <= 0.0) & (state.in_force > 0.0))
-    if schedule.terms.random_annuity and month.income and wanted:
-        return annuity_price(
-            schedule.annuities, month.annuity_row, load(now[RATE_STATE]), load(now[FORCE_STATE])
-        )
-    return like(state.account, month.income)
+    terms, income, remaining = (
+        schedule.terms,
+        like(state.account, month.income),
+        like(state.account, month.remaining),
+    )
+    if terms.random_annuity:
+        rate, force = load(now[RATE_STATE]), load(now[FORCE_STATE])
+        wanted = month.matures or month.closes or len(terms.annuitisation) > 0
+        if month.income and (wanted or anywhere((state.account <= 0.0) & (state.in_force > 0.0))):
+            income = annuity_price(schedule.annuities, month.annuity_row, rate, force)
+        if month.remaining:
+            remaining = annuity_price(schedule.remaining, schedule.cohort[p], rate, force)
+    return Prices(income, remaining)
 
 
 @inlined
@@ -82,7 +93,7 @@ def _hand_over(ledger: Floats, into: Floats) -> None:
 def _follow(
     schedule: Schedule,
     start: Holdings,
-    funds: Funds,
+    holders: Holders,
     p: int,
     scenarios: Scenarios,
     block: int,
@@ -90,28 +101,41 @@ def _follow(
 ) -> None:
     """One policy on one block. With a ledger for each month, stock is taken too."""
     terms, months, market = schedule.terms, schedule.months[schedule.first[p] :], scenarios.market[block]
-    fee, present = RiderFee(start.fee_on_account[p], start.fee_on_base[p]), load(scenarios.present[block])
-    zero, ledger = like(present, 0.0), blank_ledger(present)
-    bases = Bases(zero + start.benefit_base[p], zero + start.high_water[p], zero + start.premium_base[p])
-    state = State(zero + start.account[p], bases, start.weight[p] * present)
-    in_funds, share, invested = funds.held[p], start.equity_share[p], zero + 1.0
+    charges = Charges(start.management_fee[p], RiderFee(start.fee_on_account[p], start.fee_on_base[p]))
+    present = load(scenarios.present[block])
+    zero, ledger, state = (
+        like(present, 0.0),
+        blank_ledger(present),
+        rules.state_of(start, p, rules.blank_rows(present), present),
+    )
+    store(state.rows[DRAW], load(scenarios.draws[block]) if holders.draw[p] < 0 else zero + holders.draw[p])
+    store(state.rows[FIXED], holders.fixed[p])
+    in_funds, share, invested = holders.in_funds[p], start.equity_share[p], zero + 1.0
     for m in range(1, schedule.length[p] + 1):
         month, now = months[m - 1], market[m]
         survival = _survival(terms, month, market, m)
         state = rules.open_month(
-            terms, fee, state, World(load(market[m - 1, DISCOUNT]), zero, survival), ledger
+            terms, charges, state, World(load(market[m - 1, DISCOUNT]), zero, survival), ledger
         )
+        if rarely(month.may_start):
+            rules.start_instalments(month, state)
         if in_funds:
-            before, invested = invested, _fund_value(scenarios.funds[block, m], funds.shares[p])
-            state = rules.grow_account(state, invested / before)
+            prices = scenarios.funds[block]
+            before, invested = invested, _fund_value(prices[m], holders.shares[p])
+            if rarely(holders.fixed[p]):
+                credited = _fund_value(prices[m], holders.fixed_shares[p]) / _fund_value(
+                    prices[m - 1], holders.fixed_shares[p]
+                )
+                state = rules.grow_beside_fixed(state, invested / before, credited)
+            else:
+                state = rules.grow_account(state, invested / before)
         else:
             state = rules.grow_account(state, _mixed_growth(scenarios, now, m, share))
         rate = load(now[SHORT_RATE]) if rarely(month.floats) else zero
         world = World(load(now[DISCOUNT]), rate, survival)
-        state, allowance = rules.close_month(terms, month, fee, state, world, ledger)
+        state = rules.close_month(terms, month, charges, state, world, ledger)
         if rarely(month.eventful):
-            price = _income_price(schedule, month, state, now)
-            state = rules.act(terms, month, state, allowance, price, world, ledger)
+            state = rules.act(terms, month, state, _prices(schedule, p, month, state, now), world, ledger)
         if rarely(len(ledgers) > 1):
             rules.take_stock(state, world, ledger)
             _hand_over(ledger, ledgers[m - 1])
@@ -120,11 +144,11 @@ def _follow(
 
 @kernel
 def simulate(
-    schedule: Schedule, start: Holdings, funds: Funds, scenarios: Scenarios, ledgers: Floats
+    schedule: Schedule, start: Holdings, holders: Holders, scenarios: Scenarios, ledgers: Floats
 ) -> None:
     """Post to `ledgers[policy, block, month]`, where month 0 is the first or the only one."""
     policies = len(start.account)
     for tile in range(0, policies, TILE):
         for block in range(len(scenarios.market)):
             for p in range(tile, min(tile + TILE, policies)):
-                _follow(schedule, start, funds, p, scenarios, block, ledgers[p, block])
+                _follow(schedule, start, holders, p, scenarios, block, ledgers[p, block])

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from cachetools import LRUCache, cached
 
-from pricers.engines.montecarlo.draws import SLAB, bridged, pseudo_random, slabs
+from pricers.engines.montecarlo.draws import SLAB, bridged, pseudo_random, slabs, stratified
 from pricers.kernels.lanes import WIDTH, aligned_zeros, padded
 from pricers.market.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors, cholesky
 from pricers.market.real_world import equity_premia, projected_factors, rate_drift
 from pricers.terms.basis import Basis, GivenScenarios
+from pricers.terms.market import Fund
 from pricers.terms.spec import Floats
 
 GROWTH, DISCOUNT, SHORT_RATE, SHOCK, SURVIVAL, RATE_STATE, FORCE_STATE = range(7)
@@ -32,6 +33,7 @@ class Scenarios(NamedTuple):
     market: Floats  # by block, month, field (GROWTH to FORCE_STATE) and lane
     funds: Floats  # the unit price, by block, month, fund and lane
     present: Floats  # by block and lane: 1 for a path, 0 for padding
+    draws: Floats  # the same shape: uniform, for a start that is left to chance
     variance: Floats  # of equity's log return, by month
     monthly_rebalancing: bool  # a file does not say what happened within a month
 
@@ -110,6 +112,7 @@ def _key(basis: Basis, months: int, paths: range) -> tuple[object, ...]:
         basis.scenarios,
         basis.premia,
         basis.credit_spread,
+        basis.discounted,
         sampling,
     )
 
@@ -128,14 +131,20 @@ def _scenarios(basis: Basis, months: int, paths: range) -> Scenarios:
             table[:, 1:, field] = values.reshape(months, blocks, WIDTH).transpose(1, 0, 2)
         return table
 
+    def credited(fund: Fund) -> float:
+        return 0.0 if fund.credited_rate is None else (1 + fund.credited_rate) ** MONTH
+
     growth = np.exp(log_returns)
     variance = Factors.of(basis).volatilities[:months, EQUITY] ** 2 * MONTH
-    discount = np.exp(np.cumsum((rate + basis.credit_spread) * -MONTH, axis=0))
+    discount = np.exp(np.cumsum((rate + basis.credit_spread) * (-MONTH * basis.discounted), axis=0))
     shock = log_returns[0] - rate * MONTH + variance[:, None] / 2
     market = lay_out([growth[0], discount, rate, shock, np.exp(-state[FORCE_SUM]), state[RATE], state[FORCE]])
     funds = [
-        np.cumprod(np.tensordot(mix, growth, axes=1) * np.exp(-fund.fee * MONTH), axis=0)
+        np.cumprod((np.tensordot(mix, growth, axes=1) + credited(fund)) * np.exp(-fund.fee * MONTH), axis=0)
         for fund, mix in zip(basis.market.funds.values(), basis.market.fund_mixes, strict=True)
     ]
     present = (np.arange(blocks * WIDTH) < len(paths)).reshape(blocks, WIDTH).astype(dtype)
-    return Scenarios(market, lay_out(funds), present, np.append(0.0, variance), basis.scenarios is not None)
+    draws = stratified(basis.engine.seed, paths).astype(dtype)
+    return Scenarios(
+        market, lay_out(funds), present, draws, np.append(0.0, variance), basis.scenarios is not None
+    )

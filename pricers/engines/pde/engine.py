@@ -14,6 +14,7 @@ from pricers.engines.pde.systems import Block, Systems
 from pricers.engines.pde.workspace import Workspace, workspace
 from pricers.market.factors import EQUITY, Factors
 from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.settings import MOST_REFINEMENTS
 from pricers.terms.spec import Floats, Ints
 
@@ -26,11 +27,15 @@ TOLERANCE, TOLERANCE_NEAR_EMPTY, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
 ROUGH_NEAR_EMPTY, ROUGH_SPLIT = 1e-4, 1e-3
 
 
-def obstacle(basis: Basis, in_funds: bool) -> str | None:
-    followed = states.state_bits(basis)
-    extra = "a second base beside optimal lifetime withdrawals that are not yearly at one rate"
+def obstacle(basis: Basis, policies: Policies) -> str | None:
+    followed = states.followed(basis)
+    extra = "a second base beside " + (
+        "optimal lifetime withdrawals that are not yearly at one rate"
+        if basis.optimal
+        else "a start left to chance"
+    )
     features = {
-        "an account held in funds": in_funds,
+        "an account held in funds": policies.in_funds.any(),
         "a scenario file (market.scenarios)": basis.scenarios is not None,
         "stochastic rates (engine.rates: deterministic drops their volatility)": basis.random_rates,
         "stochastic mortality (mortality.volatility)": basis.random_mortality,
@@ -93,22 +98,24 @@ def first_refinement(contracts: Contracts) -> Ints:
     return np.minimum(least + basis.engine.refinement, MOST_REFINEMENTS)
 
 
-def has_jumps(basis: Basis) -> bool:
-    return bool(effects(basis) & (Effect.EMPTIES | Effect.JUMPS))
+def has_jumps(basis: Basis, policies: Policies) -> bool:
+    return bool(effects(basis, policies) & (Effect.EMPTIES | Effect.JUMPS | Effect.SETTLES))
 
 
-def _roughness(basis: Basis) -> tuple[float, float]:
+def _roughness(contracts: Contracts) -> tuple[float, float]:
     """Of the contract's value and of the guarantee's."""
-    return ROUGH_NEAR_EMPTY * has_jumps(
-        basis
-    ), ROUGH_SPLIT if basis.optimal else ROUGH_NEAR_EMPTY * has_jumps(basis)
+    rough = ROUGH_NEAR_EMPTY * has_jumps(contracts.basis, contracts.policies)
+    return rough, ROUGH_SPLIT if contracts.basis.optimal else rough
 
 
 def value(contracts: Contracts) -> Values:
-    basis, start, pinned = contracts.basis, contracts.start(), contracts.refinement is not None
+    basis, pinned = contracts.basis, contracts.refinement is not None
     refinement = first_refinement(contracts) if contracts.refinement is None else contracts.refinement.copy()
     last = np.minimum(refinement + (0 if pinned else 1 if states.has_levels(basis) else 3), MOST_REFINEMENTS)
-    size = np.max([start.account, *(getattr(start, base) for base in basis.followed_bases)], axis=0)
+    size = np.nanmax(
+        [contracts.policies.account, *(getattr(contracts.policies, base) for base in basis.followed_bases)],
+        axis=0,
+    )
     allowed = np.outer(size, np.full(EXERCISE + 1, TOLERANCE_NEAR_EMPTY if can_empty(basis) else TOLERANCE))
     allowed[:, EXERCISE] = PROBABILITY_TOLERANCE
 
@@ -118,7 +125,7 @@ def value(contracts: Contracts) -> Values:
             estimates[rows] = _estimates(contracts[rows], level)
             rough = (np.abs(estimates[rows, :, GRID_GAP]) > allowed[rows] / 2).any(axis=1)
             refinement[rows] += rough & (level < last[rows])
-    estimates[:, [CONTRACT, GUARANTEE], ROUGHNESS] = np.outer(size / 2**refinement, _roughness(basis))
+    estimates[:, [CONTRACT, GUARANTEE], ROUGHNESS] = np.outer(size / 2**refinement, _roughness(contracts))
     estimates[:, EXERCISE, 0] = np.clip(estimates[:, EXERCISE, 0], 0, 1)
     contract, guarantee, fees, kept, exercise = estimates.transpose(1, 0, 2)
     return Values(contract, guarantee, fees, kept, exercise, refinement)

@@ -19,8 +19,9 @@ from pricers.contract.ledger import (
     WITHDRAWAL,
     blank_ledger,
 )
-from pricers.contract.rules import Bases, State, World
-from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE, TERM, Month, RiderFee, Terms
+from pricers.contract.rules import Charges, Prices, State, World
+from pricers.contract.rules.state import ALLOWANCE, RATE
+from pricers.contract.schedule import BENEFIT, LIFETIME, TERM, Month, RiderFee, Terms
 from pricers.engines.pde.problem import (
     CONTRACT,
     DRAWN,
@@ -28,6 +29,7 @@ from pricers.engines.pde.problem import (
     FEES,
     GUARANTEE,
     KEPT,
+    NO_STATE,
     WITHDRAWAL_STATUS,
     Problem,
     StateSpace,
@@ -62,11 +64,14 @@ TAKE_INCOME, TAKE_NOTHING, TAKE_ALLOWANCE, TAKE_ALL = -1.0, 0.0, 1.0, 2.0
 
 
 @inlined
-def _state_at(space: StateSpace, account: Lanes, second: float) -> State:
-    def base(bit: int) -> Lanes:
-        return spread(1.0 if space.unit == bit else second if space.second == bit else 0.0)
-
-    return State(account, Bases(base(BENEFIT_BASE), base(HIGH_WATER), base(PREMIUM_BASE)), spread(1.0))
+def _state_at(space: StateSpace, account: Lanes, second: float, rows: Floats) -> State:
+    """No rule reads a base outside the state."""
+    store(rows[space.unit], 1.0)
+    if space.second == WITHDRAWAL_STATUS:
+        store(rows[RATE], second - DRAWN * (second >= DRAWN))
+    elif space.second != NO_STATE:
+        store(rows[space.second], second)
+    return State(account, rows, spread(1.0))
 
 
 @inlined
@@ -81,7 +86,6 @@ def _follow(
     terms: Terms,
     month: Month,
     state: State,
-    allowance: Lanes,
     choice: Lanes,
     status: float,
     balance_step: float,
@@ -89,31 +93,38 @@ def _follow(
     ledger: Floats,
 ) -> tuple[State, Lanes, Lanes]:
     """The optimal holder's turn, given the choice. Also gives the amount and the withdrawal status after it."""
-    locked, price = status - DRAWN * (status >= DRAWN), spread(month.income)
-    rate = locked or month.first_instalment
-    due = rules.instalment(terms, state, spread(rate if month.instalment else 0.0))
-    if month.matures:
-        return rules.mature(terms, month, state, due, price, world, ledger), spread(0.0), spread(status)
-    if month.income and (anywhere(state.account <= 0.0) or anywhere(choice < 0.0)):
-        state = rules.take_income(terms, state, state.account <= 0.0, price, world, ledger)
-        electing = rules.ratchet(state, month.ratchets)
-        staying = rules.take_income(terms, electing, choice < 0.0, price, world, ledger).in_force
-        state = State(state.account, state.bases, staying)
+    locked, rate = load(state.rows[RATE]), rules.current_rate(month, state)
+    due, prices = (
+        rules.instalment(terms, month, state, rate, 1.0),
+        Prices(spread(month.income), spread(month.remaining)),
+    )
+    if month.income and not month.matures and (anywhere(state.account <= 0.0) or anywhere(choice < 0.0)):
+        leaving = where((state.account <= 0.0) | (choice < 0.0), spread(1.0), 0.0)
+        state = rules.take_income(
+            state, leaving, rules.income_value(terms, month, state, prices.income), world, ledger
+        )
 
-    most = state.account if month.anniversary and terms.instalments != TERM else spread(0.0)
+    allowance, most = (
+        load(state.rows[ALLOWANCE]),
+        state.account if month.anniversary and terms.instalments != TERM else spread(0.0),
+    )
     if month.instalment:
-        allowance, most = due, state.bases.benefit if terms.instalments == TERM else larger(most, due)
+        allowance, most = due, load(state.rows[BENEFIT]) if terms.instalments == TERM else larger(most, due)
     amount = _amount(choice, allowance, most)
-    if balance_step:  # an excess leaves a balance that is on a level
+    if month.matures:
+        amount = due if terms.instalments == LIFETIME else spread(0.0)
+    elif balance_step:  # an excess leaves a balance that is on a level
         on_level = most - balance_step * nearest_whole((most - amount) / balance_step)
         amount = where(amount > allowance, larger(on_level, allowance), amount)
     state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
+    if month.matures:
+        return rules.mature(terms, month, state, due, prices, world, ledger), amount, locked
 
-    drawn = larger(amount, 1.0 if status >= DRAWN else 0.0) > 0.0
+    drawn = larger(amount, 1.0 if status >= DRAWN else 0.0)
     if month.earns_bonus:
-        state = rules.grow_base(state, where(drawn, 1.0, rules.rollup_factor(month, world)))
+        rules.roll_up(terms, month, state, 1 << BENEFIT, drawn, world)
     reached = where(
-        drawn, (rate if month.instalment else locked) + (0.0 if month.anniversary else DRAWN), locked
+        drawn > 0.0, (rate if month.instalment else locked) + (0.0 if month.anniversary else DRAWN), locked
     )
     return rules.end_month(terms, month, state, world, ledger), amount, reached
 
@@ -131,7 +142,8 @@ def apply_jump(
 ) -> None:
     """Close month m of group g at the given accounts and open the next; month 0 has nothing to close."""
     terms, space, curves = problem.terms, problem.space, problem.curves
-    fee, ends = RiderFee(problem.fee_on_account[g], problem.fee_on_base[g]), m == problem.length[g]
+    charges = Charges(problem.management_fee[g], RiderFee(problem.fee_on_account[g], problem.fee_on_base[g]))
+    rows, ends = rules.blank_rows(0.0), m == problem.length[g]
     month = problem.months[problem.first[g] + max(m - 1, 0)]
     following = problem.months[problem.first[g] + m - ends]
     drift = math.exp((curves.short_rate[m + 1] + problem.equity_share[g] * curves.premium) * MONTH)
@@ -139,21 +151,21 @@ def apply_jump(
 
     for i in range(0, len(accounts), WIDTH):
         closing, opening = blank_ledger(0.0), blank_ledger(0.0)
-        state, reached = _state_at(space, load(accounts[i:]), second), spread(status)
+        state, reached = _state_at(space, load(accounts[i:]), second, rows), spread(status)
         world = World(spread(curves.discount[m]), spread(curves.short_rate[m]), spread(month.survival))
         if m > 0:
-            state, allowance = rules.close_month(terms, month, fee, state, world, closing)
+            state = rules.close_month(terms, month, charges, state, world, closing)
             if wanted == VALUE or rarely(month.eventful and month.optimal):
                 choice, step = load(choices[i:]), problem.balance_step[g]
-                state, amount, reached = _follow(
-                    terms, month, state, allowance, choice, status, step, world, closing
-                )
+                state, amount, reached = _follow(terms, month, state, choice, status, step, world, closing)
                 store(outcome[WITHDRAWN, i:], amount)
             elif rarely(month.eventful):
-                state = rules.act(terms, month, state, allowance, spread(month.income), world, closing)
+                state = rules.act(
+                    terms, month, state, Prices(spread(month.income), spread(month.remaining)), world, closing
+                )
             rules.take_stock(state, world, closing)
         world = World(world.discount, world.short_rate, spread(following.survival))
-        state = rules.open_month(terms, fee, state, world, opening)
+        state = rules.open_month(terms, charges, state, world, opening)
 
         store(outcome[CONTRACT, i:], load(closing[PAID]) + load(opening[PAID]))
         if wanted != VALUE:
@@ -162,13 +174,14 @@ def apply_jump(
             store(outcome[EXERCISE, i:], load(closing[EXERCISED]))
             living = load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
             store(outcome[GUARANTEE, i:], living + load(closing[DEATH]) + load(opening[DEATH]))
-        unit = rules.greatest(state.bases, space.unit)
         store(outcome[IN_FORCE, i:], state.in_force)
         store(outcome[ACCOUNT, i:], state.account * drift)
-        store(outcome[UNIT, i:], unit)
-        if space.second:
-            other = rules.greatest(state.bases, space.second)
-            store(outcome[SECOND, i:], reached * unit if space.second == WITHDRAWAL_STATUS else other)
+        store(outcome[UNIT, i:], load(rows[space.unit]))
+        if space.second != NO_STATE:
+            store(
+                outcome[SECOND, i:],
+                reached if space.second == WITHDRAWAL_STATUS else load(rows[space.second]),
+            )
         if wanted == LEDGERS:
             for kind in range(len(KINDS)):
                 store(outcome[CLOSING + kind, i:], load(closing[kind]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pricers.engines.pde.grid import EMPTY, TOP, Grid, account_stencil, level_stencil
 from pricers.engines.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
-from pricers.engines.pde.problem import HIGHEST_LEVEL, Problem
+from pricers.engines.pde.problem import HIGHEST_LEVEL, NO_STATE, WITHDRAWAL_STATUS, Problem
 from pricers.kernels.jit import inlined, subroutine
 from pricers.kernels.lanes import WIDTH, larger, load, store
 from pricers.terms.spec import Floats, Ints
@@ -28,15 +28,15 @@ def rescale(problem: Problem, g: int, m: int, outcome: Floats, points: int, land
 
     A state beyond the grid is scaled back to its edge, where the unit base no longer matters.
     """
-    per_node = 1.0 / problem.scale[g, m + 1]
+    per_node, is_status = 1.0 / problem.scale[g, m + 1], problem.space.second == WITHDRAWAL_STATUS
     for i in range(0, points, WIDTH):
         account, second = load(outcome[ACCOUNT, i:]) * per_node, load(outcome[SECOND, i:])
-        least = larger(account * (1 / TOP), second * (1 / HIGHEST_LEVEL)) + 1e-200
+        least = larger(account * (1 / TOP), second * (0.0 if is_status else 1 / HIGHEST_LEVEL)) + 1e-200
         unit = larger(load(outcome[UNIT, i:]), least)
         store(landing.units[i:], load(outcome[IN_FORCE, i:]) * unit)
         store(landing.ratios[0, i:], account / unit)
-        if problem.space.second:
-            store(landing.ratios[1, i:], second / unit)
+        if problem.space.second != NO_STATE:
+            store(landing.ratios[1, i:], second if is_status else second / unit)
     levels, level = problem.levels[g, m + 1], 0
     for i in range(points if len(levels) > 1 else 0):
         level, weights = level_stencil(levels, landing.ratios[1, i], level)

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from pricers.contract.schedule import Months, Terms
+from pricers.terms.bases import BASES
 from pricers.terms.spec import Floats, Ints
 
-WITHDRAWAL_STATUS = 8  # in place of a base's bit: the second state is the holder's rate and whether they drew
+# In place of a base, the second state may be absent, or the holder's locked rate and whether they drew.
+NO_STATE, WITHDRAWAL_STATUS = -1, len(BASES)
 DRAWN = 2.0  # added to the rate, in that state, once the policy year has had a withdrawal
 HIGHEST_LEVEL = 200.0
 
@@ -16,8 +18,8 @@ CONTRACT, GUARANTEE, FEES, KEPT, EXERCISE = range(5)
 class StateSpace(NamedTuple):
     """Values are proportional to the amounts in the state, so all are measured against one base."""
 
-    unit: int  # that base's bit
-    second: int  # the bit of a second base, WITHDRAWAL_STATUS or zero
+    unit: int  # that base's place in `BASES`
+    second: int  # that of a second base, WITHDRAWAL_STATUS or NO_STATE
     optimal: bool
     decision_months: int  # between the holder's choices
 
@@ -40,6 +42,7 @@ class Problem(NamedTuple):
     months: Months
     first: Ints
     length: Ints
+    management_fee: Floats
     fee_on_account: Floats
     fee_on_base: Floats
     equity_share: Floats

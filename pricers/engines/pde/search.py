@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricers.contract.schedule import TERM, Month, Terms
+from pricers.contract.schedule import Month, Terms
 from pricers.engines.pde.grid import BARELY, EMPTY, Grid, cell, first_of_four
 from pricers.engines.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHING, VALUE, apply_jump
 from pricers.engines.pde.landing import rescale
@@ -115,7 +115,7 @@ def _could_be_best(terms: Terms, month: Month, choice: float) -> bool:
     if TAKE_ALLOWANCE < choice < TAKE_ALL:
         # An excess that scales the account and every base alike is a partial surrender. Its worth is linear in
         # its size, so the best is none of it or all.
-        return terms.excess_of_account_before or terms.instalments == TERM
+        return terms.excess_of_account_before or terms.dollar_bases & terms.reduced_bases != 0
     return True
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pricers.contract.compiler import bits
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, effects
-from pricers.contract.schedule import BENEFIT_BASE, PREMIUM_BASE
+from pricers.contract.schedule import BENEFIT, PREMIUM
+from pricers.contract.starting import Starting
 from pricers.engines.pde.grid import Stretch
-from pricers.engines.pde.problem import DRAWN, HIGHEST_LEVEL, WITHDRAWAL_STATUS, Problem, StateSpace
+from pricers.engines.pde.problem import DRAWN, HIGHEST_LEVEL, NO_STATE, WITHDRAWAL_STATUS, Problem, StateSpace
+from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.product import MONTHS_BETWEEN
 from pricers.terms.spec import Floats
@@ -17,40 +18,38 @@ COARSEST_STEP = 0.16
 FEWEST_BALANCES = 10  # levels for a term guarantee's whole premium, on the coarsest grid
 
 
-def state_bits(basis: Basis) -> list[int]:
-    """The unit base first. The engine can follow two."""
-    product, guarantee = basis.product, basis.product.withdrawal_guarantee
-    states = [bits([base]) for base in basis.followed_bases] or [BENEFIT_BASE]
-    if product.instalments == "term":  # its balance runs down to nothing, so it cannot be the unit
-        states.sort(key=lambda bit: bit != PREMIUM_BASE)
-    elif guarantee and basis.optimal and (isinstance(guarantee.rate, dict) or guarantee.timing != "annual"):
-        states.append(WITHDRAWAL_STATUS)
+def followed(basis: Basis) -> list[int]:
+    """Beside the account, the unit base first. The engine can follow two."""
+    guarantee, states = (
+        basis.product.withdrawal_guarantee,
+        [BASES.index(base) for base in basis.followed_bases] or [BENEFIT],
+    )
+    if guarantee and guarantee.kind == "term":  # its balance runs down to nothing, so it cannot be the unit
+        states.sort(key=lambda base: base != PREMIUM)
+    elif guarantee:
+        choice_matters = basis.optimal and (isinstance(guarantee.rate, dict) or guarantee.timing != "annual")
+        if choice_matters or (basis.starts_by_chance and basis.behaviour.strategy == "assumed"):
+            states.append(WITHDRAWAL_STATUS)
     return states
 
 
 def space(basis: Basis) -> StateSpace:
-    unit, second, *_ = *state_bits(basis), 0
+    unit, second, *_ = *followed(basis), NO_STATE
     guarantee = basis.product.withdrawal_guarantee
     return StateSpace(unit, second, basis.optimal, MONTHS_BETWEEN[guarantee.timing] if guarantee else 12)
 
 
 def has_levels(basis: Basis) -> bool:
     """Whether the second state is random. If not, one level that follows its path is exact."""
-    return len(state_bits(basis)) > 1 and Effect.MOVES_BASES in effects(basis)
+    return len(followed(basis)) > 1 and Effect.MOVES_BASES in effects(basis)
 
 
 def withdrawal_status(contracts: Contracts) -> Floats:
-    """A holder past the first instalment date is taken to have started then, and to have drawn each since."""
-    guarantee, schedule, duration = (
-        contracts.basis.product.withdrawal_guarantee,
-        contracts.schedule,
-        contracts.policies.duration,
-    )
-    assert guarantee
-    every = MONTHS_BETWEEN[guarantee.timing]
-    upcoming = schedule.first + np.minimum(every - duration % every, schedule.length) - 1
-    started = duration >= 12 * (guarantee.first_year - 1) + every
-    return started * (schedule.months["instalment"][upcoming] + DRAWN * (duration % 12 >= every))
+    """A holder who is drawing is taken to have drawn each instalment so far this year."""
+    basis, policies = contracts.basis, contracts.policies
+    starting = Starting.of(basis, policies)
+    drawn = basis.optimal & (policies.duration % 12 >= space(basis).decision_months)
+    return starting.drawing * (starting.rate + DRAWN * drawn)
 
 
 def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
@@ -59,9 +58,13 @@ def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
     step = 0.0
     if problem.space.second == WITHDRAWAL_STATUS:
         months = problem.months[problem.first[0] :][: problem.length[0]]
-        rates = np.unique([path[0] % DRAWN] if path[0] else months["first_instalment"]).tolist()
-        rates = sorted({0.0, *rates})
-        drawn = [rate + DRAWN for rate in rates[1:]] if problem.space.decision_months < 12 else []
+        offered = months["offered_rate"][months["instalment"] > 0] if basis.optimal else months["start_rate"]
+        rates = sorted({0.0, *([path[0] % DRAWN] if path[0] else offered.tolist())})
+        drawn = (
+            [rate + DRAWN for rate in rates[1:]]
+            if basis.optimal and problem.space.decision_months < 12
+            else []
+        )
         levels = np.array([*rates, *drawn, 2 * DRAWN, 3 * DRAWN, 4 * DRAWN][: max(len(rates + drawn), 4)])
     elif guarantee and guarantee.kind == "term" and guarantee.rate and _only_falls(basis):
         assert not isinstance(guarantee.rate, dict)
@@ -74,9 +77,7 @@ def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
         levels = step * np.arange(max(np.ceil(path[0] / step - 1e-6), 3) + 1)
     else:
         # Two ratchets meet at 1, and the value bends there. Otherwise the path itself is kept on a level.
-        anchor = (
-            np.ones_like(path) if len(basis.product.ratcheting_bases) > 1 else np.minimum(path, HIGHEST_LEVEL)
-        )
+        anchor = np.ones_like(path) if len(basis.ratcheting_bases) > 1 else np.minimum(path, HIGHEST_LEVEL)
         spacing = COARSEST_STEP / 2**halvings
         count = int(np.ceil(_STRETCH.position(HIGHEST_LEVEL) / spacing)) + 1
         shift = (_STRETCH.position(anchor) - spacing / 2) % spacing + spacing / 2
@@ -88,4 +89,4 @@ def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
 
 def _only_falls(basis: Basis) -> bool:
     product = basis.product
-    return not (product.benefit_base.rollup or product.ratcheting_bases or product.accumulation.renewal)
+    return not (product.benefit_base.rollup or basis.ratcheting_bases or product.accumulation.renewal)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pricers.contract.ledger import EXERCISED, KINDS
 from pricers.engines.pde.diffusion import diffuse
-from pricers.engines.pde.grid import Grid
+from pricers.engines.pde.grid import EMPTY, Grid
 from pricers.engines.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump, jump_in_detail
 from pricers.engines.pde.landing import deposit, land, look_up
 from pricers.engines.pde.problem import EXERCISE, Problem
@@ -66,6 +66,29 @@ def _sharpen(blurring: Floats, samples: int, rows: Floats) -> None:
                 before, row[i] = row[i], row[i] - strength * blur
 
 
+@subroutine
+def _start_instalments(problem: Problem, g: int, m: int, columns: Floats, forward: bool) -> None:
+    """As month m + 1 opens, some of the level that waits joins that of the rate on offer, as in `rules`.
+
+    Going backward its value becomes a mix of the two; going forward its mass moves.
+    """
+    month = problem.months[problem.first[g] + min(m, problem.length[g] - 1)]
+    if m == problem.length[g] or not month.may_start:
+        return
+    level = 0
+    while problem.levels[g, m + 1, level] != month.start_rate:
+        level += 1
+    for column in range(len(columns)):
+        waiting, started = columns[column, 0], columns[column, level]
+        for i in range(len(waiting)):
+            chance = 1.0 if i == EMPTY else month.start_chance
+            if forward:
+                started[i] += chance * waiting[i]
+                waiting[i] *= 1.0 - chance
+            else:
+                waiting[i] += chance * (started[i] - waiting[i])
+
+
 @inlined
 def _place(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, sample: int) -> None:
     """Set `work.accounts` to one point of every cell."""
@@ -116,6 +139,7 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
                     column[i] = cash[i] + unit * in_force[i] * column[i]
         return
     _exchange(work, g, False)
+    _start_instalments(problem, g, m, work.old, False)
     if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
         fit_cubics(grid, work)
     for level in range(work.old.shape[1]):
@@ -148,6 +172,7 @@ def backward(
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
             _exchange(work, g, False)
+            _start_instalments(problem, g, 0, work.old, False)
         work.accounts[0] = starts.account[p]
         jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 1, work.landing)
@@ -190,6 +215,7 @@ def forward(
         land(problem, grid, g, 0, work.outcome, 1, work.landing)
         _carry(work, 0, 0, starts.weight[p] * starts.unit[p], starts.weight[p], flows)
         _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])
+        _start_instalments(problem, g, 0, work.new, True)
         for column in (MONEY, POLICIES):
             for level in range(work.old.shape[1]):
                 for i in range(grid.size):
@@ -219,6 +245,7 @@ def forward(
                             work.new[POLICIES, level, i] = policies * outcome[IN_FORCE, i]
                         elif m < problem.length[g]:
                             _settle(work, i, money, policies)
+            _start_instalments(problem, g, m, work.new, True)
             _exchange(work, g, True)
 
 

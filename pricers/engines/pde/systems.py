@@ -7,7 +7,6 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, can_empty, features_of
-from pricers.contract.schedule import BENEFIT_BASE, HIGH_WATER, PREMIUM_BASE
 from pricers.engines.pde import states
 from pricers.engines.pde.grid import TOP, Grid, grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
@@ -39,32 +38,32 @@ class Systems:
     def __init__(self, contracts: Contracts) -> None:
         self.basis, schedule, start = contracts.basis, contracts.schedule, contracts.start(by_count=True)
         space = states.space(self.basis)
-        bases = {
-            BENEFIT_BASE: start.benefit_base,
-            HIGH_WATER: start.high_water,
-            PREMIUM_BASE: start.premium_base,
-        }
-        second = bases.get(space.second, np.zeros(len(contracts)))
-        unit = np.max([bases[space.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0)
+        second = (
+            start.bases[:, space.second]
+            if 0 <= space.second < WITHDRAWAL_STATUS
+            else np.zeros(len(contracts))
+        )
+        unit = np.max([start.bases[:, space.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0)
         divisor = np.where(unit > 0, unit, 1.0)
         second = (
             states.withdrawal_status(contracts) if space.second == WITHDRAWAL_STATUS else second / divisor
         )
 
-        keys = (schedule.length, schedule.first, start.fee_on_account, start.fee_on_base, start.equity_share)
+        fees = (start.management_fee, start.fee_on_account, start.fee_on_base)
+        keys = (schedule.length, schedule.first, *fees, start.equity_share)
         first, group = distinct([*keys, second])
         self.order = np.argsort(group, kind="stable")
         self.starts = Starts(
             *(each[self.order] for each in (group, start.account / divisor, unit, start.weight))
         )
 
-        length, first_month, on_account, on_base, share = (key[first] for key in keys)
+        length, first_month, management, on_account, on_base, share = (key[first] for key in keys)
         shape = (len(first), length.max() + 2)
         path = np.zeros((*shape, 1))
         path[:, 0, 0] = second[first]
         self.problem = Problem(
             *(schedule.terms, space, self._curves(shape[1]), schedule.months, first_month, length),
-            *(on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
+            *(management, on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
             balance_step=np.zeros(len(first)),
         )
         follow_frames(self.problem, aligned_zeros(WIDTH), aligned_zeros(OUTCOME_ROWS, WIDTH))
@@ -86,8 +85,12 @@ class Systems:
         moves = due(Effect.SHIFTS)
         sharp = due(Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
         if states.has_levels(self.basis):
-            moves |= months["rolls_up"] | (self.basis.product.benefit_base.accrual == "continuous")
-        samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
+            moves |= (months["rolls_up"] != 0) | any(
+                each.accrual == "continuous" for each in self.basis.growing_bases.values()
+            )
+        samples = np.select(
+            [months["matures"] | due(Effect.SETTLES), sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0
+        )
         samples[:, 0] = 1
         return samples
 

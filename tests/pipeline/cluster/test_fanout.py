@@ -21,7 +21,8 @@ from pipeline.inputs import load_run, read_book
 from pipeline.planning.plan import make_plan
 from tests.operations import assert_identical, book, run_data
 
-pytestmark = pytest.mark.usefixtures("undisturbed")  # so that workers find the kernels compiled
+# The fixture is so that workers find the kernels compiled.
+pytestmark = [pytest.mark.server, pytest.mark.usefixtures("undisturbed")]
 
 
 @contextmanager

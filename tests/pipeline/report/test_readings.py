@@ -7,7 +7,7 @@ from pipeline.report.outline import outline
 from pipeline.report.wording import amount, format_for, listed
 from pipeline.results.contents import Results
 
-ALWAYS = ["Value by product", "Largest exposures", "Assumptions", "Run record"]
+ALWAYS = ["Value by product", "Largest exposures", "Rows read", "Assumptions", "Run record"]
 
 
 def sections(results):
@@ -104,7 +104,7 @@ def test_a_book_of_bad_rows_has_no_reserve_and_no_ticks(book, value):
     report = outline(value(book.assign(account_value=-1.0)))
     assert report.headlines[0].value is None
     assert [check.passed for check in report.findings] == [False]
-    assert "The most common fault is in account_value, with 12" in report.sections[0].reading
+    assert "The most common fault is in account_value, with 12" in report.sections[1].reading
 
 
 def test_values_add_up_to_the_reserve_when_fees_are_not_all_attributed(full):

@@ -13,13 +13,14 @@ import pytest
 from pipeline.api import value_book
 from pipeline.errors import InputError, RunError
 from pipeline.results.contents import Results
+from pipeline.results.formats import FORMAT_VERSION
 from pipeline.results.store import check_output, read_results, replace_documents, write_results
 from pipeline.storage import locks
 from pipeline.storage.folders import WORKSPACE, Folder
 from tests.operations import assert_identical, book, contents, run_data
 
 
-@pytest.fixture(params=["disk", "s3"])
+@pytest.fixture(params=["disk", pytest.param("s3", marks=pytest.mark.server)])
 def place(request, tmp_path):
     """Its name would be a pattern, if it were taken for one."""
     root = tmp_path if request.param == "disk" else f"{request.getfixturevalue('bucket')}/{uuid4().hex}"
@@ -30,7 +31,7 @@ def marked(mark, *names, rows=1):
     tables = {
         name: pd.DataFrame({"mark": mark, "row": range(rows)}) for name in names or ("policies", "summary")
     }
-    return Results(tables, {"format_version": 1, "mark": mark})
+    return Results(tables, {"format_version": FORMAT_VERSION, "mark": mark})
 
 
 def marks(place):
@@ -58,7 +59,7 @@ def test_the_schema_is_the_same_whatever_is_null_or_empty(undisturbed, tmp_path)
     for table in ("policies", "summary", "rejected"):
         first, *others = (pq.read_schema(tmp_path / name / f"{table}.parquet") for name in runs)
         assert others == [first, first]
-        assert first.metadata[b"gmxb_format_version"] == b"1"
+        assert first.metadata[b"gmxb_format_version"] == b"2"
 
 
 def test_a_rerun_removes_its_stale_tables_and_nothing_else(place):
@@ -90,8 +91,8 @@ def test_what_is_not_whole_results_is_refused(tmp_path):
         read_results(tmp_path)
     with pytest.raises(InputError, match="is a file"):
         check_output(tmp_path / "summary.parquet")
-    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format 2.*upgrade gmxb"):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(InputError, match=r"format 3.*upgrade gmxb"):
         read_results(tmp_path)
 
 

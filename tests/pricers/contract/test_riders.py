@@ -102,10 +102,11 @@ def test_lifetime_withdrawals_roll_up_until_they_start_and_last_to_the_second_de
     }
     run = put_run(account_value=0, benefit_base=100, joint_issue_age=second_age)
     found = priced(run, engine, {"mortality": GOMPERTZ, "products.p": product})
-    years = np.arange(5, 51)
+    younger, rate = (second_age, 0.04) if second_age else (60, 0.05)
+    years = np.arange(5, 121 - younger)
     dead = (1 - alive(60, years)) * (1 - alive(second_age, years) if second_age else 1)
     assert found["guarantee_value"] == pytest.approx(
-        0.05 * 100 * 1.05**4 * np.exp(-0.03 * years) @ (1 - dead)
+        rate * 100 * 1.05**4 * np.exp(-0.03 * years) @ (1 - dead)
     )
 
 

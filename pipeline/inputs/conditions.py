@@ -1,0 +1,114 @@
+"""What `include` and a segment's `where` may ask of a column, and which of its cells meet that."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
+
+from pipeline.inputs import cells
+from pricers.terms.spec import Flags, Ints, Spec
+
+
+def _number_or_date(value: Any) -> Any:
+    with suppress(ValueError):
+        if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+            return date.fromisoformat(str(value)[:10])
+        return float(str(value))
+    raise ValueError(f'"{value}" is not a number or a date; expected one such as 65 or 2015-12-31')
+
+
+class _Ends(Spec):
+    @property
+    def ends(self) -> list[Any]:
+        return [end for _, end in self]
+
+    @property
+    def of_dates(self) -> bool:
+        return any(isinstance(end, date) for end in self.ends)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        given = [end for end in self.ends if end is not None]
+        if len(set(map(type, given))) != 1 or given != sorted(given):
+            raise ValueError("expected from, to or both: two numbers or two dates, the lower first")
+        return self
+
+
+def _end(meaning: str) -> Any:
+    return Annotated[float | date, BeforeValidator(_number_or_date)] | None, Field(None, description=meaning)
+
+
+# `from` cannot be written as an attribute.
+_ENDS: dict[str, Any] = {
+    "from": _end("The lowest number or earliest date."),
+    "to": _end("The highest or latest."),
+}
+Between: Any = create_model("Between", __base__=_Ends, **_ENDS)
+
+
+def _form(value: Any) -> str:
+    return (
+        "<range>"
+        if isinstance(value, dict | Spec)
+        else "<list>"
+        if isinstance(value, list | tuple)
+        else "<one>"
+    )
+
+
+_Value = str | bool | int | float | date | None
+Condition = Annotated[
+    Annotated[_Value, Tag("<one>")]
+    | Annotated[tuple[_Value, ...], Field(min_length=1), Tag("<list>")]
+    | Annotated[Between, Tag("<range>")],
+    Discriminator(_form),
+]
+
+
+def _meaning(cell: object) -> object:
+    """Equal for two spellings of one code or number. Whatever stands for a blank means None."""
+    text = cells.folded(str(cell))
+    with suppress(InvalidOperation):
+        if (number := Decimal(text)).is_finite():
+            return number
+    return None if cells.is_nothing(text) and text not in ("na", "none") else text
+
+
+class Tested:
+    """One column of a book. Its cells are read once, however many conditions ask about it."""
+
+    def __init__(self, column: cells.Column, name: str, mark: str, date_order: str | None) -> None:
+        self.column, self.name, self.mark, self.date_order = column, name, mark, date_order
+
+    def is_one_of(self, values: Iterable[object]) -> Flags:
+        codes, places = self._codes
+        wanted = [codes.get(_meaning("" if value is None else value), -1) for value in values]
+        return np.isin(places, wanted)
+
+    def is_between(self, between: _Ends) -> tuple[Flags, Flags]:
+        """And which cells are not a number, or not a date. A blank is in no range."""
+        found, unreadable = self._dates if between.of_dates else self._numbers
+        low, high = (found if end is None else np.array(end, found.dtype) for end in between.ends)
+        return (found >= low) & (found <= high), unreadable
+
+    @cached_property
+    def _codes(self) -> tuple[dict[object, int], Ints]:
+        texts, places = cells.distinct(self.column)
+        codes: dict[object, int] = {}
+        return codes, np.array([codes.setdefault(_meaning(text or ""), len(codes)) for text in texts], int)[
+            places
+        ]
+
+    @cached_property
+    def _numbers(self) -> tuple[np.ndarray, Flags]:
+        return cells.numbers(self.column, self.mark, "allowed")
+
+    @cached_property
+    def _dates(self) -> tuple[np.ndarray, Flags]:
+        return cells.dates(self.column, self.name, self.date_order)

@@ -1,0 +1,125 @@
+"""Which rows of a book `include` leaves out, and which segments each of the others is in."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.inputs import cells
+from pipeline.inputs.columns import DATES, SEXES, Headers
+from pipeline.inputs.conditions import Between, Condition, Tested
+from pipeline.inputs.dated import months_before
+from pipeline.inputs.messages import suggestion
+from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.run import Run, Variant
+from pipeline.inputs.tables import Table, quoted
+from pricers.terms.spec import Flags, Floats, Ints
+
+
+class Selector:
+    """Columns go by our names or by the book's. Those in `known` are taken from there, and not from the table."""
+
+    def __init__(self, run: Run, table: Table, headers: Headers, known: Mapping[str, np.ndarray]) -> None:
+        self.run, self.table, self.headers, self.known = run, table, headers, known
+        self._tested: dict[str, Tested] = {}
+
+    def meeting(self, key: str, conditions: Mapping[str, Condition]) -> Iterator[tuple[str, Flags, Flags]]:
+        """For each column: the rows that meet its condition, and those whose cell cannot be compared."""
+        for column, condition in conditions.items():
+            tested = self.tested(key, column)
+            if not isinstance(condition, Between):
+                values = condition if isinstance(condition, tuple) else (condition,)
+                yield column, tested.is_one_of([*values, *self._codes_for(column, values)]), np.zeros(1, bool)
+            elif column in DATES and not condition.of_dates:
+                raise InputError(
+                    f"{self.run.name}: {key}.{column} has numbers; expected dates such as 2015-12-31, or issue_year"
+                )
+            else:
+                yield column, *tested.is_between(condition)
+
+    def tested(self, key: str, column: str) -> Tested:
+        if column not in self._tested:
+            header = self.headers.named(column, self.table)
+            if column in self.known and (header is None or column in self.headers.shared):
+                found = pa.chunked_array([pa.array(self.known[column], from_pandas=True)])
+            elif header:
+                found = self.table.columns[header]
+            else:
+                hint = suggestion(column, [*self.table.columns, *self.known])
+                raise InputError(f'{self.table.name} has no column "{column}", which {key} names; {hint}')
+            where = f"{self.table.name}: {header}"
+            self._tested[column] = Tested(found, where, self.table.mark or ".", self.run.file.date_order)
+        return self._tested[column]
+
+    def _codes_for(self, column: str, values: tuple[object, ...]) -> list[str]:
+        """The book's own codes for our names."""
+        codes = self.run.file.values
+        sexes: Mapping[str, str] = SEXES | dict(codes.sex)
+        meanings = {"product": codes.product, "sex": sexes, "joint_sex": sexes}.get(column, {})
+        wanted = {cells.folded(str(value)) for value in values}
+        return [code for code, meaning in meanings.items() if cells.folded(meaning) in wanted]
+
+
+def exclusions(run: Run, table: Table, headers: Headers) -> tuple[Flags, pd.DataFrame]:
+    """Which rows are left out, and why. One that cannot be told is kept, for `reject_undecided`."""
+    selector, parts = Selector(run, table, headers, {}), []
+    sound, out = ~np.isin(table.rows, list(table.ragged)), np.zeros(len(table.rows), dtype=bool)
+    for column, meets, unreadable in selector.meeting("include", run.file.include or {}):
+        places = np.flatnonzero(sound & ~out & ~meets & ~unreadable)
+        found, which = cells.distinct(selector.tested("include", column).column.take(places))
+        reasons = np.array([f"{column} is {quoted(cell)}" for cell in found], dtype=object)
+        parts.append(pd.DataFrame({"column": column, "reason": reasons[which]}, index=places))
+        out[places] = True
+    why = pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=["column", "reason"])
+    return out, why.astype("str").reset_index(drop=True)
+
+
+def reject_undecided(run: Run, headers: Headers, rejections: Rejections) -> None:
+    ranges = {column: each for column, each in (run.file.include or {}).items() if isinstance(each, Between)}
+    _matches(Selector(run, rejections.table, headers, {}), "include", ranges, rejections)
+
+
+def _matches(
+    selector: Selector, key: str, conditions: Mapping[str, Condition], rejections: Rejections
+) -> Flags:
+    matches = np.ones(len(selector.table.rows), dtype=bool)
+    for column, meets, unreadable in selector.meeting(key, conditions):
+        if unreadable.any():
+            kind = "a date" if getattr(conditions[column], "of_dates", False) else "a number"
+            rejections.add_cells(
+                unreadable, column, selector.headers.named(column, selector.table), f"{kind}, for {key}"
+            )
+        matches &= meets
+    return matches
+
+
+def variants_of(
+    run: Run, headers: Headers, products: Ints, known: dict[str, np.ndarray], rejections: Rejections
+) -> tuple[list[Variant], Ints]:
+    """The variants that occur, and each row's place among them. `known` has the checked numbers and dates."""
+    variants, which = [Variant(name) for name in run.bases], np.maximum(products, 0)
+    if run.file.segments and run.file.valuation_date:
+        known = known | {"issue_year": _issue_years(run, known)}
+    selector = Selector(run, rejections.table, headers, known)
+    for place, segment in enumerate(run.file.segments):
+        touched = np.array([bool(segment.changes_to(name)) for name in run.bases])[products]
+        rows = _matches(selector, f"segments.{place}.where", segment.where, rejections) & touched
+        old, new = np.unique(which[rows], return_inverse=True)
+        which[rows] = len(variants) + new
+        variants += [
+            Variant(variants[each].product, ", ".join(map(str, [*variants[each].places, place])))
+            for each in old
+        ]
+    used, which = np.unique(np.where(rejections.sound, which, 0), return_inverse=True)
+    return [variants[each] for each in used] or variants[:1], which
+
+
+def _issue_years(run: Run, known: dict[str, np.ndarray]) -> Floats:
+    issued = months_before(
+        np.array([run.file.valuation_date], dtype="datetime64[D]"), known["duration_months"]
+    )
+    if (given := known.get("issue_date")) is not None:
+        issued = np.where(np.isnat(given), issued, given)
+    return issued.astype("datetime64[Y]").astype(np.int64) + 1970

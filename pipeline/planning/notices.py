@@ -1,0 +1,198 @@
+"""Telling of whatever was given and cannot take effect, and of policies that may not be what they seem.
+
+A key is idle if it does nothing for any policy of the book: another key takes its place, or one of its `needs`
+is not met. A key at its default says nothing, and so is never idle.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from pipeline.inputs import Book, Run, Variant
+from pipeline.inputs.run_file import SEGMENTED, SOLVENCY_II
+from pipeline.planning.arrays import by_variant
+from pipeline.planning.needs import Path, unmet_need
+from pipeline.planning.uses import Use
+
+_OF_A_BASIS = (*SEGMENTED, "engine", "market", "valuation_date", "segments")
+_OWN = ("behaviour", "engine")  # a product's own replaces the run's, key by key
+_BY_PRODUCT = ("joint_issue_age", "withdrawal_rate", "withdrawal_start_year", "rollup")  # columns
+_MOST_NAMED = 4
+
+
+class _Idle(NamedTuple):
+    name: str  # of the key, or of the section that is idle as a whole
+    reason: str
+
+
+class _Verdicts:
+    """For each key, by its full name: why it is idle, or None once it has had an effect anywhere."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.found = run, dict[str, _Idle | None]()
+        self.stressed = {name: run.changed(each.set) for name, each in run.stresses.items() if each.set}
+        self.blank: dict[str, str] = {}  # by base: a stress whose terms read it where the book has none
+        self.written = list(_given(run.file, ()))
+        for name, stress in run.stresses.items():
+            for path in stress.set:
+                if path.partition(".")[0] not in _OF_A_BASIS:
+                    self._note(f"stresses.{name}.set.{path}", "a stress changes only terms and assumptions")
+
+    def judge(self, variant: Variant, use: Use) -> None:
+        segments = [(f"segments.{place}.set.", self.run.file.segments[place].set) for place in variant.places]
+        self._judge_keys(self.run, variant, use, segments)
+        for name, run in self.stressed.items():
+            if variant.product in run.bases:
+                layers = [(f"stresses.{name}.set.", self.run.stresses[name].set), *segments]
+                stressed = replace(use, basis=run.basis(variant))
+                self._judge_keys(run, variant, stressed, layers)
+                for base in stressed.basis.followed_bases:
+                    if np.isnan(getattr(stressed.policies, base)).any():
+                        self.blank.setdefault(base, name)
+        for column in sorted(use.book.filled):
+            by_product = column in _BY_PRODUCT
+            if not by_product or np.nan_to_num(use.columns[column]).any():
+                unmet = unmet_need(("column", column), use)
+                self._note(f"the column {column}" + f" of {variant.product}" * by_product, unmet and unmet[1])
+
+    def _judge_keys(
+        self, run: Run, variant: Variant, use: Use, layers: list[tuple[str, dict[str, Any]]]
+    ) -> None:
+        """Each layer is a `set` that applies to these policies, and where it is written. A later one wins."""
+        file, mine = run.under(variant.segments).file, ("products", variant.product)
+        own = {
+            (key, each)
+            for key in _OWN
+            for each in getattr(getattr(file.products[variant.product], key), "model_fields_set", ())
+        }
+        current = self.written
+        if layers:
+            roots = SEGMENTED if run is self.run else _OF_A_BASIS[:-2]
+            current = [path for path in current if path[0] not in roots]
+            current += _given(file.products[variant.product], mine)
+            current += [path for root in roots[1:] for path in _given(getattr(file, root), (root,))]
+        changes = [(under, path) for under, each in layers for path in each]
+        for path in current:
+            if path[0] == "products" and path[:2] != mine:
+                continue
+            key = ".".join(path)
+            under = next((under for under, each in reversed(changes) if _overlap(each, key)), "")
+            if path[:2] in own and path[:2] != ("engine", "tolerance"):
+                self._note(under + key, "every product has its own", under + ".".join(path[:2]))
+            else:
+                length, reason = _unmet(run, path, use) or (0, None)
+                self._note(under + key, reason, under + ".".join(path[:length]))
+        for under, key in changes:  # one that turns something off is not among the paths
+            self._note(under + key, "every product has its own" if tuple(key.split(".")[:2]) in own else None)
+        for path in self.written if variant.segments else ():
+            key = ".".join(path)
+            if (path[0] != "products" or path[:2] == mine) and any(
+                _overlap(each, key) for _, each in changes
+            ):
+                self._note(key, "segments replace it for every policy")
+
+    def _note(self, key: str, reason: str | None, name: str = "") -> None:
+        if reason is None:
+            self.found[key] = None
+        else:
+            self.found.setdefault(key, _Idle(name or key, reason))
+
+
+def _overlap(one: str, other: str) -> bool:
+    return f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}.")
+
+
+def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:
+    """How much of the path is idle, and why. Needs are stated once, wherever in the run file a section stands."""
+    above, usual = 0, path
+    if path[0] == "products":
+        if path[2:] == ("engine", "tolerance"):
+            return len(path), "only the run's own engine.tolerance is read"
+        above, usual = (2, path[2:]) if path[2] in _OWN else (1, ("product", *path[2:]))
+    elif path[:2] in (("mrb", "issue_market"), ("mrb", "issue_markets")) and not unmet_need(path, use):
+        above, market = (
+            (1, run.issue_market) if path[1] == "issue_market" else (2, run.issue_markets[int(path[2])])
+        )
+        if market and list(market.funds) == list(run.market.funds):
+            usual = ("market", *path[above + 1 :])
+            basis = use.basis.replace(market=market, scenarios=None)
+            use = replace(use, basis=basis, file=use.file.replace(stresses={}, tail=None))
+    unmet = unmet_need(usual, use)
+    return unmet and (above + unmet[0], unmet[1])
+
+
+def _given(section: object, path: Path) -> Iterator[Path]:
+    """The keys that are written and are not at their defaults; or the section itself, if it has none."""
+    inner: dict[Any, object] = {}
+    if isinstance(section, BaseModel):
+        fields = type(section).model_fields
+        inner = {
+            key: each
+            for key, each in section
+            if key in section.model_fields_set and each not in (fields[key].default, {})
+        }
+    elif path == ("stresses",) and isinstance(section, dict):
+        inner = {
+            name: each
+            for name, each in section.items()
+            if each.model_dump(exclude_unset=True) != SOLVENCY_II.get(name)
+        }
+    elif isinstance(section, dict) and path[-1] != "set":
+        inner = {
+            key: each
+            for key, each in section.items()
+            if isinstance(each, BaseModel) or "correlations" in path
+        }
+    for key, each in inner.items():
+        yield from _given(each, (*path, str(key)))
+    if not inner:
+        yield path
+
+
+def notices(run: Run, book: Book) -> Iterator[str]:
+    verdicts, matched, empty, contradicted = _Verdicts(run), set[int](), 0, 0
+    for variant, _, columns in by_variant(book.policies, list(run.market.funds)):
+        use = Use(run.file, book, run.basis(variant), columns)
+        verdicts.judge(variant, use)
+        matched |= set(variant.places)
+        empty += _empty_with_guarantees(use)
+        policies = use.policies
+        contradicted += use.is_lifetime * int(
+            ((policies.withdrawal_rate > 0) & (12 * (policies.start_year - 1) > policies.duration)).sum()
+        )
+
+    idle = [*filter(None, verdicts.found.values())]
+    for place in range(len(run.file.segments)) if len(book.policies) else ():
+        if place not in matched:
+            idle.append(_Idle(f"segments.{place}", "no policy that it could change meets its where"))
+    for reason in dict.fromkeys(each.reason for each in idle):
+        names = list(dict.fromkeys(each.name for each in idle if each.reason == reason))
+        *first, last = names[:_MOST_NAMED] + [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+        subject = f"{', '.join(first)} and {last} have" if first else f"{last} has"
+        yield f"{run.name}: {subject} no effect: {reason}"
+    for base, stress in verdicts.blank.items():
+        yield f"{run.name}: stresses.{stress}.set reads {base}, which counts as zero where the book leaves it blank"
+    if empty and run.file.include is None:
+        yield (
+            f"{run.name}: policies with an empty account ({empty:,}) are valued with their guarantees in force; "
+            "leave out any that have ended with include, or set include: {} if none has"
+        )
+    if contradicted:
+        yield (
+            f"{run.name}: policies with a withdrawal_rate ({contradicted:,}) are taken to be drawing, though their "
+            "withdrawal_start_year is ahead; leave the rate blank for a holder who has not started"
+        )
+
+
+def _empty_with_guarantees(use: Use) -> int:
+    """A holder with a locked rate is known to be drawing, and needs no second look."""
+    product, policies = use.basis.product, use.policies
+    if product.death.ends_when_empty:
+        product = product.replace(death=product.death.replace(pays=()))
+    guaranteed = np.any(
+        [policies.account < 0, *(getattr(policies, base) > 0 for base in product.guaranteed_bases)], axis=0
+    )
+    return int((guaranteed & (policies.account == 0) & (policies.withdrawal_rate == 0)).sum())
