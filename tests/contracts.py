@@ -12,6 +12,7 @@ from gmxb_data import FOLDER
 from pipeline.api import price
 from pipeline.inputs import load_run, read_book
 from pipeline.planning.arrays import policies_of, pricing_columns
+from pricers.engines.pde.states import followed
 
 ENGINES = ["analytic", "pde", "montecarlo"]
 GOMPERTZ = {"model": "gompertz", "modal_age": 87.43, "dispersion": 9.645}
@@ -192,6 +193,69 @@ def runs(draw, lognormal=False, random_market=False, most_bases=2):
         "market": market,
         "mortality": mortality,
     }
+
+
+@st.composite
+def runs_as_sold(draw, most_states=2, random_market=False):
+    """One of `runs` with terms as they are sold, a policy's own state, and behaviour as it is assumed.
+
+    A feature is left out if it would give the contract more states than allowed.
+    """
+
+    def one(*choices):
+        return draw(st.sampled_from(choices))
+
+    run = draw(runs(random_market=random_market, most_bases=1 if most_states < 3 else 3))
+    product, policy = run["products"]["p"], run["portfolio"][0]
+    policy |= {"death_base": draw(st.integers(70, 130)), "bonus_base": draw(st.integers(60, 100))}
+    age, term = policy["issue_age"], product["term_years"]
+    grows = {"rollup": 0.05, "ratchet_years": one(0, 1), "reduction": one("allowance", "pro_rata", "dollar")}
+    income = {"rate": 0.07, "first_year": 2, "last_age": one(age + max(term - 2, 2), None)}
+    table = {"moneyness": [0.8, 1.2], "during": [0.04, 0.03, 0.02], "first_year_after": [0.2, 0.1, 0.05]}
+    lifetime = {"kind": "lifetime", "rate": {age + 2: 0.04, age + 6: 0.06}, "steps": one(True, False)}
+    lifetime |= {
+        "timing": one("annual", "quarterly"),
+        "share_when_empty": one(1, 0.6),
+        "first_year": one(1, 4),
+    }
+    rider = one(
+        {"products.p.withdrawal_guarantee": lifetime, "products.p.withdrawals": None},
+        {"products.p.withdrawal_guarantee": lifetime, "products.p.withdrawals": None}
+        | {"behaviour.withdrawals": {"start": {age: 0.1, age + 10: 0.4}, "share_of_instalment": one(1, 0.8)}},
+        {"products.p.income": income, "behaviour.annuitisation": one(None, {0.9: 0.05, 1.3: 0.2})},
+        {
+            "products.p.withdrawal_guarantee": None,
+            "behaviour.withdrawals.share_of_account": one(0.03, {50: 0.01, 90: 0.1}),
+        },
+    )
+    features = [
+        {"portfolio.0.withdrawal_rate": 0.045},
+        {"portfolio.0.withdrawal_start_year": one(1, 6)},
+        {"portfolio.0.management_fee": 0.02},
+        {"products.p.benefit_base.rollup_on": one("premium_base", "bonus_base")},
+        {"products.p.benefit_base.cap": 1.3},
+        {"products.p.benefit_base.rollup_years": 4},
+        {"products.p.benefit_base.ratchet_months": one(3, 18)},
+        {"products.p.benefit_base.reduction": one("pro_rata", "dollar")},
+        {"products.p.death_base": grows, "products.p.death.pays": ["account", "death_base"]},
+        {"products.p.death.fee": {"rate": 0.006, "basis": one("account", "benefit_base", "death_base")}},
+        {"products.p.death.earnings": {"share": 0.4, "cap": one(None, 0.5)}},
+        {"products.p.surrender": {"basis": one("account", "premium_base"), "free_share": 0.1}},
+        {"behaviour.lapse.while_withdrawing": 0.6},
+        {"behaviour.lapse.moneyness": {"discount": 0.04}},
+        {
+            "behaviour.lapse": {
+                "table": table | {"later": [0.12, 0.07, 0.03]},
+                "moneyness": one(None, {"discount": 0.04}),
+            }
+        },
+    ]
+    found = load_run(run)
+    for changes in [rider, *(each for each in features if one(False, False, True))]:
+        changed = found.changed(changes)
+        if len(followed(changed.bases["p"])) <= most_states:
+            found = changed
+    return found.resolved()
 
 
 def scenario_file(path, count, months, drift=0.0):

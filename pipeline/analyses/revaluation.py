@@ -12,7 +12,7 @@ from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import in_process
 from pipeline.results.totals import summary_table
 
-_NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None, "group_by": None}
+_NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None}
 
 
 def warn_of(*runs: Run) -> None:

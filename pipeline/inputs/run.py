@@ -182,11 +182,7 @@ def load_run(
 
 def _check_segments(run: Run) -> None:
     """Each must make sense alone, or else on top of those before it."""
-    for place, segment in enumerate(run.file.segments):
-        touched = {path for product in run.bases for path in segment.changes_to(product)}
-        for path in segment.set.keys() - touched:
-            hint = suggestion(path.split(".")[1], run.bases)
-            raise InputError(f"{run.name}: segments.{place}.set.{path} is not of a product; {hint}")
+    for place in range(len(run.file.segments)):
         try:
             run.under(str(place))
         except InputError as alone:
@@ -322,6 +318,10 @@ class _AssumptionReader:
 
 def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mortality) -> None:
     check_mappings(name, file, market)
+    for place, segment in enumerate(file.segments):
+        for path in sorted(set(segment.set).difference(*map(segment.changes_to, file.products))):
+            hint = suggestion(path.split(".")[1], file.products)
+            raise InputError(f"{name}: segments.{place}.set.{path} is not of a product; {hint}")
     if isinstance(mortality, MeanReverting):
         matrix = np.pad(market.correlation_matrix(), (0, 1))
         matrix[-1, -2:] = matrix[-2:, -1] = mortality.rate_correlation, 1

@@ -110,6 +110,16 @@ _need(
     lambda use: use.basis.product.guaranteed_bases or use.basis.behaviour.lapse.dynamic.cap != 1,
     "there is no guarantee to be in the money",
 )
+_need(
+    "behaviour.lapse.table.during first_year_after",
+    lambda use: any(use.basis.product.surrender_charges),
+    "without surrender_charges the row `later` holds throughout",
+)
+_need(
+    "behaviour.lapse.table.moneyness",
+    lambda use: use.basis.product.guaranteed_bases,
+    "there is no guarantee to be in the money",
+)
 _need("behaviour.lapse.moneyness", lambda use: use.watches_moneyness, "only dynamic and table read it")
 _need("behaviour.lapse.moneyness", lambda use: use.pays_for_life, "it is for lifetime and income guarantees")
 _need(

@@ -17,10 +17,11 @@ from pipeline.planning.arrays import by_variant
 from pipeline.planning.needs import Path, unmet_need
 from pipeline.planning.uses import Use
 
-_OF_A_BASIS = (*SEGMENTED, "engine", "market", "valuation_date", "segments")
+_OF_A_BASIS = (*SEGMENTED, "engine", "market")
 _OWN = ("behaviour", "engine")  # a product's own replaces the run's, key by key
 _BY_PRODUCT = ("joint_issue_age", "withdrawal_rate", "withdrawal_start_year", "rollup")  # columns
-_MOST_NAMED = 4
+_HAS_ITS_OWN = "every product has its own"
+_MOST_NAMED = 10
 
 
 class _Idle(NamedTuple):
@@ -28,70 +29,79 @@ class _Idle(NamedTuple):
     reason: str
 
 
+class _Change(NamedTuple):
+    """One entry of a `set`."""
+
+    under: str  # where it is written, such as `segments.0.set.`
+    key: str
+
+    def touches(self, key: str) -> bool:
+        return f"{key}.".startswith(f"{self.key}.") or f"{self.key}.".startswith(f"{key}.")
+
+
 class _Verdicts:
-    """For each key, by its full name: why it is idle, or None once it has had an effect anywhere."""
+    """For each key and column, by its full name: why it is idle, or None once it has had an effect anywhere."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.found = run, dict[str, _Idle | None]()
-        self.stressed = {name: run.changed(each.set) for name, each in run.stresses.items() if each.set}
         self.blank: dict[str, str] = {}  # by base: a stress whose terms read it where the book has none
         self.written = list(_given(run.file, ()))
+        self.stressed: dict[str, tuple[Run, list[_Change]]] = {}
         for name, stress in run.stresses.items():
-            for path in stress.set:
-                if path.partition(".")[0] not in _OF_A_BASIS:
-                    self._note(f"stresses.{name}.set.{path}", "a stress changes only terms and assumptions")
+            changes = [_Change(f"stresses.{name}.set.", key) for key in stress.set]
+            for change in changes:
+                if change.key.partition(".")[0] not in (*_OF_A_BASIS, "valuation_date", "segments"):
+                    self._note("".join(change), "a stress changes only terms and assumptions")
+            if changes:
+                self.stressed[name] = run.changed(stress.set), changes
 
     def judge(self, variant: Variant, use: Use) -> None:
-        segments = [(f"segments.{place}.set.", self.run.file.segments[place].set) for place in variant.places]
+        segments = [
+            _Change(f"segments.{place}.set.", key)
+            for place in variant.places
+            for key in self.run.file.segments[place].changes_to(variant.product)
+        ]
         self._judge_keys(self.run, variant, use, segments)
-        for name, run in self.stressed.items():
+        self._judge_columns(variant, use)
+        for name, (run, changes) in self.stressed.items():
             if variant.product in run.bases:
-                layers = [(f"stresses.{name}.set.", self.run.stresses[name].set), *segments]
                 stressed = replace(use, basis=run.basis(variant))
-                self._judge_keys(run, variant, stressed, layers)
+                self._judge_keys(run, variant, stressed, changes + segments)
+                self._judge_columns(variant, stressed)
                 for base in stressed.basis.followed_bases:
                     if np.isnan(getattr(stressed.policies, base)).any():
                         self.blank.setdefault(base, name)
+
+    def _judge_columns(self, variant: Variant, use: Use) -> None:
         for column in sorted(use.book.filled):
             by_product = column in _BY_PRODUCT
             if not by_product or np.nan_to_num(use.columns[column]).any():
                 unmet = unmet_need(("column", column), use)
                 self._note(f"the column {column}" + f" of {variant.product}" * by_product, unmet and unmet[1])
 
-    def _judge_keys(
-        self, run: Run, variant: Variant, use: Use, layers: list[tuple[str, dict[str, Any]]]
-    ) -> None:
-        """Each layer is a `set` that applies to these policies, and where it is written. A later one wins."""
+    def _judge_keys(self, run: Run, variant: Variant, use: Use, changes: list[_Change]) -> None:
+        """Of the changes that apply to these policies, a later one wins."""
         file, mine = run.under(variant.segments).file, ("products", variant.product)
-        own = {
-            (key, each)
-            for key in _OWN
-            for each in getattr(getattr(file.products[variant.product], key), "model_fields_set", ())
-        }
-        current = self.written
-        if layers:
-            roots = SEGMENTED if run is self.run else _OF_A_BASIS[:-2]
-            current = [path for path in current if path[0] not in roots]
-            current += _given(file.products[variant.product], mine)
-            current += [path for root in roots[1:] for path in _given(getattr(file, root), (root,))]
-        changes = [(under, path) for under, each in layers for path in each]
+        entry = file.products[variant.product]
+        own = {(key, each) for key in _OWN for each in getattr(getattr(entry, key), "model_fields_set", ())}
+        own -= {("engine", "tolerance")}
+        written = [path for path in self.written if path[0] != "products" or path[:2] == mine]
+        changed = {change.key.partition(".")[0] for change in changes}.intersection(_OF_A_BASIS)
+        current = [path for path in written if path[0] not in changed]
+        for root in sorted(changed):
+            current += _given(entry, mine) if root == "products" else _given(getattr(file, root), (root,))
+
+        unseen = [change for change in changes if change.key.partition(".")[0] in changed]
         for path in current:
-            if path[0] == "products" and path[:2] != mine:
-                continue
             key = ".".join(path)
-            under = next((under for under, each in reversed(changes) if _overlap(each, key)), "")
-            if path[:2] in own and path[:2] != ("engine", "tolerance"):
-                self._note(under + key, "every product has its own", under + ".".join(path[:2]))
-            else:
-                length, reason = _unmet(run, path, use) or (0, None)
-                self._note(under + key, reason, under + ".".join(path[:length]))
-        for under, key in changes:  # one that turns something off is not among the paths
-            self._note(under + key, "every product has its own" if tuple(key.split(".")[:2]) in own else None)
-        for path in self.written if variant.segments else ():
-            key = ".".join(path)
-            if (path[0] != "products" or path[:2] == mine) and any(
-                _overlap(each, key) for _, each in changes
-            ):
+            under = next((change.under for change in reversed(changes) if change.touches(key)), "")
+            unseen = [change for change in unseen if not (change.under == under and change.touches(key))]
+            length, reason = (2, _HAS_ITS_OWN) if path[:2] in own else _unmet(run, path, use) or (0, None)
+            self._note(under + key, reason, under + ".".join(path[:length]))
+        for change in unseen:  # it restores a default
+            self._note("".join(change), _HAS_ITS_OWN if tuple(change.key.split(".")[:2]) in own else None)
+        for key in map(".".join, written if run is self.run else ()):
+            if any(change.touches(key) for change in changes):
                 self._note(key, "segments replace it for every policy")
 
     def _note(self, key: str, reason: str | None, name: str = "") -> None:
@@ -99,10 +109,6 @@ class _Verdicts:
             self.found[key] = None
         else:
             self.found.setdefault(key, _Idle(name or key, reason))
-
-
-def _overlap(one: str, other: str) -> bool:
-    return f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}.")
 
 
 def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:

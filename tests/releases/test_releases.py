@@ -64,6 +64,9 @@ def test_it_serves_as_the_previous_run_and_all_that_it_offered_is_still_there(re
     assert steps["rates"] != 0 == steps["exits"] == steps["new business"]
     assert steps.sum() == pytest.approx(later.total["reserve"] - earlier.total["reserve"])
 
+    assert later.manifest["fee_ratios"]["carried"] == len(earlier.policies)
+    assert later.policies["attributed_fee_ratio"].equals(earlier.policies["attributed_fee_ratio"])
+
     offered = (release / "interface.txt").read_text().splitlines()
     assert {line.split()[0] for line in offered} == {
         "column",

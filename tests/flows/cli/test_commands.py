@@ -103,7 +103,8 @@ def test_bad_input_stops_with_code_two_and_says_what_to_do(gmxb, arguments, mess
 
 def test_init_writes_a_book_that_checks_and_never_overwrites(gmxb, tmp_path):
     gmxb("init", "mine")
-    assert gmxb("check", "mine/run.yaml", "--json")["counts"] == {
+    counts = gmxb("check", "mine/run.yaml", "--json")["counts"]
+    assert counts == {
         "rows": 8,
         "accepted": 8,
         "excluded": 0,

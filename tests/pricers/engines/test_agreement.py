@@ -9,7 +9,7 @@ from pricers.contract.ledger import CLAIMS, EXERCISED, FORFEITED, PAID, RIDER
 from pricers.engines.estimates import error, value
 from pricers.engines.montecarlo.engine import monthly_ledger
 from pricers.engines.pricer import Pricer
-from tests.contracts import MONEY, compiled, priced, runs, seeded
+from tests.contracts import MONEY, compiled, priced, runs, runs_as_sold, seeded
 
 PATHS = {"engine.paths": 16384}
 
@@ -50,18 +50,29 @@ def test_the_pde_agrees_with_monte_carlo_on_two_bases(run):
     assert_agree(run, "pde", "montecarlo", 5e-4 if can_empty(compiled(run)[0]) else 1e-4)
 
 
+@seeded(50)
+@given(runs_as_sold())
+def test_the_pde_agrees_with_monte_carlo_on_terms_as_sold_and_behaviour_as_assumed(run):
+    assert_agree(run, "pde", "montecarlo", 5e-4 if can_empty(compiled(run)[0]) else 1e-4)
+
+
 def unexplained(ledger, account):
     """What is paid, less the account and the claims, plus everything that is kept."""
     return ledger[PAID] - ledger[CLAIMS].sum(axis=0) + ledger[RIDER : FORFEITED + 1].sum(axis=0) - account
 
 
 @pytest.mark.parametrize(
-    ("engine", "options"),
-    [("analytic", {"lognormal": True, "random_market": True}), ("pde", {"most_bases": 1})],
+    ("engine", "contracts"),
+    [
+        ("analytic", runs(lognormal=True, random_market=True)),
+        ("pde", runs(most_bases=1)),
+        ("pde", runs_as_sold()),
+    ],
+    ids=["analytic", "pde", "pde as sold"],
 )
-def test_all_that_leaves_the_account_is_worth_what_it_holds(engine, options):
+def test_all_that_leaves_the_account_is_worth_what_it_holds(engine, contracts):
     @seeded(40)
-    @given(runs(**options))
+    @given(contracts)
     def holds(run):
         basis, policy = compiled(run, {"engine.name": engine})
         pricer = Pricer.of(basis, policy)
@@ -74,8 +85,8 @@ def test_all_that_leaves_the_account_is_worth_what_it_holds(engine, options):
     holds()
 
 
-@seeded(40)
-@given(runs(random_market=True, most_bases=3))
+@seeded(80)
+@given(runs(random_market=True, most_bases=3) | runs_as_sold(most_states=6, random_market=True))
 def test_the_identity_holds_along_monte_carlo_paths_without_the_control_variate(run):
     basis, policy = compiled(run)
     left = unexplained(monthly_ledger(Contracts.compile(basis, policy), ~policy.in_funds)[0], 0)
