@@ -3,7 +3,7 @@
 
 portfolio: book.parquet             # written by `gmxb sample 2000`
 valuation_date: 2025-12-31
-group_by: [channel]                 # an extra column of the book, for totals
+group_by: [channel, lifetime_income]    # extra columns of the book, for totals; the second is drawing, waiting or none
 
 products:
   # A fee on the account, no ratchet and static lapses have a closed form: the analytic engine.
@@ -46,6 +46,7 @@ products:
     fees: {management: 0.013, rider: 0.012, basis: benefit_base, timing: quarterly}
     benefit_base: {rollup: 0.05, ratchet_years: 1, stop_age: 85}
     withdrawal_guarantee: {kind: lifetime, rate: {55: 0.04, 65: 0.05, 80: 0.06}, first_year: 8}
+    # Holders who have started keep the rate in the book's withdrawal_rate column.
     surrender_charges: *seven_years
     behaviour: {lapse: *dynamic_lapse}
 

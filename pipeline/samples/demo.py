@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+# The products of demo.yaml: how they sell, and the terms that shape a policy's past.
 _PRODUCTS = pd.DataFrame.from_dict(
     {
         "return_of_premium": (0.25, 45, 74, 15, 0.002, 0.00, False, 0, 0.0),
@@ -28,10 +29,13 @@ _PRODUCTS = pd.DataFrame.from_dict(
 
 _FIRST_WITHDRAWAL_YEAR = 8
 
+_LIFETIME_AGES, _LIFETIME_RATES = (55, 65, 80), (0.04, 0.05, 0.06)  # by age at the first instalment
+
 _MANAGEMENT_FEE = 0.013
 
 _CASH_RETURN = 0.02
 
+# Log returns of equity, the latest year first: a long rise with three falls.
 _PAST = (0.04, 0.12, 0.14, -0.24, 0.15, 0.08, 0.17, -0.11, 0.12, 0.06, -0.04, 0.07, 0.16, 0.09, -0.02, 0.08)
 
 
@@ -45,6 +49,7 @@ def demo_policies(numbers: np.ndarray, random: np.random.Generator) -> dict[str,
     premium = np.round(np.clip(random.lognormal(11.5, 0.75, size), 10_000, 2_000_000), -2)
     equity_share = random.choice([0.4, 0.6, 0.8, 1.0], size, p=[0.1, 0.35, 0.35, 0.2])
 
+    for_life = (_PRODUCTS.index == "lifetime_withdrawal")[chosen]
     account, base, high_water = premium.copy(), premium.copy(), premium.copy()
     for year in range(1, len(_PAST)):
         lived = np.clip(duration / 12 - (year - 1), 0, 1)
@@ -52,7 +57,6 @@ def demo_policies(numbers: np.ndarray, random: np.random.Generator) -> dict[str,
         growth = equity_share * equity + (1 - equity_share) * _CASH_RETURN - _MANAGEMENT_FEE - terms["fee"]
         account *= np.exp(lived * growth)
         withdrawal = terms["withdrawal"] * base * (lived == 1) * (year >= _FIRST_WITHDRAWAL_YEAR)
-        for_life = (_PRODUCTS.index == "lifetime_withdrawal")[chosen]
         grows = (lived == 1) & (age + year <= terms["stop_age"])
         base *= 1 + terms["rollup"] * (grows & ~(for_life & (withdrawal > 0)))
         base -= withdrawal * ~for_life
@@ -61,6 +65,8 @@ def demo_policies(numbers: np.ndarray, random: np.random.Generator) -> dict[str,
         base = np.where(grows & terms["ratchets"], np.maximum(base, account), base)
         high_water = np.where(grows, np.maximum(high_water, account), high_water)
 
+    drawing = for_life & (duration >= 12 * _FIRST_WITHDRAWAL_YEAR)
+    locked_rate = np.interp(age + _FIRST_WITHDRAWAL_YEAR, _LIFETIME_AGES, _LIFETIME_RATES)
     return {
         "policy_id": np.strings.add("VA", np.strings.zfill(numbers.astype(str), 8)),
         "product": _PRODUCTS.index.to_numpy()[chosen],
@@ -73,4 +79,6 @@ def demo_policies(numbers: np.ndarray, random: np.random.Generator) -> dict[str,
         "premium_base": premium.round(2),
         "equity_share": equity_share,
         "channel": random.choice(["adviser", "bank", "broker", "direct"], size, p=[0.4, 0.25, 0.25, 0.1]),
+        "withdrawal_rate": np.ma.masked_array(locked_rate, ~drawing),
+        "lifetime_income": np.select([drawing, for_life], ["drawing", "waiting"], "none"),
     }

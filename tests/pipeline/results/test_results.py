@@ -43,9 +43,10 @@ def test_a_policys_results_do_not_depend_on_its_batch_or_the_rest_of_the_book(bo
 
 def test_every_grouping_adds_up_to_the_book(results):
     summary, policies = results.summary, results.policies
-    assert set(summary["by"]) == {"book", "product", "age_band", "moneyness_band", "engine", "channel"}
+    usual = {"book", "product", "age_band", "moneyness_band", "engine"}
+    assert set(summary["by"]) == usual | {"channel", "lifetime_income"}
     for column in ("account_value", "contract_value", "reserve", "reserve_no_lapse"):
-        assert list(summary.groupby("by")[column].sum()) == pytest.approx([policies[column].sum()] * 6)
+        assert list(summary.groupby("by")[column].sum()) == pytest.approx([policies[column].sum()] * 7)
     priced = policies.dropna(subset="fair_fee")
     assert results.total["fair_fee"] == pytest.approx(
         np.average(priced["fair_fee"], weights=priced["account_value"])
