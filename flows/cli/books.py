@@ -21,6 +21,7 @@ class EngineName(StrEnum):
 class SampleKind(StrEnum):
     gmxb = "gmxb"
     gan_valdez = "gan_valdez"
+    us_in_force = "us_in_force"
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
@@ -58,7 +59,7 @@ def sample(
     book: Annotated[str, typer.Argument(metavar="BOOK", help="The Parquet or CSV file to write.")],
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another book.")] = 0,
     layout: Annotated[
-        SampleKind, typer.Option(help="For the demo's products, or for Gan and Valdez's.")
+        SampleKind, typer.Option(help="For demo.yaml, gan_valdez.yaml or us_in_force.yaml.")
     ] = SampleKind.gmxb,
 ) -> None:
     """Write a synthetic in-force book for the example products.
@@ -67,7 +68,7 @@ def sample(
     """
     from pipeline.samples.writing import write_sample
 
-    write_sample(count, book, seed, "gmxb" if layout == SampleKind.gmxb else "gan_valdez")
+    write_sample(count, book, seed, layout.value)
     typer.echo(f"Wrote {count:,} policies to {book}")
 
 

@@ -9,27 +9,26 @@ from pyarrow import csv, parquet
 
 from pipeline.errors import InputError
 from pipeline.inputs.limits import MOST_ROWS
+from pipeline.inputs.messages import one_of
 from pipeline.samples.demo import demo_policies
 from pipeline.samples.gan_valdez import gan_valdez_policies
+from pipeline.samples.us_in_force import us_in_force_policies
 
 _BATCH = 250_000
 
-# The products of demo.yaml: how they sell, and the terms that shape a policy's past.
-# Log returns of equity, the latest year first: a long rise with three falls.
+Layout = Literal["gmxb", "gan_valdez", "us_in_force"]
 
 
-def write_sample(
-    count: int, path: str | Path, seed: int = 0, layout: Literal["gmxb", "gan_valdez"] = "gmxb"
-) -> None:
-    """Writes a book for demo.yaml or gan_valdez.yaml, as Parquet or CSV by the path's suffix."""
+def write_sample(count: int, path: str | Path, seed: int = 0, layout: Layout = "gmxb") -> None:
+    """Writes a book for demo.yaml, gan_valdez.yaml or us_in_force.yaml, as Parquet or CSV by the path's suffix."""
     path = Path(path)
     writers = {".parquet": parquet.ParquetWriter, ".csv": csv.CSVWriter}
-    layouts = {"gmxb": demo_policies, "gan_valdez": gan_valdez_policies}
+    layouts = {"gmxb": demo_policies, "gan_valdez": gan_valdez_policies, "us_in_force": us_in_force_policies}
     for sound, problem in (
         (path.suffix.lower() in writers, f"{path}: expected a name that ends in .parquet or .csv"),
         (1 <= count <= MOST_ROWS, f"the count is {count:,}; expected 1 to {MOST_ROWS:,} policies"),
         (seed >= 0, f"the seed is {seed}; expected zero or more"),
-        (layout in layouts, f'the layout is "{layout}"; expected gmxb or gan_valdez'),
+        (layout in layouts, f'the layout is "{layout}"; expected {one_of(layouts)}'),
     ):
         if not sound:
             raise InputError(problem)
