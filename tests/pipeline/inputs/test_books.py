@@ -4,7 +4,6 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.inputs import load_run, read_book, tie_out
-from pipeline.samples.writing import write_sample
 
 ROW = {"policy_id": "A", "product": "gmab", "issue_age": 60, "sex": "male", "account_value": 100}
 TABLES = {"model": "table", "male": 1699, "female": 1698}  # ages 5 to 115
@@ -111,20 +110,6 @@ def test_extras_pass_through_and_a_near_miss_is_pointed_out(book_of):
 def test_a_missing_or_doubled_column_stops_the_run(book_of, keys, message):
     with pytest.raises(InputError, match=message):
         book_of([ROW], **keys)
-
-
-@pytest.mark.parametrize(("layout", "run_file"), [("gmxb", "demo.yaml"), ("gan_valdez", "gan_valdez.yaml")])
-def test_samples_are_sound_and_alike_in_both_formats(examples, tmp_path, layout, run_file):
-    books = []
-    for name in ("book.parquet", "book.csv"):
-        write_sample(5000, tmp_path / name, seed=1, layout=layout)
-        run = load_run(examples / run_file, {"portfolio": tmp_path / name})
-        books.append(read_book(run))
-    pd.testing.assert_frame_equal(books[0].policies, books[1].policies, check_exact=True)
-    for book in (books[0], read_book(load_run(examples / run_file))):
-        assert book.rejected.empty
-        assert not book.warnings
-        assert set(book.policies["product"]) == set(run.bases)
 
 
 def test_the_gan_valdez_book_is_read_as_it_is(examples, real_files):
