@@ -164,15 +164,15 @@ market:
   indices:
     us: {volatility: 0.17}
     international: {volatility: 0.19}
-    bond: {volatility: 0.05, rate_correlation: -0.7}
+    bonds: {volatility: 0.05, rate_correlation: -0.7}
   correlations:
-    us: {international: 0.75, bond: 0.1}
-    international: {bond: 0.1}
+    us: {international: 0.75, bonds: 0.1}
+    international: {bonds: 0.1}
   funds:
     large_cap: {mix: {us: 1}, fee: 0.007}
     international: {mix: {international: 1}, fee: 0.009}
-    bond: {mix: {bond: 1}, fee: 0.006}
-    balanced: {mix: {us: 0.5, international: 0.1, bond: 0.4}, fee: 0.008}
+    bond: {mix: {bonds: 1}, fee: 0.006}
+    balanced: {mix: {us: 0.5, international: 0.1, bonds: 0.4}, fee: 0.008}
     fixed: {credited_rate: 0.03}
 
 engine: {paths: 1024, precision: single}
@@ -181,5 +181,5 @@ tail:
   levels: [70, 98]
   paths: 1000                       # each is projected for every year in which a waiting holder may start
   risk_premia:
-    equity: {us: 0.04, international: 0.04, bond: 0.005}
+    equity: {us: 0.04, international: 0.04, bonds: 0.005}
   expenses: {per_policy: 100, share_of_account: 0.0007}         # VM-21
