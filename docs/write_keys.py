@@ -24,7 +24,11 @@ def _alternatives(key: Schema, suffix: str = "") -> Iterator[tuple[Schema, str]]
     yield key, suffix
     for each in (*key.get("anyOf", ()), *key.get("oneOf", ())):
         yield from _alternatives(each, suffix)
-    for each in (key.get("additionalProperties"), *key.get("patternProperties", {}).values()):
+    for each in (
+        key.get("additionalProperties"),
+        key.get("items"),
+        *key.get("patternProperties", {}).values(),
+    ):
         if isinstance(each, dict):
             yield from _alternatives(each, f"{suffix}.*")
 

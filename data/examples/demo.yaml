@@ -3,7 +3,7 @@
 
 portfolio: book.parquet             # written by `gmxb sample 2000`
 valuation_date: 2025-12-31
-group_by: [channel, lifetime_income]    # extra columns of the book, for totals; the second is drawing, waiting or none
+group_by: [channel, lifetime_status]    # totals by an extra column of the book, and by drawing or waiting
 
 products:
   # A fee on the account, no ratchet and static lapses have a closed form: the analytic engine.

@@ -138,13 +138,14 @@ class _BookReader:
         self._require_columns(table)
         headers = {header: None for column in self.ranges for header in self.headers.of(column)}
         self.table = table.with_mark(headers, run.file.decimal_mark)
+        self.warnings: list[str] = []
         self.excluded = self._exclude()
         self.rejections = Rejections(self.table)
         self.size = len(self.table.rows)
 
     def _exclude(self) -> pd.DataFrame:
         """Takes those rows out of the table, so that nothing in them is checked."""
-        out, why = exclusions(self.run, self.table, self.headers)
+        out, why = exclusions(self.run, self.table, self.headers, self.warnings)
         left = self.table.only(out)
         self.table = self.table.only(~out) if out.any() else self.table
         ids = _series(cells.text(left.columns[self.headers.shared["policy_id"]]))
@@ -171,8 +172,8 @@ class _BookReader:
         return account * np.nan_to_num(read("count"), nan=1.0)
 
     def read(self, source: Source) -> Book:
-        run, headers, rejections = self.run, self.headers, self.rejections
-        warnings = list(unread_columns(self.table, headers, run.market, self.file.include is not None))
+        run, headers, rejections, warnings = self.run, self.headers, self.rejections, self.warnings
+        warnings += unread_columns(self.table, headers, run.market, self.file.include is not None)
         reject_undecided(run, headers, rejections)
         ids = self._ids()
         names = list(run.bases)
@@ -188,7 +189,7 @@ class _BookReader:
         filled = {column for column, values in numbers.items() if not np.isnan(values).all()}
         filled |= {*dates, *(column for column, codes in sexes.items() if (codes >= 0).any())}
         fill_defaults(run.market, numbers, rejections)
-        variants, which = variants_of(run, headers, products, numbers | dates, rejections)
+        variants, which = variants_of(run, headers, products, numbers | dates, rejections, warnings)
         check_policies([run.basis(each) for each in variants], which, numbers, sexes, rejections)
 
         extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}

@@ -8,7 +8,7 @@ from pipeline.errors import InputError
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.tables import Table
-from pipeline.result_columns import SEGMENTS, is_result
+from pipeline.result_columns import LIFETIME_STATUS, SEGMENTS, is_result
 from pricers.terms.market import Market
 from pricers.terms.spec import LONGEST_TERM, OLDEST_AGE, Flags, Floats
 
@@ -89,7 +89,12 @@ def check_mappings(name: str, file: RunFile, market: Market) -> None:
         for column, header in mapping.items():
             if column not in known:
                 hint = f"write it as {header}: {column}" if header in known else suggestion(column, known)
-                raise InputError(f"{name}: {section}.{column} is not a column that can be mapped; {hint}")
+                others = ", as it is not ours and no group_by, include or segment names it" * (
+                    section == "columns"
+                )
+                raise InputError(
+                    f"{name}: {section}.{column} is not a column that can be mapped{others}; {hint}"
+                )
     for code, product in file.values.product.items():
         if product not in file.products:
             hint = suggestion(product, file.products)
@@ -145,7 +150,7 @@ def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
         if entry.columns
     }
     for column in file.group_by:
-        if column not in shared and (column not in known or column in DATES):
+        if column not in (*shared, LIFETIME_STATUS) and (column not in known or column in DATES):
             hint = suggestion(column, table.columns)
             raise InputError(f'{table.name} has no column "{column}", which group_by names; {hint}')
 

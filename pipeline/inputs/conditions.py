@@ -1,11 +1,13 @@
 """What `include` and a segment's `where` may ask of a column, and which of its cells meet that."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal, InvalidOperation
+from difflib import get_close_matches
 from functools import cached_property
+from itertools import islice
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,6 +15,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, create_model, m
 
 from pipeline.inputs import cells
 from pricers.terms.spec import Flags, Ints, Spec
+
+_MOST_CODES = 1000  # that are searched for a slip
 
 
 def _number_or_date(value: Any) -> Any:
@@ -90,6 +94,16 @@ class Tested:
         codes, places = self._codes
         wanted = [codes.get(_meaning("" if value is None else value), -1) for value in values]
         return np.isin(places, wanted)
+
+    def near_misses(self, values: Sequence[object]) -> Iterator[tuple[str, str]]:
+        """Each code that no cell holds, with one that some do and that it may be a slip for."""
+        codes, wanted = self._codes[0], [_meaning(value) for value in values]
+        others = [code for code in islice(codes, _MOST_CODES) if isinstance(code, str) and code not in wanted]
+        for value, meaning in zip(values, wanted, strict=True):
+            if isinstance(meaning, str) and meaning not in codes:
+                yield from (
+                    (str(value), close) for close in get_close_matches(meaning, others, n=1, cutoff=0.8)
+                )
 
     def is_between(self, between: _Ends) -> tuple[Flags, Flags]:
         """And which cells are not a number, or not a date. A blank is in no range."""

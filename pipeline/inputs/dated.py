@@ -62,6 +62,12 @@ class DatedColumns:
         order = self.run.file.date_order
         days, unreadable = cells.dates(table.columns[header], f"{table.name}: {header}", order)
         self._reject(unreadable, column, "a date with a four-digit year, such as 2020-03-31")
+        if (
+            column == "withdrawal_start_date"
+        ):  # exports write the calendar's ends for a holder who has not started
+            days[(days <= np.datetime64("1900-01-01")) | (days >= np.datetime64("9999-01-01"))] = (
+                np.datetime64("NaT")
+            )
         return days
 
     def _fill(self, column: str, days: Dates, derived: Floats) -> None:

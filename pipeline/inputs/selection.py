@@ -21,8 +21,11 @@ from pricers.terms.spec import Flags, Floats, Ints
 class Selector:
     """Columns go by our names or by the book's. Those in `known` are taken from there, and not from the table."""
 
-    def __init__(self, run: Run, table: Table, headers: Headers, known: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self, run: Run, table: Table, headers: Headers, known: Mapping[str, np.ndarray], warnings: list[str]
+    ) -> None:
         self.run, self.table, self.headers, self.known = run, table, headers, known
+        self.warnings = warnings
         self._tested: dict[str, Tested] = {}
 
     def meeting(self, key: str, conditions: Mapping[str, Condition]) -> Iterator[tuple[str, Flags, Flags]]:
@@ -31,6 +34,7 @@ class Selector:
             tested = self.tested(key, column)
             if not isinstance(condition, Between):
                 values = condition if isinstance(condition, tuple) else (condition,)
+                self.warnings += self._slips(key, column, values)
                 yield column, tested.is_one_of([*values, *self._codes_for(column, values)]), np.zeros(1, bool)
             elif column in DATES and not condition.of_dates:
                 raise InputError(
@@ -47,24 +51,42 @@ class Selector:
             elif header:
                 found = self.table.columns[header]
             else:
-                hint = suggestion(column, [*self.table.columns, *self.known])
+                undated = column == "issue_year" and self.known
+                hint = (
+                    "give valuation_date"
+                    if undated
+                    else suggestion(column, [*self.table.columns, *self.known])
+                )
                 raise InputError(f'{self.table.name} has no column "{column}", which {key} names; {hint}')
             where = f"{self.table.name}: {header}"
             self._tested[column] = Tested(found, where, self.table.mark or ".", self.run.file.date_order)
         return self._tested[column]
 
+    def _slips(self, key: str, column: str, values: tuple[object, ...]) -> Iterator[str]:
+        """A list may name what today's book lacks, so only what looks like a mistake is told of."""
+        meanings = self._meanings(column)
+        names = {cells.folded(name) for name in (*meanings, *meanings.values())}
+        for value in values if meanings else ():
+            if value is not None and cells.folded(str(value)) not in names:
+                yield f'{key}.{column} has "{value}"; {suggestion(str(value), sorted(set(meanings.values())))}'
+        for value, close in () if meanings else self.tested(key, column).near_misses(values):
+            yield f'no row has the "{value}" of {key}.{column}, but some have "{close}"'
+
     def _codes_for(self, column: str, values: tuple[object, ...]) -> list[str]:
         """The book's own codes for our names."""
-        codes = self.run.file.values
-        sexes: Mapping[str, str] = SEXES | dict(codes.sex)
-        meanings = {"product": codes.product, "sex": sexes, "joint_sex": sexes}.get(column, {})
         wanted = {cells.folded(str(value)) for value in values}
-        return [code for code, meaning in meanings.items() if cells.folded(meaning) in wanted]
+        return [code for code, meaning in self._meanings(column).items() if cells.folded(meaning) in wanted]
+
+    def _meanings(self, column: str) -> Mapping[str, str]:
+        codes = self.run.file.values
+        if column == "product":
+            return {name: name for name in self.run.bases} | codes.product
+        return SEXES | dict(codes.sex) if column in ("sex", "joint_sex") else {}
 
 
-def exclusions(run: Run, table: Table, headers: Headers) -> tuple[Flags, pd.DataFrame]:
+def exclusions(run: Run, table: Table, headers: Headers, warnings: list[str]) -> tuple[Flags, pd.DataFrame]:
     """Which rows are left out, and why. One that cannot be told is kept, for `reject_undecided`."""
-    selector, parts = Selector(run, table, headers, {}), []
+    selector, parts = Selector(run, table, headers, {}, warnings), []
     sound, out = ~np.isin(table.rows, list(table.ragged)), np.zeros(len(table.rows), dtype=bool)
     for column, meets, unreadable in selector.meeting("include", run.file.include or {}):
         places = np.flatnonzero(sound & ~out & ~meets & ~unreadable)
@@ -78,7 +100,7 @@ def exclusions(run: Run, table: Table, headers: Headers) -> tuple[Flags, pd.Data
 
 def reject_undecided(run: Run, headers: Headers, rejections: Rejections) -> None:
     ranges = {column: each for column, each in (run.file.include or {}).items() if isinstance(each, Between)}
-    _matches(Selector(run, rejections.table, headers, {}), "include", ranges, rejections)
+    _matches(Selector(run, rejections.table, headers, {}, []), "include", ranges, rejections)
 
 
 def _matches(
@@ -96,13 +118,20 @@ def _matches(
 
 
 def variants_of(
-    run: Run, headers: Headers, products: Ints, known: dict[str, np.ndarray], rejections: Rejections
+    run: Run,
+    headers: Headers,
+    products: Ints,
+    known: dict[str, np.ndarray],
+    rejections: Rejections,
+    warnings: list[str],
 ) -> tuple[list[Variant], Ints]:
     """The variants that occur, and each row's place among them. `known` has the checked numbers and dates."""
     variants, which = [Variant(name) for name in run.bases], np.maximum(products, 0)
-    if run.file.segments and run.file.valuation_date:
+    if "attained_age" in run.file.deciding_columns:
+        known = known | {"attained_age": known["issue_age"] + known["duration_months"] // 12}
+    if "issue_year" in run.file.deciding_columns and run.file.valuation_date:
         known = known | {"issue_year": _issue_years(run, known)}
-    selector = Selector(run, rejections.table, headers, known)
+    selector = Selector(run, rejections.table, headers, known, warnings)
     for place, segment in enumerate(run.file.segments):
         touched = np.array([bool(segment.changes_to(name)) for name in run.bases])[products]
         rows = _matches(selector, f"segments.{place}.where", segment.where, rejections) & touched

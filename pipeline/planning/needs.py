@@ -40,7 +40,7 @@ _need(
     lambda use, base: not getattr(use.basis.product, base).ratchet_months,
     "ratchet_months takes its place",
 )
-_need("product.*.reduction", Use.is_reduced, "no withdrawal reduces that base by its own terms")
+_need("product.*.reduction", Use.is_reduced, "none of their withdrawals is of a kind that it bears on")
 _need("product.benefit_base.rollup", lambda use: use.leaves_blank("rollup"), "every policy has its own")
 
 # Fees
@@ -64,6 +64,11 @@ _need(
 )
 _need("product.death.fee", lambda use: use.basis.product.death.fee.rate, "it has no rate")
 _need("product.death.earnings", lambda use: use.basis.product.death.earnings.share, "it has no share")
+_need(
+    "product.income",
+    lambda use: use.offers_income or use.basis.product.fees.basis == "income_value",
+    "no date that is left allows it; see first_year and last_age",
+)
 _need(
     "product.income.first_year",
     lambda use: use.minds_first_year_of_income,
@@ -152,7 +157,7 @@ _need(
 _need(
     "behaviour.annuitisation",
     lambda use: use.basis.product.income and use.basis.product.income.first_year,
-    "no income may be taken before maturity (income.first_year)",
+    "none of them may take income before maturity",
 )
 
 # Mortality and the market

@@ -20,7 +20,6 @@ from pipeline.planning.uses import Use
 _OF_A_BASIS = (*SEGMENTED, "engine", "market")
 _OWN = ("behaviour", "engine")  # a product's own replaces the run's, key by key
 _BY_PRODUCT = ("joint_issue_age", "withdrawal_rate", "withdrawal_start_year", "rollup")  # columns
-_HAS_ITS_OWN = "every product has its own"
 _MOST_NAMED = 10
 
 
@@ -35,8 +34,8 @@ class _Change(NamedTuple):
     under: str  # where it is written, such as `segments.0.set.`
     key: str
 
-    def touches(self, key: str) -> bool:
-        return f"{key}.".startswith(f"{self.key}.") or f"{self.key}.".startswith(f"{key}.")
+    def covers(self, key: str) -> bool:
+        return f"{key}.".startswith(f"{self.key}.")
 
 
 class _Verdicts:
@@ -45,6 +44,7 @@ class _Verdicts:
     def __init__(self, run: Run) -> None:
         self.run, self.found = run, dict[str, _Idle | None]()
         self.blank: dict[str, str] = {}  # by base: a stress whose terms read it where the book has none
+        self.applied = set[_Change]()
         self.written = list(_given(run.file, ()))
         self.stressed: dict[str, tuple[Run, list[_Change]]] = {}
         for name, stress in run.stresses.items():
@@ -91,17 +91,21 @@ class _Verdicts:
         for root in sorted(changed):
             current += _given(entry, mine) if root == "products" else _given(getattr(file, root), (root,))
 
-        unseen = [change for change in changes if change.key.partition(".")[0] in changed]
         for path in current:
             key = ".".join(path)
-            under = next((change.under for change in reversed(changes) if change.touches(key)), "")
-            unseen = [change for change in unseen if not (change.under == under and change.touches(key))]
-            length, reason = (2, _HAS_ITS_OWN) if path[:2] in own else _unmet(run, path, use) or (0, None)
-            self._note(under + key, reason, under + ".".join(path[:length]))
-        for change in unseen:  # it restores a default
-            self._note("".join(change), _HAS_ITS_OWN if tuple(change.key.split(".")[:2]) in own else None)
+            under = next((change.under for change in reversed(changes) if change.covers(key)), "")
+            if path[:2] not in own:
+                length, reason = _unmet(run, path, use) or (0, None)
+                self._note(under + key, reason, under + ".".join(path[:length]))
+            elif not under:
+                self._note(key, "every product has its own", ".".join(path[:2]))
+        for change in changes:
+            self.applied.add(change)
+            if tuple(change.key.split(".")[:2]) in own:
+                advice = f"that product has its own; set products.{variant.product}.{change.key}"
+                self._note(f"{''.join(change)}, for {variant.product},", advice)
         for key in map(".".join, written if run is self.run else ()):
-            if any(change.touches(key) for change in changes):
+            if any(change.covers(key) for change in changes):
                 self._note(key, "segments replace it for every policy")
 
     def _note(self, key: str, reason: str | None, name: str = "") -> None:
@@ -159,11 +163,10 @@ def _given(section: object, path: Path) -> Iterator[Path]:
 
 
 def notices(run: Run, book: Book) -> Iterator[str]:
-    verdicts, matched, empty, contradicted = _Verdicts(run), set[int](), 0, 0
+    verdicts, empty, contradicted = _Verdicts(run), 0, 0
     for variant, _, columns in by_variant(book.policies, list(run.market.funds)):
         use = Use(run.file, book, run.basis(variant), columns)
         verdicts.judge(variant, use)
-        matched |= set(variant.places)
         empty += _empty_with_guarantees(use)
         policies = use.policies
         contradicted += use.is_lifetime * int(
@@ -171,14 +174,18 @@ def notices(run: Run, book: Book) -> Iterator[str]:
         )
 
     idle = [*filter(None, verdicts.found.values())]
-    for place in range(len(run.file.segments)) if len(book.policies) else ():
-        if place not in matched:
-            idle.append(_Idle(f"segments.{place}", "no policy that it could change meets its where"))
+    for place, segment in enumerate(run.file.segments if len(book.policies) else ()):
+        unapplied = [key for key in segment.set if (f"segments.{place}.set.", key) not in verdicts.applied]
+        ends = [""] if len(unapplied) == len(segment.set) else [f".set.{key}" for key in unapplied]
+        idle += [
+            _Idle(f"segments.{place}{end}", "none that it could change meets the segment's where")
+            for end in ends
+        ]
     for reason in dict.fromkeys(each.reason for each in idle):
         names = list(dict.fromkeys(each.name for each in idle if each.reason == reason))
         *first, last = names[:_MOST_NAMED] + [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
         subject = f"{', '.join(first)} and {last} have" if first else f"{last} has"
-        yield f"{run.name}: {subject} no effect: {reason}"
+        yield f"{run.name}: {subject} no effect on the policies valued: {reason}"
     for base, stress in verdicts.blank.items():
         yield f"{run.name}: stresses.{stress}.set reads {base}, which counts as zero where the book leaves it blank"
     if empty and run.file.include is None:

@@ -13,6 +13,8 @@ from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job, jobs_of
 from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
+from pipeline.result_columns import LIFETIME_STATUS
+from pricers.contract.starting import Starting
 from pricers.engines.choice import alike, choose_engine
 from pricers.terms.spec import Ints
 
@@ -25,6 +27,7 @@ MONEYNESS_BANDS = {
     "150% and over": 1.5,
     "empty account": np.inf,
 }
+_STATUSES = ("no lifetime guarantee", "waiting", "drawing")
 GROUPINGS = ("product", "age_band", "moneyness_band", "engine")
 
 
@@ -78,6 +81,7 @@ def make_plan(run: Run, book: Book) -> Plan:
 def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
     base, fee = np.zeros(len(book)), np.zeros(len(book))
     engine, approximations = (np.empty(len(book), dtype=object) for _ in range(2))
+    status = np.zeros(len(book), dtype=np.int8)
     for variant, rows, columns in by_variant(book, list(run.market.funds)):
         basis = run.basis(variant)
         policies = policies_of(columns, basis)
@@ -86,6 +90,8 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
             axis=0,
         )
         fee[rows], approximations[rows] = policies.rider_fee, ", ".join(basis.engine.approximations) or None
+        if basis.product.instalments == "lifetime":
+            status[rows] = 1 + Starting.of(basis, policies).drawing
         for part in alike(basis, policies):
             engine[rows[part]] = choose_engine(basis, policies[part[:1]])
 
@@ -94,6 +100,7 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         (book["issue_age"] + book["duration_months"] / 12).to_numpy(),
     )
     moneyness = np.divide(base, account, out=np.full(len(book), np.inf), where=account > 0)
+    asked = LIFETIME_STATUS in run.file.group_by and LIFETIME_STATUS not in book
     return {
         "attained_age": age,
         "age_band": _banded(age, AGE_BANDS),
@@ -103,7 +110,7 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         "charged_fee": fee,
         "engine": pd.array(engine, dtype="str"),
         "approximations": pd.array(approximations, dtype="str"),
-    }
+    } | ({LIFETIME_STATUS: pd.array(_STATUSES, dtype="str").take(status)} if asked else {})
 
 
 def _banded(values: np.ndarray, bands: dict[str, float] | dict[str, int]) -> pd.Categorical:

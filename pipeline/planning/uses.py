@@ -94,7 +94,12 @@ class Use:
         kind = self.basis.product.instalments
         if kind == "term" and base in ("benefit_base", "premium_base"):
             return False
-        return self.basis.optimal if kind == "lifetime" and base == "benefit_base" else self.withdraws
+        only_an_excess_differs = (
+            base != "premium_base" and getattr(self.basis.product, base).reduction == "dollar"
+        )
+        if only_an_excess_differs or (kind == "lifetime" and base == "benefit_base"):
+            return self.has_excess
+        return self.withdraws
 
     def holds_fund(self, name: str) -> bool:
         place = list(self.basis.market.funds).index(name)
@@ -123,6 +128,19 @@ class Use:
         too_late = income and (12 * (income.first_year or 0) > self.policies.term).any()
         closes = closing_month(basis, self.policies).any()
         return bool(self.may_empty or basis.behaviour.annuitisation or closes or too_late)
+
+    @property
+    def offers_income(self) -> bool:
+        """Whether any policy has a date left that allows it."""
+        income, policies = self.basis.product.income, self.policies
+        if income is None:
+            return False
+        last = policies.duration + policies.months_left(self.basis.product)
+        closes = np.minimum(
+            last, np.inf if income.last_age is None else 12 * (income.last_age - policies.issue_age)
+        )
+        opens = np.maximum(policies.duration + 1, 12 * income.first_year) if income.first_year else last
+        return bool((opens <= closes).any())
 
     @property
     def needs_issue_market(self) -> bool:

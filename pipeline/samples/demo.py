@@ -28,13 +28,9 @@ _PRODUCTS = pd.DataFrame.from_dict(
 )
 
 _FIRST_WITHDRAWAL_YEAR = 8
-
 _LIFETIME_AGES, _LIFETIME_RATES = (55, 65, 80), (0.04, 0.05, 0.06)  # by age at the first instalment
-
 _MANAGEMENT_FEE = 0.013
-
 _CASH_RETURN = 0.02
-
 # Log returns of equity, the latest year first: a long rise with three falls.
 _PAST = (0.04, 0.12, 0.14, -0.24, 0.15, 0.08, 0.17, -0.11, 0.12, 0.06, -0.04, 0.07, 0.16, 0.09, -0.02, 0.08)
 
@@ -80,5 +76,4 @@ def demo_policies(numbers: np.ndarray, random: np.random.Generator) -> dict[str,
         "equity_share": equity_share,
         "channel": random.choice(["adviser", "bank", "broker", "direct"], size, p=[0.4, 0.25, 0.25, 0.1]),
         "withdrawal_rate": np.ma.masked_array(locked_rate, ~drawing),
-        "lifetime_income": np.select([drawing, for_life], ["drawing", "waiting"], "none"),
     }

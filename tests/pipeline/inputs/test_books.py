@@ -137,3 +137,27 @@ def test_another_systems_names_and_codes_are_mapped(book_of, real_files):
     book = book_of(path, columns=columns, values={"product": {"GMDB": "gmab"}}, valuation_date="2023-12-31")
     assert tie_out(book).iloc[-1][["rows", "count", "account_value"]].tolist() == [8, 800, 363_000_000]
     assert any("duration_months disagrees with issue_date in 8 rows" in warning for warning in book.warnings)
+
+
+@pytest.mark.parametrize(
+    ("date", "year"),
+    [
+        ("2020-03-15", 1),
+        ("2023-03-15", 3),
+        ("2023-03-16", 4),
+        ("2031-01-01", 11),
+        ("9999-12-31", None),
+        ("", None),
+    ],
+)
+def test_a_start_date_gives_the_policy_year_that_it_lies_in(plain, date, year):
+    row = {
+        "policy_id": "P",
+        "product": "gmab",
+        "issue_age": 60,
+        "account_value": 1,
+        "issue_date": "2020-03-15",
+    }
+    row |= {"benefit_base": 1, "premium_base": 1, "sex": "F", "withdrawal_start_date": date}
+    book = read_book(load_run(plain, {"valuation_date": "2025-12-31", "portfolio": [row]}))
+    assert list(book.policies["withdrawal_start_year"].fillna(0)) == [year or 0]

@@ -70,6 +70,7 @@ def test_rows_that_are_left_out_are_not_checked_and_every_row_ties_out(run, tmp_
         ({"issue_age": {"from": 50, "to": 60}}, "12"),
         ({"issue_year": {"to": 2015}}, "12"),
         ({"issue_year": 2016}, "3"),
+        ({"attained_age": {"from": 70, "to": 79}}, "23"),
         ({"Issued": {"from": "2015-12-31"}}, "23"),
         ({"issue_date": "2012-03-15"}, "1"),
         ({"duration_months": {"to": 119}}, "3"),

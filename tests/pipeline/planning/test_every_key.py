@@ -57,6 +57,7 @@ BUSY = {
     "products.p.death.pays": ["account", "high_water", "death_base", "premium_base"],
     "products.p.surrender_charges": [0.07, 0.06, 0.05],
     **{f"products.p.{base}.rollup": 0.05 for base in ("benefit_base", "high_water", "death_base")},
+    "products.p.high_water.ratchet_years": 0,
 }
 RUNS = {
     "a put": {},

@@ -7,6 +7,7 @@ from tests.contracts import GOMPERTZ, put_run
 
 LIFETIME = {"products.p.withdrawal_guarantee": {"kind": "lifetime", "rate": 0.05}}
 OWN_LAPSES = {"products.p.behaviour.lapse.rates": [0.1]}
+TWIN = put_run(policy_id="Q")["portfolio"][0]
 EVERYONE = {"where": {"issue_age": 60}}
 
 
@@ -30,6 +31,24 @@ def warnings(policy, changes):
             {"pass_through": ["x"]},
         ),
         ({"account_value": 0, "benefit_base": 9}, {}, "or set include: {}", {"include": {}}),
+        (
+            {"plan": "GP"},
+            {"portfolio.1": TWIN | {"plan": "ACTIVE"}, "include.plan": ["GP", "ACTIV"]},
+            'no row has the "ACTIV" of include.plan, but some have "active"',
+            {"include.plan": ["GP", "ACTIVE"]},
+        ),
+        (
+            {},
+            {"include.product": ["p", "pp"]},
+            'include.product has "pp"; did you mean p?',
+            {"include.product": "p"},
+        ),
+        (
+            {},
+            {"products.p.income": {"rate": 0.05, "last_age": 69}},
+            "p.income has no effect",
+            {"products.p.income.last_age": 70},
+        ),
         ({"fund_a": 100}, {}, "there is no market.funds", {"market.funds.a.mix.equity": 1}),
         ({"rollup_cap": 2}, {}, "give it as a base's cap", {"pass_through": ["rollup_cap"]}),
         (
@@ -66,19 +85,19 @@ def warnings(policy, changes):
         (
             {},
             OWN_LAPSES | {"behaviour.lapse.rates": [0.2]},
-            ": behaviour.lapse has no effect: every product",
+            ": behaviour.lapse has no effect on the policies valued: every product",
             {"behaviour": None},
         ),
         (
             {},
             OWN_LAPSES | {"segments": [EVERYONE | {"set": {"behaviour.lapse.rates": [0]}}]},
-            "segments.0.set.behaviour.lapse",
+            "that product has its own; set products.p.behaviour.lapse.rates",
             {"products.p.behaviour": None},
         ),
         (
             {},
             {"segments": [EVERYONE | {"set": {"products.p.fees.rider": 0}}]},
-            "fees.rider has no effect: segments replace",
+            "fees.rider has no effect on the policies valued: segments replace",
             {"products.p.fees": None},
         ),
         (
@@ -135,7 +154,7 @@ def test_an_ordinary_column_brings_no_warning(policy):
 def test_a_shared_key_that_one_product_uses_is_not_idle():
     other = {
         "products.q": {"term_years": 5},
-        "portfolio.1": put_run(policy_id="Q", product="q")["portfolio"][0],
+        "portfolio.1": TWIN | {"product": "q"},
     }
     assert warnings({}, other | LIFETIME | {"behaviour.withdrawals.share_of_instalment": 0.9}) == []
 

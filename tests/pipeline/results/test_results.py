@@ -44,7 +44,7 @@ def test_a_policys_results_do_not_depend_on_its_batch_or_the_rest_of_the_book(bo
 def test_every_grouping_adds_up_to_the_book(results):
     summary, policies = results.summary, results.policies
     usual = {"book", "product", "age_band", "moneyness_band", "engine"}
-    assert set(summary["by"]) == usual | {"channel", "lifetime_income"}
+    assert set(summary["by"]) == usual | {"channel", "lifetime_status"}
     for column in ("account_value", "contract_value", "reserve", "reserve_no_lapse"):
         assert list(summary.groupby("by")[column].sum()) == pytest.approx([policies[column].sum()] * 7)
     priced = policies.dropna(subset="fair_fee")

@@ -67,18 +67,18 @@ def test_another_seed_gives_another_book(tmp_path, layout):
 
 def test_the_demo_tells_drawing_from_waiting_and_gives_no_warning():
     run = load_run(EXAMPLES / "demo.yaml")
-    book = read_book(run)
-    policies = book.policies
-    assert not make_plan(run, book).warnings
-    assert "lifetime_income" in run.file.group_by
+    plan = make_plan(run, read_book(run))
+    policies = plan.policies
+    assert not plan.warnings
     for_life, started = policies["product"] == "lifetime_withdrawal", policies["duration_months"] >= 96
-    expected = np.select([for_life & started, for_life], ["drawing", "waiting"], "none")
-    assert list(policies["lifetime_income"]) == list(expected)
+    expected = np.select([for_life & started, for_life], ["drawing", "waiting"], "no lifetime guarantee")
+    assert list(policies["lifetime_status"]) == list(expected)
+    assert {"drawing", "waiting"} < set(plan.groups["group"])
     assert list(policies["withdrawal_rate"].notna()) == list(expected == "drawing")
 
 
 def test_the_demos_locked_rates_are_those_that_its_product_implies():
-    drawing = pd.read_parquet(EXAMPLES / "book.parquet").query("lifetime_income == 'drawing'")
+    drawing = pd.read_parquet(EXAMPLES / "book.parquet").dropna(subset="withdrawal_rate")
     some, quick = drawing.drop_duplicates("issue_age").head(6), {"measures": ["value"]}
     given, implied = (
         price(EXAMPLES / "demo.yaml", book, quick)["guarantee_value"]
