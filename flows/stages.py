@@ -104,7 +104,7 @@ def group(valuation: Valuation, inputs: Held[tuple[Run, Book]], previous: str | 
         run, book = inputs.value
         if previous:
             read_manifest(previous)
-        plan = make_plan(run, with_earlier_ratios(run, book, previous))
+        plan = make_plan(run, with_earlier_ratios(book, previous))
         check_output(valuation.output)
         return Held(plan)
 

@@ -37,7 +37,7 @@ def value_book(
     With `previous` results, each policy keeps the attributed fee ratio that it had there.
     """
     run = as_run(run, overrides)
-    plan = tuned(make_plan(run, with_earlier_ratios(run, read_book(run, policies), previous)), execute)
+    plan = tuned(make_plan(run, with_earlier_ratios(read_book(run, policies), previous)), execute)
     warn(plan.warnings)
     return total(plan, plan.price(execute))
 

@@ -83,6 +83,7 @@ def eventually(condition, seconds=180):
 def environment(home, **variables):
     """For a process that must not see the developer's own Prefect, dask, AWS or gmxb settings."""
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DASK_", "AWS_", "GMXB_"))}
+    kept.pop("PYTHONSAFEPATH", None)  # a cluster started by another test sets it
     private = {
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "DO_NOT_TRACK": "1",

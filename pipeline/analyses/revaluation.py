@@ -1,6 +1,6 @@
 """The one mechanism behind solving and sweeping: change some keys, and value the book again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,10 +15,13 @@ from pipeline.results.totals import summary_table
 _NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None}
 
 
-def warn_of(*runs: Run) -> None:
-    """Whatever holds for all of them."""
-    first, *others = (make_plan(run, whole(read_book(run))).warnings for run in runs)
-    warn(each for each in first if all(each in other for other in others))
+def warn_of(runs: Sequence[Run], keys: Collection[str] = ()) -> None:
+    """Whatever holds for all of them, or is about one of the keys in which they differ."""
+    found = [make_plan(run, whole(read_book(run))).warnings for run in runs]
+    for warning in dict.fromkeys(each for warnings in found for each in warnings):
+        named = tuple(f"{word.rstrip(',')}." for word in warning.split() if "." in word)
+        if all(warning in warnings for warnings in found) or any(f"{key}.".startswith(named) for key in keys):
+            warn([warning])
 
 
 def revalued(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:

@@ -37,7 +37,7 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
 
     start, whole_numbers = _present_value(run, key)
     cost, income = SIDES[target]
-    warn_of(run)
+    warn_of([run])
 
     @cache
     def totals(x: float) -> pd.Series:

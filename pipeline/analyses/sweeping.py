@@ -58,7 +58,7 @@ def sweep(run: Run, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
         raise InputError(f"the sweep has {size:,} points; expected 1 to {MOST_POINTS:,}")
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     runs = [run.changed(point) for point in points]  # a bad value stops the sweep before any work
-    warn_of(runs[0], runs[-1])
+    warn_of([runs[0], runs[-1]], grid)
     totals = pd.DataFrame(
         [revalued(run, point, run.file.measures).to_dict() for point in points], dtype="Float64"
     )

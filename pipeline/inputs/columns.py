@@ -88,13 +88,12 @@ def check_mappings(name: str, file: RunFile, market: Market) -> None:
     for section, (mapping, known) in sections.items():
         for column, header in mapping.items():
             if column not in known:
-                hint = f"write it as {header}: {column}" if header in known else suggestion(column, known)
-                others = ", as it is not ours and no group_by, include or segment names it" * (
-                    section == "columns"
-                )
-                raise InputError(
-                    f"{name}: {section}.{column} is not a column that can be mapped{others}; {hint}"
-                )
+                hint = suggestion(column, known)
+                if header in known:
+                    hint = f"write it as {header}: {column}"
+                elif section == "columns":
+                    hint += " (a name of your own must be in group_by, include or a segment)"
+                raise InputError(f"{name}: {section}.{column} is not a column that can be mapped; {hint}")
     for code, product in file.values.product.items():
         if product not in file.products:
             hint = suggestion(product, file.products)
@@ -117,6 +116,9 @@ class Headers:
     def named(self, column: str, table: Table) -> str | None:
         """By our name for it, or by its own."""
         return self.shared.get(column) or table.find(column)
+
+    def ours(self, header: str | None) -> str | None:
+        return next((column for column, each in self.shared.items() if each == header), None)
 
     def of(self, column: str) -> list[str]:
         return [mapping[column] for mapping in (self.shared, *self.by_product.values()) if column in mapping]
@@ -156,7 +158,7 @@ def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
 
     names = {header: column for column, header in shared.items() if column not in known}
     used = {header for mapping in (shared, *by_product.values()) for header in mapping.values()}
-    taken = {*known, *[SEGMENTS] * bool(file.segments)}
+    taken = {*known, SEGMENTS}
     extras: dict[str, str] = {}
     for header in table.columns:
         if header in names or header in passed or header not in used:

@@ -1,7 +1,7 @@
 """What `include` and a segment's `where` may ask of a column, and which of its cells meet that."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -19,11 +19,16 @@ from pricers.terms.spec import Flags, Ints, Spec
 _MOST_CODES = 1000  # that are searched for a slip
 
 
-def _number_or_date(value: Any) -> Any:
+def _as_date(value: object) -> date | None:
     with suppress(ValueError):
         if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
             return date.fromisoformat(str(value)[:10])
-        return float(str(value))
+    return None
+
+
+def _number_or_date(value: Any) -> Any:
+    with suppress(ValueError):
+        return _as_date(value) or float(str(value))
     raise ValueError(f'"{value}" is not a number or a date; expected one such as 65 or 2015-12-31')
 
 
@@ -57,13 +62,9 @@ Between: Any = create_model("Between", __base__=_Ends, **_ENDS)
 
 
 def _form(value: Any) -> str:
-    return (
-        "<range>"
-        if isinstance(value, dict | Spec)
-        else "<list>"
-        if isinstance(value, list | tuple)
-        else "<one>"
-    )
+    if isinstance(value, dict | Spec):
+        return "<range>"
+    return "<list>" if isinstance(value, list | tuple) else "<one>"
 
 
 _Value = str | bool | int | float | date | None
@@ -90,10 +91,17 @@ class Tested:
     def __init__(self, column: cells.Column, name: str, mark: str, date_order: str | None) -> None:
         self.column, self.name, self.mark, self.date_order = column, name, mark, date_order
 
-    def is_one_of(self, values: Iterable[object]) -> Flags:
+    def is_one_of(self, values: Sequence[object]) -> Flags:
+        """As codes; and as numbers or dates, in whatever way the file writes those."""
         codes, places = self._codes
-        wanted = [codes.get(_meaning("" if value is None else value), -1) for value in values]
-        return np.isin(places, wanted)
+        found = np.isin(places, [codes.get(_meaning("" if value is None else value), -1) for value in values])
+        if numbers := [
+            value for value in values if type(value) in (int, float) and abs(float(str(value))) < 2**53
+        ]:
+            found |= np.isin(self._numbers[0], np.array(numbers, dtype=float))
+        if dates := [day for day in map(_as_date, values) if day]:
+            found |= np.isin(self._dates[0], np.array(dates, dtype="datetime64[D]"))
+        return found
 
     def near_misses(self, values: Sequence[object]) -> Iterator[tuple[str, str]]:
         """Each code that no cell holds, with one that some do and that it may be a slip for."""
@@ -115,9 +123,8 @@ class Tested:
     def _codes(self) -> tuple[dict[object, int], Ints]:
         texts, places = cells.distinct(self.column)
         codes: dict[object, int] = {}
-        return codes, np.array([codes.setdefault(_meaning(text or ""), len(codes)) for text in texts], int)[
-            places
-        ]
+        meanings = [codes.setdefault(_meaning(text or ""), len(codes)) for text in texts]
+        return codes, np.array(meanings, dtype=int)[places]
 
     @cached_property
     def _numbers(self) -> tuple[np.ndarray, Flags]:

@@ -48,15 +48,15 @@ class Selector:
             header = self.headers.named(column, self.table)
             if column in self.known and (header is None or column in self.headers.shared):
                 found = pa.chunked_array([pa.array(self.known[column], from_pandas=True)])
+            elif any(column in own for own in self.headers.by_product.values()):
+                raise InputError(
+                    f"{self.run.name}: {key}.{column} has several headers; expected the book's own name for one"
+                )
             elif header:
                 found = self.table.columns[header]
             else:
-                undated = column == "issue_year" and self.known
-                hint = (
-                    "give valuation_date"
-                    if undated
-                    else suggestion(column, [*self.table.columns, *self.known])
-                )
+                hint = suggestion(column, [*self.table.columns, *self.known])
+                hint = "give valuation_date" if column == "issue_year" and self.known else hint
                 raise InputError(f'{self.table.name} has no column "{column}", which {key} names; {hint}')
             where = f"{self.table.name}: {header}"
             self._tested[column] = Tested(found, where, self.table.mark or ".", self.run.file.date_order)
@@ -73,15 +73,16 @@ class Selector:
             yield f'no row has the "{value}" of {key}.{column}, but some have "{close}"'
 
     def _codes_for(self, column: str, values: tuple[object, ...]) -> list[str]:
-        """The book's own codes for our names."""
-        wanted = {cells.folded(str(value)) for value in values}
-        return [code for code, meaning in self._meanings(column).items() if cells.folded(meaning) in wanted]
+        """Every code that means what one of the values does."""
+        meanings, given = self._meanings(column), {cells.folded(str(value)) for value in values}
+        wanted = {meaning for code, meaning in meanings.items() if cells.folded(code) in given}
+        return [code for code, meaning in meanings.items() if meaning in wanted]
 
     def _meanings(self, column: str) -> Mapping[str, str]:
-        codes = self.run.file.values
-        if column == "product":
+        codes, ours = self.run.file.values, self.headers.ours(self.headers.named(column, self.table))
+        if ours == "product":
             return {name: name for name in self.run.bases} | codes.product
-        return SEXES | dict(codes.sex) if column in ("sex", "joint_sex") else {}
+        return SEXES | dict(codes.sex) if ours in ("sex", "joint_sex") else {}
 
 
 def exclusions(run: Run, table: Table, headers: Headers, warnings: list[str]) -> tuple[Flags, pd.DataFrame]:
@@ -100,21 +101,24 @@ def exclusions(run: Run, table: Table, headers: Headers, warnings: list[str]) ->
 
 def reject_undecided(run: Run, headers: Headers, rejections: Rejections) -> None:
     ranges = {column: each for column, each in (run.file.include or {}).items() if isinstance(each, Between)}
-    _matches(Selector(run, rejections.table, headers, {}, []), "include", ranges, rejections)
+    _matches(
+        Selector(run, rejections.table, headers, {}, []), "include", ranges, rejections, rejections.sound
+    )
 
 
 def _matches(
-    selector: Selector, key: str, conditions: Mapping[str, Condition], rejections: Rejections
+    selector: Selector, key: str, conditions: Mapping[str, Condition], rejections: Rejections, among: Flags
 ) -> Flags:
-    matches = np.ones(len(selector.table.rows), dtype=bool)
-    for column, meets, unreadable in selector.meeting(key, conditions):
-        if unreadable.any():
-            kind = "a date" if getattr(conditions[column], "of_dates", False) else "a number"
-            rejections.add_cells(
-                unreadable, column, selector.headers.named(column, selector.table), f"{kind}, for {key}"
-            )
-        matches &= meets
-    return matches
+    """A cell that cannot be compared rejects its row, unless the other conditions settle that it is no match."""
+    found = list(selector.meeting(key, conditions))
+    possible = among.copy()
+    for _, meets, unreadable in found:
+        possible &= meets | unreadable
+    for column, _, unreadable in found:
+        kind = "a date" if getattr(conditions[column], "of_dates", False) else "a number"
+        header = selector.headers.named(column, selector.table)
+        rejections.add_cells(possible & unreadable, column, header, f"{kind}, for {key}")
+    return possible
 
 
 def variants_of(
@@ -134,7 +138,7 @@ def variants_of(
     selector = Selector(run, rejections.table, headers, known, warnings)
     for place, segment in enumerate(run.file.segments):
         touched = np.array([bool(segment.changes_to(name)) for name in run.bases])[products]
-        rows = _matches(selector, f"segments.{place}.where", segment.where, rejections) & touched
+        rows = _matches(selector, f"segments.{place}.where", segment.where, rejections, touched)
         old, new = np.unique(which[rows], return_inverse=True)
         which[rows] = len(variants) + new
         variants += [

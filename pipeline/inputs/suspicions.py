@@ -1,7 +1,7 @@
 """What a book seems to say that the run does not read. Each warning names the key that settles it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 
 import numpy as np
@@ -19,13 +19,16 @@ _STATUS = re.compile(
     r"|(termination|surrender|death|lapse)(date|dt|reason|code)|dateofdeath"
 )
 _ENDED = re.compile(
-    r"surrender(ed)?|lapsed?|dead|death(claim)?|died|deceased|terminated|matured|annuiti[sz]ed|cancell?ed|inactive"
+    r"surrender(ed)?|lapsed?|dead|deathclaim|died|deceased|terminated|matured|annuiti[sz]ed|cancell?ed|inactive"
 )
 _IN_FORCE = {"a", "active", "inforce", "if", "open", "live"}
+_YES = {"y", "yes", "true", "1"}
 _MOST_CODES = 30
 
 
-def unread_columns(table: Table, headers: Headers, market: Market, has_include: bool) -> Iterator[str]:
+def unread_columns(
+    table: Table, headers: Headers, market: Market, include: Collection[str] | None
+) -> Iterator[str]:
     absent = {
         simplified(column): column
         for column in book_columns(market)
@@ -40,7 +43,7 @@ def unread_columns(table: Table, headers: Headers, market: Market, has_include: 
     funds = [
         header
         for header in numeric
-        if re.match(r"(?i)fund[_ ]", header) and simplified(header) not in ("fundvalue", "fundfee")
+        if re.match(r"(?i)fund[_ ](?!(value|fee|id|code|count|number|no)$)", header)
     ]
     if funds:
         lacking = (
@@ -49,13 +52,13 @@ def unread_columns(table: Table, headers: Headers, market: Market, has_include: 
             else "there is no market.funds, and accounts are valued as equity"
         )
         yield f"{_columns(funds)} not read: {lacking}; add the funds there, or the columns to pass_through"
-    # Grouping by a status does not act on it.
-    for header in headers.unread if has_include else headers.extras.values():
-        if header not in headers.passed:
+    settled = {*headers.passed, *(headers.named(column, table) for column in include or ())}
+    for header in headers.extras.values() if include or include is None else ():
+        if header not in settled:  # grouping by a status does not act on it
             yield from _status(table, header)
     for header in headers.unread:
         name = simplified(header)
-        close = get_close_matches(name, absent, cutoff=0.8)
+        close = get_close_matches(name, absent.keys() - {"count"}, cutoff=0.8)  # which many words resemble
         close += [column for column in absent if len(name) > 3 and column.startswith(name)]
         if close and header not in funds and (header in numeric or absent[close[0]] in (*CODES, *DATES)):
             yield _resemblance(table, header, absent[close[0]], market)
@@ -72,7 +75,8 @@ def _status(table: Table, header: str) -> Iterator[str]:
         return
     codes = [code for code in cells.distinct(column)[0] if code and not cells.is_nothing(code)]
     words = set(map(simplified, codes[: 10 * _MOST_CODES]))
-    if words - _IN_FORCE and (named or any(map(_ENDED.fullmatch, words))):
+    in_force = _IN_FORCE | _YES if re.search("active|inforce", simplified(header)) else _IN_FORCE
+    if words - in_force and (named or {"active", "death"} <= words or any(map(_ENDED.fullmatch, words))):
         shown = one_of((code[:20] for code in codes), most=6)
         yield (
             f'the column "{header}" looks like a status ({shown}), but no row is left out for it; '

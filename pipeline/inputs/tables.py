@@ -116,6 +116,8 @@ def warn_of_unused(saved: SavedAs, source: Source, reason: str, *keys: str) -> N
 
 def from_frame(frame: pd.DataFrame) -> Table:
     def converted(series: pd.Series) -> Column:
+        if isinstance(getattr(series.dtype, "categories", series).dtype, pd.IntervalDtype):  # as from pd.cut
+            series = series.astype("str")
         if series.dtype != object:
             with suppress(pa.ArrowException):
                 return pa.table({"values": pa.array(series, from_pandas=True)})[0]

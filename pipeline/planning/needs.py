@@ -43,7 +43,10 @@ _need(
 _need("product.*.reduction", Use.is_reduced, "none of their withdrawals is of a kind that it bears on")
 _need("product.benefit_base.rollup", lambda use: use.leaves_blank("rollup"), "every policy has its own")
 
-# Fees
+# Term and fees
+_need(
+    "product.term_years maturity_age", lambda use: use.leaves_blank("term_years"), "every policy has its own"
+)
 _need("product.fees.rider", lambda use: use.leaves_blank("rider_fee"), "every policy has its own")
 _need("product.fees.management", lambda use: use.leaves_blank("management_fee"), "every policy has its own")
 _need("product.fees.management_share", lambda use: use.policies.management_fee.any(), "there is no such fee")
@@ -98,7 +101,7 @@ _need(
     "nobody lapses or takes an excess",
 )
 _need("product.surrender", lambda use: any(use.basis.product.surrender_charges), "there are no charges")
-_need("product.surrender", lambda use: use.lapses or use.file.tail, "nobody lapses by assumption")
+_need("product.surrender", lambda use: use.lapses or use.basis.optimal or use.file.tail, "nobody surrenders")
 
 # Behaviour
 _need("behaviour.optimal_share", lambda use: use.basis.behaviour.strategy == "assumed", _ALL_OPTIMAL)
@@ -108,6 +111,11 @@ _need(
     "withdrawals.from_year withdrawals.share_of_instalment",
     lambda use: use.assumed or "reserve" in use.file.measures,
     _ALL_OPTIMAL,
+)
+_need(
+    "behaviour.lapse.timing dynamic moneyness while_withdrawing",
+    lambda use: use.lapses or not use.file.behaviour.lapse.happens,
+    "it leaves nobody lapsing, since a product's own lapse replaces the run's rates too; give it rates",
 )
 _need("behaviour.lapse.timing dynamic moneyness while_withdrawing", lambda use: use.lapses, "nobody lapses")
 _need(

@@ -52,6 +52,10 @@ class _Verdicts:
             for change in changes:
                 if change.key.partition(".")[0] not in (*_OF_A_BASIS, "valuation_date", "segments"):
                     self._note("".join(change), "a stress changes only terms and assumptions")
+                elif change.key.startswith("products.") and not _changes_terms(
+                    run, change.key, stress.set[change.key]
+                ):
+                    self._note("".join(change), "a stress neither adds nor removes a product")
             if changes:
                 self.stressed[name] = run.changed(stress.set), changes
 
@@ -94,6 +98,8 @@ class _Verdicts:
         for path in current:
             key = ".".join(path)
             under = next((change.under for change in reversed(changes) if change.covers(key)), "")
+            if path[-1] in ("term_years", "maturity_age") and not under:
+                continue  # a product must have one, even if no policy needs it
             if path[:2] not in own:
                 length, reason = _unmet(run, path, use) or (0, None)
                 self._note(under + key, reason, under + ".".join(path[:length]))
@@ -101,6 +107,12 @@ class _Verdicts:
                 self._note(key, "every product has its own", ".".join(path[:2]))
         for change in changes:
             self.applied.add(change)
+            if change.under.startswith("stresses") and any(
+                each.covers(change.key) for each in changes if each.under.startswith("segments")
+            ):
+                self._note(
+                    f"{''.join(change)}, in some segments,", "they set it again; stress their own set too"
+                )
             if tuple(change.key.split(".")[:2]) in own:
                 advice = f"that product has its own; set products.{variant.product}.{change.key}"
                 self._note(f"{''.join(change)}, for {variant.product},", advice)
@@ -113,6 +125,11 @@ class _Verdicts:
             self.found[key] = None
         else:
             self.found.setdefault(key, _Idle(name or key, reason))
+
+
+def _changes_terms(run: Run, key: str, value: object) -> bool:
+    names = [f"products.{name}" for name in run.bases]
+    return any(key.startswith(f"{name}.") or (key == name and value is not None) for name in names)
 
 
 def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:

@@ -48,7 +48,7 @@ class Plan:
 
 def make_plan(run: Run, book: Book) -> Plan:
     policies = book.policies.sort_values("policy_id")
-    if book.earlier_ratios is not None:
+    if run.file.mrb and book.earlier_ratios is not None:
         own, earlier = policies["attributed_fee_ratio"], policies["policy_id"].map(book.earlier_ratios)
         policies = policies.assign(attributed_fee_ratio=own.fillna(earlier))
     jobs = jobs_of(run, policies)

@@ -38,8 +38,7 @@ def total(plan: Plan, gathered: Gathered) -> Results:
         tables |= projections.tail_tables(run, gathered.tail)
     if (martingale := projections.martingale_table(plan)) is not None:
         tables["martingale"] = martingale
-    if run.file.mrb:
-        tables |= ratio_tables(plan, policies)
+    tables |= ratio_tables(plan, policies)
     if scenarios := next(iter(run.bases.values())).scenarios:
         tables["scenarios"] = projections.scenario_table(scenarios)
     return Results(tables | {"policies": policies.reset_index(drop=True)}, _manifest(plan, gathered, tables))

@@ -124,7 +124,10 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
     yield "rates", now
     now = now.with_bases(market=_with_volatilities(market, new.market))
     yield "volatility", now
-    withdrawn = now.with_bases(market=new.market, mortality=new.mortality, scenarios=new.scenarios).bases
+    withdrawn = {  # for variants that the later run lacks; a segment's own mortality stays
+        variant: basis.replace(mortality=new.mortality) if basis.mortality == old.mortality else basis
+        for variant, basis in now.with_bases(market=new.market, scenarios=new.scenarios).bases.items()
+    }
     book = now.book.drop(columns=now.book.filter(regex="^fund_").columns).assign(**funds)
     if start.segmenting != end.segmenting:  # otherwise a policy that changes segment has itself changed
         book[SEGMENTS] = end.book[SEGMENTS]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pipeline.inputs import Book, Run
+from pipeline.inputs import Book
 from pipeline.planning.plan import Plan
 from pipeline.results.contents import Results
 from pipeline.results.store import read_manifest, read_tables
@@ -15,8 +15,8 @@ RATIO = "attributed_fee_ratio"
 _HOLDERS = ("portfolio", "absent_fee_ratios")  # the tables that have them
 
 
-def with_earlier_ratios(run: Run, book: Book, earlier: Results | Location | None) -> Book:
-    if earlier is None or not run.file.mrb:
+def with_earlier_ratios(book: Book, earlier: Results | Location | None) -> Book:
+    if earlier is None:
         return book
     tables = (
         earlier.tables
@@ -29,10 +29,12 @@ def with_earlier_ratios(run: Run, book: Book, earlier: Results | Location | None
 
 
 def ratio_tables(plan: Plan, policies: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A policy that misses a night, because it is rejected or is not in the extract, must not lose its ratio."""
-    tables = {"portfolio": plan.book.policies.fillna({RATIO: policies[RATIO]})}
-    earlier = plan.book.earlier_ratios
-    if earlier is not None and len(absent := earlier[~earlier.index.isin(policies["policy_id"])]):
+    """A ratio must outlast a night on which its policy is rejected or missing, or `mrb` is off."""
+    tables, absent = {}, plan.book.earlier_ratios
+    if plan.run.file.mrb:
+        tables["portfolio"] = plan.book.policies.fillna({RATIO: policies[RATIO]})
+        absent = absent if absent is None else absent[~absent.index.isin(policies["policy_id"])]
+    if absent is not None and len(absent):
         tables["absent_fee_ratios"] = absent.sort_index().rename(RATIO).rename_axis("policy_id").reset_index()
     return tables
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.inputs.columns import OPTIONAL
+from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 
 FORMAT_VERSION = 2
@@ -29,7 +30,7 @@ def _to_format_2(stored: Results) -> dict[str, Any]:
         "counts": counts | {"excluded": 0},
         "account_values": {"read": read, "valued": valued, "excluded": 0.0} | left_out,
         "fee_ratios": None,
-        "pass_through": [column for column in OPTIONAL if column in stored.policies],
+        "pass_through": [column for column in (*OPTIONAL, SEGMENTS) if column in stored.policies],
         "segments": {},
     }
 

@@ -177,8 +177,9 @@ class Calendar:
             self.remaining = instalments.annuities()
             months["remaining"][self.final] = instalments.expected(self.remaining)
         if self.basis.starts_by_chance:
-            months["undecided"] = starting.undecided[cohort] & begun & ~months["optimal"]
-            self._offer_starts(guarantee, np.flatnonzero(months["undecided"]))
+            self._offer_starts(
+                guarantee, np.flatnonzero(starting.undecided[cohort] & begun & ~months["optimal"])
+            )
 
     def _offer_starts(self, guarantee: WithdrawalGuarantee, rows: Ints) -> None:
         """As each year opens; and the current one, if its first instalment date is ahead. The age is that date's."""

@@ -105,8 +105,7 @@ class Month(NamedTuple):
     optimal: bool  # whether the holder acts optimally by now
     chooses: bool  # and has a choice to make in this month
     earns_bonus: bool  # the benefit base rolls up after that choice, if the year has had no withdrawal
-    undecided: bool  # the start of instalments is left to chance, and stops that base's roll-up
-    may_start: bool  # the month opens a year in which they may start
+    may_start: bool  # the month opens a year in which instalments may start by chance
     closes: bool  # the last anniversary that allows income, where that is before maturity
     renews: bool
     matures: bool

@@ -120,16 +120,17 @@ def fair_fees(pricer: Pricer, known: Values) -> FairFees:
     # The last step is taken without a valuation, and leaves an error far smaller than itself.
     last_step = 2e-5 if pricer.engine == "analytic" else 2e-4
     result = FairFees(np.full((len(fee), SIZE), np.nan), np.full(len(fee), SOLVED, dtype=object))
-    rows, search, held = np.arange(len(fee)), _Search(len(fee), last_step), np.zeros((len(fee), 1))
-    paid_for = np.zeros(len(fee), dtype=bool)
-    if (
-        pricer.basis.product.death.fee.rate
-    ):  # it comes off both sides, which leaves a fee to find as for any rider
+    rows, search = np.arange(len(fee)), _Search(len(fee), last_step)
+    held, paid_for = np.zeros(len(fee)), np.zeros(len(fee), dtype=bool)
+    if pricer.basis.product.death.fee.rate:
         free = pricer.holding(rider_fee=0 * own).values()
-        held, paid_for = exact(value(free.fees)), value(free.fees) > value(free.guarantee)
+        held, paid_for = value(free.fees), value(free.fees) > value(free.guarantee)
     while True:
+        # What the death fee brings in by itself comes off both sides, which leaves a fee to find as for any
+        # rider. Far past the root that would leave no guarantee, so a little of it always stays.
+        off = exact(np.minimum(held[rows], 0.999 * value(guarantee)))
         with np.errstate(all="ignore"):  # an empty account and a worthless guarantee give infinities
-            estimate, status, fee = search.step(fee, guarantee - held[rows], fees - held[rows])
+            estimate, status, fee = search.step(fee, guarantee - off, fees - off)
         status = np.where(paid_for[rows], PAID_FOR, status)
         result.fee[rows[status == SOLVED]] = estimate[status == SOLVED]
         result.status[rows] = status

@@ -11,12 +11,14 @@ from pricers.contract.ledger import KINDS, PAID, RIDER
 from pricers.contract.rules import Charges, Prices, World
 from pricers.contract.rules.state import ALLOWANCE, DRAW
 from pricers.contract.schedule import BENEFIT, TERM, Holdings, Months, RiderFee, Schedule
+from pricers.contract.starting import Starting
 from pricers.kernels.jit import kernel
 from pricers.kernels.lanes import WIDTH, aligned_zeros, larger, load, smaller, spread, store
 from pricers.market.factors import Factors
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
+from pricers.terms.product import MONTHS_BETWEEN
 from pricers.terms.spec import Floats
 
 
@@ -64,19 +66,28 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
             store(states[m, 2 + base], load(state.rows[base]))
 
 
-def _replace_withdrawals(year: Months, amount: float, instalments: str) -> None:
+def _replace_withdrawals(year: Months, amount: float, lifetime: bool, drawn: bool) -> None:
     """One amount at the anniversary stands for all of a year's withdrawals, and its instalments are its allowance."""
     if year["matures"][-1]:
         return
     allowance = year["instalment"].sum()
-    year["withdrawal"] = year["instalment"] = 0.0
+    year["withdrawal"] = year["instalment"] = year["start_chance"] = 0.0
     year["instalment"][-1] = allowance if amount else 0.0
-    year["start_chance"], year["undecided"] = float(amount > 0), False
-    if instalments == "lifetime" and amount:
+    if lifetime and (amount or drawn):
         year["rolls_up"] &= ~(1 << BENEFIT)
         year["accrues"] &= ~(1 << BENEFIT)
-    elif instalments == "lifetime" and not (year["accrues"][-1] >> BENEFIT) & 1:
+    elif lifetime and not (year["accrues"][-1] >> BENEFIT) & 1:
         year["rolls_up"] |= year["earns_bonus"] << BENEFIT
+
+
+def _starting_as_given(basis: Basis, policy: Policies, withdrawals: Sequence[float]) -> Policies:
+    """A holder who is waiting locks the rate of the first year that allows it and is not given as zero."""
+    starting, this_year = Starting.of(basis, policy), int(policy.duration[0]) // 12 + 1
+    year = max(int(starting.year[0]), this_year)
+    while year - this_year < len(withdrawals) and not withdrawals[year - this_year]:
+        year += 1
+    left_to_chance = starting.undecided[0] and year - this_year >= len(withdrawals)
+    return policy if starting.drawing[0] or left_to_chance else policy.replace(start_year=np.array([year]))
 
 
 def illustrate(
@@ -89,7 +100,16 @@ def illustrate(
     every_base = basis.product.death.replace(pays=("account", *BASES))
     basis = basis.without_lapses().replace(product=basis.product.replace(death=every_base))
     basis = basis.replace(behaviour=basis.behaviour.replace(annuitisation=None))
-    contracts, duration = Contracts.compile(basis, policy), int(policy.duration[0])
+    guarantee, lifetime, drawn = (
+        basis.product.withdrawal_guarantee,
+        basis.product.instalments == "lifetime",
+        False,
+    )
+    duration = int(policy.duration[0])
+    if guarantee and lifetime:
+        drawn = Starting.of(basis, policy).drawing[0] and duration % 12 >= MONTHS_BETWEEN[guarantee.timing]
+        policy = _starting_as_given(basis, policy, withdrawals)
+    contracts = Contracts.compile(basis, policy)
     anniversaries = 12 * (duration // 12 + 1 + np.arange(len(returns))) - duration
     ends = np.unique(np.minimum(anniversaries, contracts.schedule.length[0]))
     lengths = np.diff(ends, prepend=0)
@@ -99,7 +119,9 @@ def illustrate(
     path[:, 1] = Factors.of(basis).forward_rates[: len(path)]
     path[taken, 2] = withdrawals[: len(taken)]
     for end, length, amount in zip(ends, lengths, withdrawals, strict=False):
-        _replace_withdrawals(contracts.schedule.months[end - length : end], amount, basis.product.instalments)
+        _replace_withdrawals(
+            contracts.schedule.months[end - length : end], amount, lifetime, drawn and end == ends[0]
+        )
     states, ledgers = (
         aligned_zeros(len(path), 2 + len(BASES), WIDTH),
         aligned_zeros(len(path), len(KINDS), WIDTH),

@@ -6,6 +6,7 @@ that a month applies them. Each rule posts present values to a ledger and return
 
 from pricers.contract.rules.base_moves import greatest, ratchet, roll_up
 from pricers.contract.rules.charges import Charges, grow_beside_fixed
+from pricers.contract.rules.exits import surrender_charge
 from pricers.contract.rules.income import income_value, take_income
 from pricers.contract.rules.order import Prices, act, close_month, end_month, mature, open_month, take_stock
 from pricers.contract.rules.state import State, World, blank_rows, grow_account, state_of
@@ -39,6 +40,7 @@ __all__ = [
     "roll_up",
     "start_instalments",
     "state_of",
+    "surrender_charge",
     "take_income",
     "take_stock",
     "withdraw",

@@ -103,14 +103,20 @@ def lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
     "lapse",
 )
 @inlined
+def surrender_charge(terms: Terms, month: Month, state: State) -> Lanes:
+    """Of a lapse; it takes at most the account."""
+    share = month.surrender_charge * terms.charged_share
+    if rarely(terms.charges_on_premium):
+        return smaller(share * load(state.rows[PREMIUM]), state.account)
+    return share * state.account
+
+
+@inlined
 def settle_lapses(terms: Terms, month: Month, state: State, world: World, ledger: Floats) -> State:
     lapsing = state.in_force * lapse_probability(terms, month, state)
     worth, payment = lapsing * world.discount, state.account
     if month.surrender_charge:
-        share = month.surrender_charge * terms.charged_share
-        charge = share * state.account
-        if rarely(terms.charges_on_premium):
-            charge = smaller(share * load(state.rows[PREMIUM]), state.account)
+        charge = surrender_charge(terms, month, state)
         post(ledger, SURRENDER, worth * charge)
         payment = state.account - charge
     post(ledger, PAID, worth * payment)

@@ -58,17 +58,12 @@ def open_month(terms: Terms, charges: Charges, state: State, world: World, ledge
 
 
 @inlined
-def _started(month: Month, state: State) -> Lanes:
-    return load(state.rows[RATE]) if month.undecided else like(state.account, 0.0)
-
-
-@inlined
 def close_month(
     terms: Terms, month: Month, charges: Charges, state: State, world: World, ledger: Floats
 ) -> State:
     """The second half, then deaths, the year's allowance and roll-up, a periodic fee and lapses."""
     if rarely(month.accrues):
-        roll_up(terms, month, state, month.accrues, _started(month, state), world)
+        roll_up(terms, month, state, month.accrues, load(state.rows[RATE]), world)
     if charges.management:
         state = take_management_fee(terms, charges.management, state, world, ledger)
     if terms.continuous_fee:
@@ -77,7 +72,7 @@ def close_month(
         state = settle_deaths(terms, state, world, ledger)
     if rarely(month.anniversary):
         store(state.rows[ALLOWANCE], load(state.rows[BENEFIT]) * terms.allowance)
-        roll_up(terms, month, state, month.rolls_up, _started(month, state), world)
+        roll_up(terms, month, state, month.rolls_up, load(state.rows[RATE]), world)
     if month.fee_due:
         state = take_rider_fees(terms, charges.rider, state, world, ledger)
     if month.lapse:

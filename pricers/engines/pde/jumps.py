@@ -16,8 +16,10 @@ from pricers.contract.ledger import (
     MATURITY,
     PAID,
     RIDER,
+    SURRENDER,
     WITHDRAWAL,
     blank_ledger,
+    post,
 )
 from pricers.contract.rules import Charges, Prices, State, World
 from pricers.contract.rules.state import ALLOWANCE, RATE
@@ -94,20 +96,16 @@ def _follow(
 ) -> tuple[State, Lanes, Lanes]:
     """The optimal holder's turn, given the choice. Also gives the amount and the withdrawal status after it."""
     locked, rate = load(state.rows[RATE]), rules.current_rate(month, state)
-    due, prices = (
-        rules.instalment(terms, month, state, rate, 1.0),
-        Prices(spread(month.income), spread(month.remaining)),
-    )
+    due = rules.instalment(terms, month, state, rate, 1.0)
+    prices = Prices(spread(month.income), spread(month.remaining))
     if month.income and not month.matures and (anywhere(state.account <= 0.0) or anywhere(choice < 0.0)):
         leaving = where((state.account <= 0.0) | (choice < 0.0), spread(1.0), 0.0)
         state = rules.take_income(
             state, leaving, rules.income_value(terms, month, state, prices.income), world, ledger
         )
 
-    allowance, most = (
-        load(state.rows[ALLOWANCE]),
-        state.account if month.anniversary and terms.instalments != TERM else spread(0.0),
-    )
+    may_leave = month.anniversary and terms.instalments != TERM
+    allowance, most = load(state.rows[ALLOWANCE]), state.account if may_leave else spread(0.0)
     if month.instalment:
         allowance, most = due, load(state.rows[BENEFIT]) if terms.instalments == TERM else larger(most, due)
     amount = _amount(choice, allowance, most)
@@ -116,6 +114,11 @@ def _follow(
     elif balance_step:  # an excess leaves a balance that is on a level
         on_level = most - balance_step * nearest_whole((most - amount) / balance_step)
         amount = where(amount > allowance, larger(on_level, allowance), amount)
+    elif may_leave and month.surrender_charge:  # whoever takes all does so as a lapse, if that is cheaper
+        saved = month.surrender_charge * (amount - allowance) - rules.surrender_charge(terms, month, state)
+        saved = state.in_force * world.discount * where(choice >= TAKE_ALL, larger(saved, 0.0), 0.0)
+        post(ledger, PAID, saved)
+        post(ledger, SURRENDER, 0.0 - saved)
     state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
     if month.matures:
         return rules.mature(terms, month, state, due, prices, world, ledger), amount, locked

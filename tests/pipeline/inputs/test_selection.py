@@ -188,3 +188,54 @@ def test_a_cell_that_a_range_cannot_compare_rejects_its_row(run):
 def test_a_mistake_is_named(run, changes, message):
     with pytest.raises(InputError, match=message):
         value_book(run, overrides={"segments": SEGMENTS} | changes)
+
+
+def frame(**columns):
+    given = {
+        "PolNo": list("abc"),
+        "product": "p",
+        "issue_age": 60,
+        "account_value": 10.0,
+        "premium_base": 10.0,
+    }
+    return pd.DataFrame(given | {"Issued": "2025-01-01", "STS": "A"} | columns)
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "value"),
+    [
+        ("sex", ["male", "M", "F"], "m"),
+        ("Sex", ["male", "M", "F"], "male"),
+        ("product", ["p", "A1", "B1"], "A1"),
+        ("share", ["5%", "0.050", "0.5"], 0.05),
+        ("size", ["1,000.00", "1000", "1.5"], 1000),
+        ("sold", ["01/31/2020", "2020-01-31", "02/15/2020"], "2020-01-31"),
+        ("sold", pd.to_datetime(["2020-01-31", "2020-01-31", "2020-02-15"]), "2020-01-31"),
+        ("band", pd.cut([1, 2, 9], [0, 5, 10]), "(0, 5]"),
+    ],
+)
+def test_a_value_meets_every_spelling_of_it(run, column, cells, value):
+    book = read_book(run.changed({f"include.{column}": value}), frame(**{column: cells}))
+    assert (list(book.policies["policy_id"]), book.warnings) == (["a", "b"], ())
+
+
+def test_rows_that_are_left_out_add_up_by_their_own_products_column(run):
+    run = run.changed({"products.q.columns.account_value": "other"})
+    book = frame(product=["p", "q", "q"], other=[0, 7, 9], STS=["X", "X", "A"])
+    assert list(read_book(run, book).fates["account_value"]) == [9, 17, 0, 26]
+
+
+def test_a_range_rejects_only_rows_that_might_be_in_its_segment(run):
+    segments = [{"where": {"product": "p", "x": {"from": 1}}, "set": {"mortality.multiplier": 2}}]
+    book = read_book(run.changed({"segments": segments}), frame(product=["p", "p", "q"], x=["1", "?", "?"]))
+    assert list(book.rejected["policy_id"]) == ["b"]
+
+
+def test_a_books_own_column_is_not_taken_for_the_segments_applied(run):
+    assert list(price(run, frame(segments_applied="x"))["input_segments_applied"]) == ["x"] * 3
+
+
+def test_the_last_policy_to_leave_a_segment_has_changed_itself_too(run):
+    run = run.changed({"segments": [{"where": {"tax": "IRA"}, "set": {"mortality.multiplier": 3}}]})
+    steps = attribute(*(value_book(run, frame(tax=tax)) for tax in ("IRA", "NQ")))
+    assert list(steps.query("change != 0")["step"]) == ["other policy changes"]

@@ -149,6 +149,7 @@ ENTRIES = {
 ELSEWHERE = (
     r"decimal_mark|date_order|.*\.encoding|mortality\.(improvement\.)?female.*|mortality\..*male\.name"
 )
+SWITCHES = r"\.where|income\.last_age"  # these can make their whole section idle, which is an effect
 
 
 def forms(node, path):
@@ -289,7 +290,7 @@ def test_changing_any_key_changes_a_result_or_brings_a_message(name, part):
                 before[each].equals(after[each]) for each in before
             )
             effective += changed
-            if names(warnings, path) and ".where" not in path:  # there it is the segment that ceases to count
+            if names(warnings, path) and not re.search(SWITCHES, path):
                 assert_alike(before, after, path)
             elif not (changed or honoured(path, value, after) or re.fullmatch(ELSEWHERE, path)):
                 silent.append(f"{path}={value}"[:100])

@@ -49,6 +49,45 @@ def warnings(policy, changes):
             "p.income has no effect",
             {"products.p.income.last_age": 70},
         ),
+        (
+            {"status": "Dead"},
+            {"group_by": ["status"], "include.issue_age": 60},
+            "looks like a status",
+            {"include": {}},
+        ),
+        (
+            {},
+            {
+                "behaviour.lapse.rates": [0.1],
+                "portfolio.1": TWIN,
+                "segments": [
+                    {"where": {"policy_id": "P"}, "set": {"products.p.behaviour.lapse.timing": "anniversary"}}
+                ],
+            },
+            "replaces the run's rates too",
+            {"segments.0.set": OWN_LAPSES},
+        ),
+        (
+            {},
+            {
+                "segments": [EVERYONE | {"set": {"behaviour.lapse.rates": [0.1]}}],
+                "stresses.s.set": {"behaviour.lapse.rates": [0.2]},
+            },
+            "stresses.s.set.behaviour.lapse.rates, in some segments",
+            {"stresses.s.set": {"segments.0.set": {"behaviour.lapse.rates": [0.2]}}},
+        ),
+        (
+            {"term_years": 5},
+            {"stresses.s.set": {"products.p.term_years": 9}},
+            "every policy has its own",
+            {"stresses": None},
+        ),
+        (
+            {},
+            {"stresses.s.set": {"products.q": {"term_years": 9}}},
+            "neither adds nor removes",
+            {"stresses": None},
+        ),
         ({"fund_a": 100}, {}, "there is no market.funds", {"market.funds.a.mix.equity": 1}),
         ({"rollup_cap": 2}, {}, "give it as a base's cap", {"pass_through": ["rollup_cap"]}),
         (
@@ -145,7 +184,13 @@ def test_a_warning_names_its_cause_and_its_remedy_ends_it(policy, changes, messa
 
 
 @pytest.mark.parametrize(
-    "policy", [{"status": "ACTIVE"}, {"tax_status": "IRA", "state": "DE"}, {"withdrawal_rate": 0}]
+    "policy",
+    [
+        {"status": "ACTIVE"},
+        {"tax_status": "IRA", "state": "DE"},
+        {"withdrawal_rate": 0},
+        {"in_force": "Y", "rider": "death", "county": 12, "fund_id": 3},
+    ],
 )
 def test_an_ordinary_column_brings_no_warning(policy):
     assert warnings(policy, {}) == []
@@ -171,3 +216,8 @@ def test_a_shared_key_that_one_product_uses_is_not_idle():
 def test_every_function_of_the_api_warns(ask):
     with pytest.warns(InputWarning, match="engine.seed has no effect"):
         ask(load_run(put_run(), {"engine.seed": 3}))
+
+
+def test_a_sweep_warns_of_its_own_key_even_from_its_default():
+    with pytest.warns(InputWarning, match="high_water has no effect"):
+        sweep(load_run(put_run()), {"products.p.high_water.rollup": [0, 0.05]})

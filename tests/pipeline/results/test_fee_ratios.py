@@ -46,3 +46,10 @@ def test_a_policy_that_misses_some_nights_comes_back_with_its_ratio():
 def test_results_without_the_benefit_have_no_ratios_to_carry():
     plain = value_book(put_run(policy_id="a"))
     assert ratios(night("a", 0.2, plain)) == ratios(night("a", 0.2)) != ratios(plain)
+
+
+def test_ratios_outlast_a_night_without_the_benefit_and_do_not_enter_it():
+    first = night("a", 0.2)
+    plain = value_book(put_run(policy_id="a"), previous=first)
+    assert ratios(plain) == {"a": 1}
+    assert ratios(night("a", 0.4, plain)) == ratios(first)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from pipeline import InputError, value_book
+from pipeline import InputError, load_run, value_book
+from pipeline.analyses.one_policy import illustrate, one_policy
 from tests.contracts import ENGINES, GOMPERTZ, black_scholes_put, case, priced, put_run
 
 STEPPING = ["pde", "montecarlo"]
@@ -271,3 +272,52 @@ def test_undiscounted_cash_flows_are_expectations_under_random_rates(engine):
     put = black_scholes_put(100 * math.exp(0.2 + variance[10]), 100, 1, 0, 0, math.sqrt(0.4 + variance[10]))
     assert flows["maturity_claims"].sum() == pytest.approx(put, rel=0.01)
     assert flows["pv_maturity_claims"].sum() == pytest.approx(found.total["guarantee_value"])
+
+
+@pytest.mark.parametrize("own", [0.001, 0.02])
+def test_the_fair_fee_beside_a_death_fee_does_not_depend_on_where_the_search_starts(own):
+    product = {
+        "term_years": 25,
+        "fees": {"rider": own},
+        "death": {"fee": {"rate": 0.0025}, "earnings": {"share": 0.4}},
+    }
+    changes = {"products.p": product, "mortality": GOMPERTZ}
+    fee = priced(put_run(), "pde", changes, ["fair_fee"])["fair_fee"]
+    assert priced(put_run(rider_fee=fee), "pde", changes)["reserve"] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("surrender", [{"free_share": 0.1}, {"basis": "premium_base"}])
+def test_the_optimal_holder_may_surrender_on_a_lapses_terms(surrender):
+    changes = {
+        "products.p.surrender_charges": [0.07] * 10,
+        "products.p.surrender": surrender,
+        "products.p.fees.rider": 0.03,
+    }
+    run = put_run(account_value=400, benefit_base=100, premium_base=100)
+    optimal = priced(run, "pde", changes | {"behaviour.strategy": "optimal"})
+    leaving = priced(run, "pde", changes | {"behaviour.lapse": {"rates": [1], "timing": "anniversary"}})
+    assert optimal["contract_value"] == pytest.approx(leaving["contract_value"], abs=0.02)
+
+
+def illustrated(policy, changes, withdrawals, years):
+    run = load_run(put_run(**policy), changes)
+    return illustrate(one_policy(run, None), [0] * years, withdrawals).set_index("year")
+
+
+@pytest.mark.parametrize("behaviour", [{}, {"behaviour.withdrawals.start": 0.9}])
+def test_an_illustration_locks_the_rate_of_the_first_withdrawal_given(behaviour):
+    changes = lifetime(benefit_base={"rollup": 0.1, "rollup_on": "bonus_base"}) | behaviour
+    years = illustrated({}, changes, [0, 0, 0, 0, 7], 6)
+    assert list(years["benefit_base"]) == pytest.approx([110, 120, 130, 140, 140, 140])
+    assert list(years["paid"]) == pytest.approx([0, 0, 0, 0, 7, 7])
+    assert set(years["bonus_base"]) == {100}
+
+
+def test_an_illustration_takes_the_median_start_and_gives_no_rollup_in_a_year_already_drawn_on():
+    changes = lifetime({"timing": "monthly"}, benefit_base={"rollup": 0.1})
+    by_chance = illustrated({}, changes | {"behaviour.withdrawals.start": 0.25}, [], 4)
+    assert list(by_chance["paid"] > 0) == [False, False, True, True]
+    drawing = illustrated(
+        {"withdrawal_rate": 0.05, "duration_months": 30, "benefit_base": 100}, changes, [0, 0], 2
+    )
+    assert list(drawing["benefit_base"]) == pytest.approx([100, 110])

@@ -1,0 +1,255 @@
+"""Reading a book from any source, column by column."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.errors import InputError
+from pipeline.inputs import cells
+from pipeline.inputs.book import Book
+from pipeline.inputs.cells import Column, simplified
+from pipeline.inputs.checks import check_policies, fill_defaults
+from pipeline.inputs.columns import (
+    AMOUNT,
+    OPTIONAL,
+    SEXES,
+    Range,
+    book_columns,
+    find_headers,
+    fund_columns,
+    number_columns,
+)
+from pipeline.inputs.dated import DatedColumns
+from pipeline.inputs.files import Source
+from pipeline.inputs.messages import one_of
+from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.run import Run
+from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
+from pipeline.inputs.suspicions import unread_columns
+from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
+from pipeline.result_columns import SEGMENTS
+from pricers.terms.spec import Flags, Floats, Ints
+
+_SEX_NAMES = ("male", "female")
+_ORDER = (
+    *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value"),
+    *("benefit_base", "high_water", "premium_base", "equity_share", "term_years", "rider_fee", "rollup"),
+    *("count", "attributed_fee_ratio", "joint_issue_age", "joint_sex", *OPTIONAL),
+)
+
+
+def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
+    """The run's portfolio, or the frame in its place. Every row ends up in `policies`, `excluded` or `rejected`."""
+    file, portfolio = run.file, run.file.portfolio
+    source = Source("", "")
+    if frame is not None:
+        table = from_frame(frame)
+    elif isinstance(portfolio, str):
+        source = run.source(portfolio)
+        known = set(map(simplified, (*book_columns(run.market), *file.columns.values())))
+        table = read_table(source, lambda cell: simplified(cell) in known, file)
+    elif portfolio:
+        table = from_rows(portfolio, f"{run.name} portfolio")
+    else:
+        raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
+
+    book = _BookReader(run, table).read(source)
+    del table
+    pa.default_memory_pool().release_unused()  # or Arrow keeps a third of a large book's size for the whole run
+    return book
+
+
+class _BookReader:
+    """Reads a table column by column, rejecting rows as it goes."""
+
+    def __init__(self, run: Run, table: Table) -> None:
+        self.run, self.file = run, run.file
+        self.headers = find_headers(table, run.file, run.market)
+        self.ranges = {
+            column: limits
+            for column, limits in number_columns(run.market).items()
+            if column not in OPTIONAL
+            or self.headers.has(column)
+            or (column == "withdrawal_start_year" and self.headers.has("withdrawal_start_date"))
+        }
+        self._require_columns(table)
+        headers = {header: None for column in self.ranges for header in self.headers.of(column)}
+        self.table = table.with_mark(headers, run.file.decimal_mark)
+        self.warnings: list[str] = []
+        self.excluded = self._exclude()
+        self.rejections = Rejections(self.table)
+        self.size = len(self.table.rows)
+
+    def _exclude(self) -> pd.DataFrame:
+        """Takes those rows out of the table, so that nothing in them is checked."""
+        out, why = exclusions(self.run, self.table, self.headers, self.warnings)
+        left = self.table.only(out)
+        self.table = self.table.only(~out) if out.any() else self.table
+        ids = _series(cells.text(left.columns[self.headers.shared["policy_id"]]))
+        return pd.DataFrame(
+            {"row": left.rows, "policy_id": ids, **why, "account_value": self._accounts(left)}
+        )
+
+    def _accounts(self, table: Table) -> Floats:
+        """As far as they can be read, times their counts: what the source system would add up for these rows."""
+
+        products = _coded(
+            table.columns[self.headers.shared["product"]], list(self.run.bases), self.file.values.product
+        )[0]
+
+        def read(column: str) -> Floats:
+            values = np.full(len(table.rows), np.nan)
+            for header, rows in self._headers_of(column, products):
+                np.copyto(values, cells.numbers(table.columns[header], table.mark or ".")[0], where=rows)
+            return np.where(np.abs(values) <= AMOUNT.high, values, np.nan)
+
+        account = read("account_value")
+        if funds := [read(column) for column in fund_columns(self.run.market)]:
+            account = np.where(
+                np.isnan(account) & ~np.isnan(funds).all(axis=0), np.nansum(funds, axis=0), account
+            )
+        return account * np.nan_to_num(read("count"), nan=1.0)
+
+    def read(self, source: Source) -> Book:
+        run, headers, rejections, warnings = self.run, self.headers, self.rejections, self.warnings
+        warnings += unread_columns(self.table, headers, run.market, self.file.include)
+        reject_undecided(run, headers, rejections)
+        ids = self._ids()
+        names = list(run.bases)
+        products = self._codes("product", names, self.file.values.product, required=True)
+        sexes = {
+            column: self._codes(column, _SEX_NAMES, SEXES | dict(self.file.values.sex))
+            for column in ("sex", "joint_sex")
+        }
+        numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
+        if (years := numbers.get("withdrawal_start_year")) is not None:
+            years[years == 0] = np.nan  # as exports write it for a holder who has not started
+        dates = DatedColumns(run, headers, rejections, numbers, warnings).apply()
+        filled = {column for column, values in numbers.items() if not np.isnan(values).all()}
+        filled |= {*dates, *(column for column, codes in sexes.items() if (codes >= 0).any())}
+        fill_defaults(run.market, numbers, rejections)
+        variants, which = variants_of(run, headers, products, numbers | dates, rejections, warnings)
+        check_policies([run.basis(each) for each in variants], which, numbers, sexes, rejections)
+
+        extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
+        extras |= {name: self._extra(header) for name, header in self.headers.extras.items()}
+        sound = self.rejections.sound
+        keep = slice(None) if sound.all() else sound
+
+        def series(column: Column) -> pd.Series:
+            return _series(column if sound.all() else column.filter(pa.array(sound)))
+
+        def named(codes: Ints, choices: Sequence[str]) -> pd.Series:
+            places = pa.array(codes[keep], mask=codes[keep] < 0)
+            return _series(pa.array(choices, pa.large_string()).take(places))
+
+        columns = {"policy_id": series(ids), "product": named(products, names)}
+        columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
+        for column in list(numbers):
+            kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
+            columns[column] = numbers.pop(column)[keep].astype(kind, copy=False)
+        ordered = {
+            column: columns[column] for column in (*_ORDER, *fund_columns(run.market)) if column in columns
+        }
+        ordered |= {name: series(column) for name, column in extras.items()}
+        if self.file.segments:
+            ordered[SEGMENTS] = named(which, [each.segments for each in variants])
+        rejected = rejections.frame(ids, self._accounts(self.table.only(~sound)))
+        if len(self.excluded) and not self.size:
+            warnings.append(f"include leaves out every row; in the first, {self.excluded['reason'][0]}")
+        told = (*source.warnings, *(f"{self.table.name}: {warning}" for warning in warnings))
+        policies, rows = pd.DataFrame(ordered, copy=False), self.table.rows[keep]
+        return Book(
+            policies, rows, self.excluded, rejected, frozenset(filled), tuple(extras), source.hashes, told
+        )
+
+    def _require_columns(self, table: Table) -> None:
+        needs = [("policy_id",), ("product",), ("issue_age", "birth_date")]
+        needs.append(("account_value", *fund_columns(self.run.market)))
+        if self.run.mortality.model == "table":
+            needs.append(("sex",))
+        for choices in needs:
+            if not any(map(self.headers.has, choices)):
+                raise InputError(
+                    f"{table.name} has no column {one_of(choices, most=3)}; add it, or give its header "
+                    f"as columns.{choices[0]}. Its columns are {', '.join(table.columns)[:300]}"
+                )
+        if not len(table.rows):
+            raise InputError(f"{table.name} has no rows; expected one for each policy")
+
+    def _ids(self) -> Column:
+        header = self.headers.shared["policy_id"]
+        column = self.table.columns[header]
+        ids = cells.text(column)
+        self.rejections.add_cells(cells.flags(ids.is_null()), "policy_id", header, "an id")
+        if column.type == pa.float64():
+            inexact = ~(np.abs(column.to_numpy()) < 2**53)
+            self.rejections.add_cells(inexact, "policy_id", header, "text: as a number it has lost digits")
+        places = ids.dictionary_encode(null_encoding="encode").combine_chunks().indices.to_numpy()
+        self.rejections.add_cells(
+            np.bincount(places)[places] > 1, "policy_id", header, "an id that no other row has"
+        )
+        return ids
+
+    def _codes(
+        self, column: str, choices: Sequence[str], aliases: dict[str, str], required: bool = False
+    ) -> Ints:
+        header = self.headers.shared.get(column)
+        if header is None:
+            return np.full(self.size, -1)
+        codes, blank = _coded(self.table.columns[header], choices, aliases)
+        key = "product" if column == "product" else "sex"
+        expected = f"{one_of(choices, most=8)}, or a code in values.{key}"
+        self.rejections.add_cells((codes < 0) & (required | ~blank), column, header, expected)
+        return codes
+
+    def _headers_of(self, column: str, products: Ints) -> Iterator[tuple[str, Flags]]:
+        """Each that holds the column, and for which rows. One of no known product has the shared header."""
+        shared = self.headers.shared.get(column)
+        headers = [
+            *(self.headers.by_product.get(name, {}).get(column, shared) for name in self.run.bases),
+            shared,
+        ]
+        for header in filter(None, dict.fromkeys(headers)):
+            yield header, np.array([own == header for own in headers])[products]
+
+    def _numbers(self, column: str, limits: Range, products: Ints) -> Floats:
+        result = np.full(self.size, np.nan)
+        for header, rows in self._headers_of(column, products):
+            percent: cells.Percent = "allowed" if limits.is_decimal else "refused"
+            values, unreadable = cells.numbers(self.table.columns[header], self.table.mark or ".", percent)
+            bad = rows & (unreadable | limits.excludes(values))
+            self.rejections.add_cells(bad, column, header, limits.expected)
+            np.copyto(result, values, where=rows & ~bad)
+        return result
+
+    def _extra(self, header: str) -> Column:
+        column = self.table.columns[header]
+        return cells.inferred(column, self.table.mark or ".") if header in self.table.untyped else column
+
+
+def _coded(column: Column, choices: Sequence[str], aliases: dict[str, str]) -> tuple[Ints, Flags]:
+    """Each cell's place among the choices, or -1, and which are blank. Case counts only where codes differ by it."""
+    exact = {choice: choice for choice in choices} | aliases
+    folded: dict[str, str | None] = {}
+    for code, choice in exact.items():
+        key = cells.folded(code)
+        folded[key] = choice if folded.get(key, choice) == choice else None
+    found, places = cells.distinct(column)
+    meanings = [code and (exact.get(code) or folded.get(cells.folded(code))) for code in found]
+    codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings], dtype=int)
+    return codes[places], np.array(list(map(cells.is_nothing, found)), dtype=bool)[places]
+
+
+def _series(column: Column) -> pd.Series:
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    elif pa.types.is_decimal(column.type):
+        return pd.Series(cells.numbers(column)[0])
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.bool_(): pd.BooleanDtype()}
+    if column.null_count and column.type in nullable:
+        return column.to_pandas(types_mapper=nullable.get)
+    series = column.to_pandas(date_as_object=False)
+    return series.astype("str") if cells.is_text(column) else series
