@@ -18,8 +18,9 @@ from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
 from pipeline.inputs.run_file import RunFile, Stress
+from pipeline.inputs.saved_as import SavedAs
 from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
-from pipeline.inputs.sources import CurveSource, MarketEntry, SavedAs, TableMortalityEntry, TableSource
+from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
 from pipeline.inputs.tables import warn_of_unused
 from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market

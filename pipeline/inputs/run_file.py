@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pipeline.inputs.conditions import Condition
-from pipeline.inputs.sources import Location, MarketEntry, MortalityEntry, Name, PricingMarketEntry, SavedAs
+from pipeline.inputs.saved_as import Location, Name, SavedAs
+from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEntry
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
 from pricers.terms.product import Product

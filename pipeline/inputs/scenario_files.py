@@ -10,7 +10,7 @@ from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.cells import simplified
 from pipeline.inputs.files import Source
-from pipeline.inputs.sources import SavedAs
+from pipeline.inputs.saved_as import SavedAs
 from pipeline.inputs.tables import read_table
 from pricers.terms.basis import GivenScenarios
 from pricers.terms.spec import Floats

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from pipeline.inputs.saved_as import Location, Name, SavedAs
 from pricers.terms.market import Curve, Flat, HullWhite, Market, Vasicek
 from pricers.terms.mortality import (
     CalendarYear,
@@ -15,29 +16,6 @@ from pricers.terms.mortality import (
     TableMortality,
 )
 from pricers.terms.spec import ByTenor, Number, Rate, Spec, Whole
-
-
-def _number_as_name(value: Any) -> Any:
-    return str(value) if type(value) in (int, float) else value
-
-
-Name = Annotated[
-    str, Field(min_length=1), BeforeValidator(_number_as_name, json_schema_input_type=str | float)
-]
-Location = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
-
-
-class SavedAs(Spec):
-    """How a file was saved. Each key is needed only where the file itself does not settle it."""
-
-    sheet: Name | None = None
-    """The sheet of a workbook."""
-    encoding: str | None = None
-    """Of a CSV file, such as `cp1250`."""
-    decimal_mark: Literal[".", ","] | None = None
-    """Whether 1,234 is about a thousand (`.`) or about one (`,`)."""
-    date_order: Literal["day_first", "month_first"] | None = None
-    """Whether 03/04/2020 is in April or in March."""
 
 
 class CurveSource(SavedAs):

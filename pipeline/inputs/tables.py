@@ -20,7 +20,7 @@ from pipeline.inputs.cells import Column, Percent, simplified
 from pipeline.inputs.files import Source, as_utf8
 from pipeline.inputs.limits import MOST_TABLE_BYTES, refuse_above, refuse_large_table
 from pipeline.inputs.messages import one_of
-from pipeline.inputs.sources import SavedAs
+from pipeline.inputs.saved_as import SavedAs
 from pipeline.inputs.workbooks import is_workbook, sheets
 from pricers.terms.spec import Flags, Floats, Ints
 
