@@ -1,5 +1,6 @@
 """Reading a book from any source, column by column."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -27,12 +28,15 @@ from pipeline.inputs.messages import one_of
 from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
 from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
-from pipeline.inputs.suspicions import unread_columns
+from pipeline.inputs.series import as_series
+from pipeline.inputs.suspicions import unread_columns, unusual_rates
 from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
 from pipeline.result_columns import SEGMENTS
 from pricers.terms.spec import Flags, Floats, Ints
 
 _SEX_NAMES = ("male", "female")
+# An id that has been through a number: with an exponent, or with more digits than a double holds.
+_ROUNDED = r"^-?(\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|(\d{17,}|9\d{15})[.,]0+)$"
 _ORDER = (
     *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value"),
     *("benefit_base", "high_water", "premium_base", "equity_share", "term_years", "rider_fee", "rollup"),
@@ -45,13 +49,13 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
     file, portfolio = run.file, run.file.portfolio
     source = Source("", "")
     if frame is not None:
-        table = from_frame(frame)
+        table = from_frame(frame, file)
     elif isinstance(portfolio, str):
         source = run.source(portfolio)
         known = set(map(simplified, (*book_columns(run.market), *file.columns.values())))
         table = read_table(source, lambda cell: simplified(cell) in known, file)
     elif portfolio:
-        table = from_rows(portfolio, f"{run.name} portfolio")
+        table = from_rows(portfolio, f"{run.name} portfolio", file)
     else:
         raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
 
@@ -87,7 +91,7 @@ class _BookReader:
         out, why = exclusions(self.run, self.table, self.headers, self.warnings)
         left = self.table.only(out)
         self.table = self.table.only(~out) if out.any() else self.table
-        ids = _series(cells.text(left.columns[self.headers.shared["policy_id"]]))
+        ids = as_series(cells.text(left.columns[self.headers.shared["policy_id"]]))
         return pd.DataFrame(
             {"row": left.rows, "policy_id": ids, **why, "account_value": self._accounts(left)}
         )
@@ -133,17 +137,20 @@ class _BookReader:
         variants, which = variants_of(run, headers, products, numbers | dates, rejections, warnings)
         check_policies([run.basis(each) for each in variants], which, numbers, sexes, rejections)
 
-        extras = {name: pa.chunked_array([pa.array(days, from_pandas=True)]) for name, days in dates.items()}
+        extras = {
+            name: pa.chunked_array([pa.array(days.astype("datetime64[ms]"), from_pandas=True)])
+            for name, days in dates.items()
+        }
         extras |= {name: self._extra(header) for name, header in self.headers.extras.items()}
         sound = self.rejections.sound
         keep = slice(None) if sound.all() else sound
 
         def series(column: Column) -> pd.Series:
-            return _series(column if sound.all() else column.filter(pa.array(sound)))
+            return as_series(column if sound.all() else column.filter(pa.array(sound)))
 
         def named(codes: Ints, choices: Sequence[str]) -> pd.Series:
             places = pa.array(codes[keep], mask=codes[keep] < 0)
-            return _series(pa.array(choices, pa.large_string()).take(places))
+            return as_series(pa.array(choices, pa.large_string()).take(places))
 
         columns = {"policy_id": series(ids), "product": named(products, names)}
         columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
@@ -176,6 +183,12 @@ class _BookReader:
                     f"{table.name} has no column {one_of(choices, most=3)}; add it, or give its header "
                     f"as columns.{choices[0]}. Its columns are {', '.join(table.columns)[:300]}"
                 )
+        for name, header in self.headers.extras.items():
+            kind = table.columns[header].type
+            if name in self.file.group_by and pa.types.is_nested(kind) and kind != cells.MIXED:
+                raise InputError(
+                    f"{table.name}: {header} holds lists or records; expected plain values, for group_by"
+                )
         if not len(table.rows):
             raise InputError(f"{table.name} has no rows; expected one for each policy")
 
@@ -183,10 +196,15 @@ class _BookReader:
         header = self.headers.shared["policy_id"]
         column = self.table.columns[header]
         ids = cells.text(column)
-        self.rejections.add_cells(cells.flags(ids.is_null()), "policy_id", header, "an id")
-        if column.type == pa.float64():
-            inexact = ~(np.abs(column.to_numpy()) < 2**53)
-            self.rejections.add_cells(inexact, "policy_id", header, "text: as a number it has lost digits")
+        self.rejections.add_cells(
+            cells.flags(ids.is_null()) | cells.errors(ids), "policy_id", header, "an id"
+        )
+        inexact = cells.matching(ids, _ROUNDED, "+.,")
+        if pa.types.is_floating(column.type):
+            values = column.to_numpy()
+            inexact = inexact | ~(np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1))
+        expected = "text: as a number it may have lost digits, so export the column again as text"
+        self.rejections.add_cells(inexact, "policy_id", header, expected)
         places = ids.dictionary_encode(null_encoding="encode").combine_chunks().indices.to_numpy()
         self.rejections.add_cells(
             np.bincount(places)[places] > 1, "policy_id", header, "an id that no other row has"
@@ -217,17 +235,30 @@ class _BookReader:
 
     def _numbers(self, column: str, limits: Range, products: Ints) -> Floats:
         result = np.full(self.size, np.nan)
+        in_percent = column in self.file.in_percent
+        percent: cells.Percent = "implied" if in_percent else "allowed" if limits.is_decimal else "refused"
+        expected = (
+            f"a percentage from {100 * limits.low:g} to {100 * limits.high:g}"
+            if in_percent
+            else limits.expected
+        )
         for header, rows in self._headers_of(column, products):
-            percent: cells.Percent = "allowed" if limits.is_decimal else "refused"
             values, unreadable = cells.numbers(self.table.columns[header], self.table.mark or ".", percent)
             bad = rows & (unreadable | limits.excludes(values))
-            self.rejections.add_cells(bad, column, header, limits.expected)
+            self.rejections.add_cells(bad, column, header, expected)
             np.copyto(result, values, where=rows & ~bad)
+            if limits.usual and column not in self.file.plausible:
+                self.warnings += unusual_rates(
+                    column, limits, np.where(rows, values, np.nan), self.table.rows, in_percent
+                )
         return result
 
     def _extra(self, header: str) -> Column:
         column = self.table.columns[header]
-        return cells.inferred(column, self.table.mark or ".") if header in self.table.untyped else column
+        if header in self.table.untyped:
+            return cells.inferred(column, self.table.mark or ".")
+        is_label = self.headers.ours(header) and isinstance(column.type, pa.BaseExtensionType)
+        return cells.text(column) if column.type == cells.MIXED or is_label else column
 
 
 def _coded(column: Column, choices: Sequence[str], aliases: dict[str, str]) -> tuple[Ints, Flags]:
@@ -235,21 +266,16 @@ def _coded(column: Column, choices: Sequence[str], aliases: dict[str, str]) -> t
     exact = {choice: choice for choice in choices} | aliases
     folded: dict[str, str | None] = {}
     for code, choice in exact.items():
-        key = cells.folded(code)
+        key = _loosely(code)
         folded[key] = choice if folded.get(key, choice) == choice else None
     found, places = cells.distinct(column)
-    meanings = [code and (exact.get(code) or folded.get(cells.folded(code))) for code in found]
-    codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings], dtype=int)
-    return codes[places], np.array(list(map(cells.is_nothing, found)), dtype=bool)[places]
+    meanings = [code and (exact.get(code) or folded.get(_loosely(code))) for code in found]
+    codes = np.array([choices.index(meaning) if meaning else -1 for meaning in meanings], dtype=int)[places]
+    if column.type == cells.MIXED:  # a 1 that its format shows as 01 is either code
+        codes = np.where(codes < 0, _coded(cells.unformatted(column), choices, aliases)[0], codes)
+    return codes, np.array(list(map(cells.is_nothing, found)), dtype=bool)[places]
 
 
-def _series(column: Column) -> pd.Series:
-    if pa.types.is_null(column.type):
-        column = column.cast(pa.string())
-    elif pa.types.is_decimal(column.type):
-        return pd.Series(cells.numbers(column)[0])
-    nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.bool_(): pd.BooleanDtype()}
-    if column.null_count and column.type in nullable:
-        return column.to_pandas(types_mapper=nullable.get)
-    series = column.to_pandas(date_as_object=False)
-    return series.astype("str") if cells.is_text(column) else series
+def _loosely(code: str) -> str:
+    """Without its letter case and padding, or the decimals that a whole number gains as a float."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cells.folded(code))

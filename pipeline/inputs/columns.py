@@ -19,6 +19,7 @@ class Range:
     high: float
     expected: str
     is_whole: bool = False
+    usual: tuple[float, float] | None = None  # for a rate that is not zero, whatever its sign
 
     @property
     def is_decimal(self) -> bool:
@@ -32,7 +33,7 @@ class Range:
 
 AMOUNT = Range(0, 1e15, "an amount from 0 to 1e15")
 AGE = Range(0, OLDEST_AGE, f"a whole age from 0 to {OLDEST_AGE}", is_whole=True)
-SHARE = Range(0, 1, "a decimal from 0 to 1, such as 0.6 for 60%")
+SHARE = Range(0, 1, "a decimal from 0 to 1, such as 0.6 for 60%", usual=(0.0101, 1))
 NUMBERS = {
     "issue_age": AGE,
     "duration_months": Range(
@@ -44,15 +45,17 @@ NUMBERS = {
     "premium_base": AMOUNT,
     "equity_share": SHARE,
     "term_years": Range(0.08, LONGEST_TERM, f"a term from one month to {LONGEST_TERM} years"),
-    "rider_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.01 for 1%"),
-    "rollup": Range(-0.2, 0.5, "a decimal from -0.2 to 0.5, such as 0.05 for 5%"),
+    "rider_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.01 for 1%", usual=(0.0004, 0.08)),
+    "rollup": Range(-0.2, 0.5, "a decimal from -0.2 to 0.5, such as 0.05 for 5%", usual=(0.0011, 0.2)),
     "count": Range(0, 1e12, "a number of policies from 0 to 1e12"),
     "attributed_fee_ratio": SHARE,
     "joint_issue_age": AGE,
     "death_base": AMOUNT,
     "bonus_base": AMOUNT,
-    "management_fee": Range(0, 0.25, "a decimal from 0 to 0.25, such as 0.013 for 1.3%"),
-    "withdrawal_rate": Range(0, 1, "a decimal from 0 to 1, such as 0.05 for 5%"),
+    "management_fee": Range(
+        0, 0.25, "a decimal from 0 to 0.25, such as 0.013 for 1.3%", usual=(0.0004, 0.08)
+    ),
+    "withdrawal_rate": Range(0, 1, "a decimal from 0 to 1, such as 0.05 for 5%", usual=(0.002, 0.25)),
     "withdrawal_start_year": Range(0, LONGEST_TERM, f"a policy year from 1 to {LONGEST_TERM}", is_whole=True),
 }
 # A checked book has these only if it uses them.

@@ -1,7 +1,7 @@
 """What `include` and a segment's `where` may ask of a column, and which of its cells meet that."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -88,8 +88,10 @@ def _meaning(cell: object) -> object:
 class Tested:
     """One column of a book. Its cells are read once, however many conditions ask about it."""
 
-    def __init__(self, column: cells.Column, name: str, mark: str, date_order: str | None) -> None:
-        self.column, self.name, self.mark, self.date_order = column, name, mark, date_order
+    def __init__(
+        self, column: cells.Column, mark: str, read_dates: Callable[[cells.Column], tuple[cells.Dates, Flags]]
+    ) -> None:
+        self.column, self.mark, self.read_dates = column, mark, read_dates
 
     def is_one_of(self, values: Sequence[object]) -> Flags:
         """As codes; and as numbers or dates, in whatever way the file writes those."""
@@ -103,6 +105,11 @@ class Tested:
             found |= np.isin(self._dates[0], np.array(dates, dtype="datetime64[D]"))
         return found
 
+    def is_error(self, values: Sequence[object]) -> Flags:
+        """A spreadsheet's error is neither one of the values nor another, unless it is listed."""
+        errors = cells.errors(self.column)
+        return errors & ~self.is_one_of(values) if errors.any() else errors
+
     def near_misses(self, values: Sequence[object]) -> Iterator[tuple[str, str]]:
         """Each code that no cell holds, with one that some do and that it may be a slip for."""
         codes, wanted = self._codes[0], [_meaning(value) for value in values]
@@ -112,6 +119,22 @@ class Tested:
                 yield from (
                     (str(value), close) for close in get_close_matches(meaning, others, n=1, cutoff=0.8)
                 )
+
+    def respellings(self, values: Sequence[object]) -> Iterator[tuple[str, str]]:
+        """Each code that some cells hold with other punctuation, with that spelling."""
+        codes, wanted = self._codes[0], {_meaning(value): str(value) for value in values}
+        bare = {
+            cells.simplified(code): value
+            for code, value in wanted.items()
+            if isinstance(code, str) and code in codes
+        }
+        for code in islice(codes, _MOST_CODES):
+            if (
+                isinstance(code, str)
+                and code not in wanted
+                and (value := bare.get(cells.simplified(code) or "?"))
+            ):
+                yield value, code
 
     def is_between(self, between: _Ends) -> tuple[Flags, Flags]:
         """And which cells are not a number, or not a date. A blank is in no range."""
@@ -132,4 +155,4 @@ class Tested:
 
     @cached_property
     def _dates(self) -> tuple[np.ndarray, Flags]:
-        return cells.dates(self.column, self.name, self.date_order)
+        return self.read_dates(self.column)

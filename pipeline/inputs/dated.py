@@ -1,19 +1,66 @@
 """Ages, durations and terms from a book's dates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.inputs import cells
-from pipeline.inputs.cells import Dates
+from pipeline.inputs.cells import Column, Dates
 from pipeline.inputs.columns import DATES, NUMBERS, Headers
+from pipeline.inputs.days import ORIGINS, YEARS, DateStyle
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
+from pipeline.inputs.run_file import RunFile
 from pricers.terms.spec import Flags, Floats
 
 _MONTHS_ADDED = {"last_birthday": 0, "nearest_birthday": 6, "next_birthday": 12}
+# How many years after the valuation a year of two digits can lie.
+_YEARS_AHEAD = {"birth_date": 0, "joint_birth_date": 0, "issue_date": 20, "maturity_date": 75}
+_YEAR = np.timedelta64(365, "D")
+
+
+def read_dates(
+    file: RunFile,
+    name: str,
+    header: str,
+    ours: str | None,
+    warnings: list[str],
+    column: Column,
+    beside: Sequence[Column] = (),
+) -> tuple[Dates, Flags]:
+    """A column of the book with this name, as `cells.dates` gives it. `ours` is our name for the column."""
+    style = DateStyle(
+        file.date_origin, file.time_zone, warn=lambda warning: warnings.append(f"{header} {warning}")
+    )
+    style = style._replace(
+        beside=lambda: [cell for each in beside for cell in cells.distinct(each)[0] if cell]
+    )
+    if file.valuation_date:
+        style = style._replace(last_year=file.valuation_date.year + _YEARS_AHEAD.get(ours or "", 40))
+        if ours in DATES and not file.date_origin:
+            _check_counts(column, f"{name}: {header}", file.valuation_date, 95 if "birth" in ours else 55)
+    return cells.dates(column, f"{name}: {header}", file.date_order, style)
+
+
+def _check_counts(column: Column, where: str, today: date, most_years: int) -> None:
+    """SAS and Unix count days from 60 and 70 years after Excel does, so as Excel's their dates are that early."""
+    given = column.drop_null()
+    values, others = cells.numbers(given.take(np.arange(0, len(given), len(given) // 1000 + 1)))
+    values = values[np.isfinite(values) & (values != 0)]
+    counts = values[(np.abs(values) < 100_000) & ~np.isin(values, YEARS)]
+    if 2 * len(counts) <= len(values) + others.sum():
+        return
+    count = int(np.sort(counts)[len(counts) // 2])
+    days = {origin: ORIGINS[origin] + timedelta(count) for origin in ("excel", "sas", "unix")}
+    if today.year - days["excel"].year > most_years:
+        choices = one_of(f"{origin} ({day})" for origin, day in days.items())
+        raise InputError(
+            f"{where} has day counts such as {count}, which are too early to be Excel's; set date_origin to {choices}"
+        )
 
 
 @dataclass(frozen=True)
@@ -55,19 +102,35 @@ class DatedColumns:
         self._reject(given > today, "issue_date", f"a date no later than the valuation date, {today[0]}")
         self._fill("issue_date", given, months_between(given, today))
         self._reject(np.isnan(self.numbers["duration_months"]), "issue_date", "a date, or duration_months")
+        if "issue_date" not in self.run.file.plausible:
+            self._warn_of_early(given, today[0])
         return np.where(np.isnat(given), counted_back, given)
+
+    def _warn_of_early(self, issued: Dates, today: np.datetime64) -> None:
+        """Such as a placeholder, a birth date or a slip of the century."""
+        known = self.rejections.sound & ~np.isnat(issued)
+        days = np.sort(issued[known])
+        early = known & (issued < today - 50 * _YEAR)
+        gaps = np.flatnonzero(np.diff(days[: (len(days) + 1) // 2 + 1]) >= 20 * _YEAR)
+        if len(gaps := gaps[2 * (gaps + 1) < len(days)]):
+            early |= known & (issued <= days[gaps[-1]])
+        if early.any():
+            at = int(early.argmax())
+            self.warnings.append(
+                f"issue_date is decades before the other rows' or the valuation date in {early.sum():,} rows, such "
+                f"as {issued[at]} in row {self.rejections.table.rows[at]}; mend them, or list issue_date in plausible"
+            )
 
     def _read(self, column: str) -> Dates:
         table, header = self.rejections.table, self.headers.shared[column]
-        order = self.run.file.date_order
-        days, unreadable = cells.dates(table.columns[header], f"{table.name}: {header}", order)
-        self._reject(unreadable, column, "a date with a four-digit year, such as 2020-03-31")
-        if (
-            column == "withdrawal_start_date"
-        ):  # exports write the calendar's ends for a holder who has not started
-            days[(days <= np.datetime64("1900-01-01")) | (days >= np.datetime64("9999-01-01"))] = (
-                np.datetime64("NaT")
-            )
+        beside = [table.columns[each] for name, each in self.headers.shared.items() if name in DATES]
+        days, unreadable = read_dates(
+            self.run.file, table.name, header, column, self.warnings, table.columns[header], beside
+        )
+        self._reject(unreadable, column, "a date, such as 2020-03-31")
+        # Exports write the calendar's ends where there is no date. A maturity that never comes is no blank.
+        is_end = (days >= np.datetime64("9999-01-01")) & (column != "maturity_date")
+        days[is_end | (days <= np.datetime64("1900-01-01"))] = np.datetime64("NaT")
         return days
 
     def _fill(self, column: str, days: Dates, derived: Floats) -> None:

@@ -14,7 +14,7 @@ import yaml
 from pydantic import BaseModel
 
 from pipeline.errors import InputError
-from pipeline.inputs.limits import DEEPEST_NESTING, MOST_RUN_FILE_VALUES, refuse_above
+from pipeline.inputs.limits import DEEPEST_NESTING, MOST_RUN_FILE_BYTES, MOST_RUN_FILE_VALUES, refuse_above
 from pipeline.inputs.messages import suggestion
 
 Overrides = Sequence[str] | Mapping[str, Any]
@@ -22,6 +22,7 @@ Path = tuple[str, ...]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9_]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_ADVICE = "keep a large book in a file of its own"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _SECTIONS_OF_NAMES = {"portfolio", "columns", "values", "group_by", "sheet"}  # here 1e3 and 1.10 are names
 
@@ -30,19 +31,27 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
     """The data in YAML text that stands at `path` in a run file."""
     text = text.replace("\xa0", " ")  # the no-break spaces of text copied from a web page
     try:
-        depth = 0
+        depth, written = 0, count(1)
         for event in yaml.parse(text, _LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             refuse_above(DEEPEST_NESTING, depth, name, "levels of nesting")
+            if isinstance(event, yaml.NodeEvent):  # keys too
+                refuse_above(2 * MOST_RUN_FILE_VALUES, next(written), name, "keys and values", _ADVICE)
         root = yaml.compose(text, _LOADER)
     except yaml.YAMLError as error:
         raise InputError(_syntax_message(error, text, name)) from None
-    values = count(1)
+    values, letters = count(1), 0
+
+    def spell(node: yaml.ScalarNode) -> None:
+        nonlocal letters
+        letters += len(node.value)
+        refuse_above(4 * MOST_RUN_FILE_BYTES, letters, name, "characters, with aliases expanded")
 
     def build(node: yaml.Node, path: Path) -> Any:
-        refuse_above(MOST_RUN_FILE_VALUES, next(values), name, "values, with aliases expanded")
+        refuse_above(MOST_RUN_FILE_VALUES, next(values), name, "values, with aliases expanded", _ADVICE)
         refuse_above(DEEPEST_NESTING, len(path), name, "levels of nesting")
         if isinstance(node, yaml.ScalarNode):
+            spell(node)
             return node.value if node.style else _scalar(node.value, path)
         if isinstance(node, yaml.SequenceNode):
             return [build(item, (*path, str(index))) for index, item in enumerate(node.value)]
@@ -53,6 +62,7 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
             line = f"{name} line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{line}: a key is a list or a section; expected a name")
+            spell(key)
             if in_braces and value.start_mark.index == value.end_mark.index:
                 raise InputError(
                     f'{line}: "{key.value}" has no value; expected key: value, with a space after the colon '
@@ -63,7 +73,7 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
                 for section in shared if isinstance(shared, list) else [shared]:
                     if not isinstance(section, dict):
                         raise InputError(f"{line}: << merges {section!r}; expected a section, such as *name")
-                    merged = section | merged
+                    merged |= {key: each for key, each in section.items() if key not in merged}
             elif _identity(key.value) in seen:
                 raise InputError(f"{line}: {'.'.join((*path, key.value))} is given twice; keep one")
             else:
@@ -101,18 +111,28 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
     return f"{name} line {mark.line + 1} is not valid YAML: {problem}{hint}"
 
 
-def plain(value: Any, depth: int = 0) -> Any:
+def plain(value: Any) -> Any:
     """A copy of a Python caller's value in the form that `parse` gives."""
-    refuse_above(DEEPEST_NESTING, depth, "the run file", "levels of nesting")
-    if isinstance(value, BaseModel):
-        value = value.model_dump()
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, depth + 1) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    seen: dict[int, Any] = {}  # which keeps each alive, so that no other gets its id
+    repeats = count(1)
+
+    def copy(value: Any, depth: int, is_repeat: bool) -> Any:
+        refuse_above(DEEPEST_NESTING, depth, "the run file", "levels of nesting")
+        if is_repeat:
+            refuse_above(MOST_RUN_FILE_VALUES, next(repeats), "the run file", "values that are repeats")
+        if isinstance(value, BaseModel | np.ndarray | Mapping | list | tuple):
+            is_repeat, seen[id(value)] = is_repeat or id(value) in seen, value
+        if isinstance(value, BaseModel):
+            value = value.model_dump()
+        if isinstance(value, np.generic | np.ndarray):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {str(key): copy(item, depth + 1, is_repeat) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [copy(item, depth + 1, is_repeat) for item in value]
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    return copy(value, 0, False)
 
 
 def texts(value: Any) -> Iterator[str]:

@@ -5,16 +5,18 @@ import os
 import posixpath
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from hashlib import sha256
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import unquote
 
 from pipeline.errors import InputError, MissingInput
-from pipeline.inputs.limits import refuse_above
+from pipeline.inputs.limits import MOST_FILES, refuse_above
+from pipeline.inputs.saved_as import SavedAs
 
 T = TypeVar("T")
 
@@ -81,8 +83,8 @@ class Source:
         self.hashes[self.name] = sha256(data).hexdigest()
         return data
 
-    def members(self) -> dict[str, Self] | None:
-        """A folder's data files in order, by their paths inside it; None for a plain file."""
+    def contents(self) -> list[str] | None:
+        """The paths of all files inside a folder, in order; None for a plain file."""
         with self._reaching():
             if is_url(self.location):
                 system, path = self._remote()
@@ -90,21 +92,38 @@ class Source:
                     return None
                 inside = [posixpath.relpath(file, path) for file in system.find(path)]
             elif (folder := Path(self.location)).is_dir():
-                found = os.walk(folder, onerror=_fail, followlinks=True)
-                inside = [
-                    Path(root, file).relative_to(folder).as_posix()
-                    for root, _, files in found
-                    for file in files
-                ]
+                inside = list(islice(self._walk(folder), MOST_FILES + 1))
             else:
                 return None
-        return {
-            path: replace(
-                self, location=posixpath.join(self.location, path), name=posixpath.join(self.name, path)
-            )
-            for path in sorted(inside)
-            if not re.search(r"(^|/)[._][^=/]*(/|$)", path)  # such as _SUCCESS and .crc
-        }
+        refuse_above(MOST_FILES, len(inside), self.name, "files")
+        return sorted(inside)
+
+    def _walk(self, folder: Path) -> Iterator[str]:
+        seen = set()
+        for root, _, files in os.walk(folder, onerror=_fail, followlinks=True):
+            if (place := Path(root).resolve()) in seen:
+                raise InputError(f"{self.name} reaches {place} twice; remove the link that leads there")
+            seen.add(place)
+            yield from (Path(root, file).relative_to(folder).as_posix() for file in files)
+
+    def member(self, path: str) -> Self:
+        return replace(
+            self, location=posixpath.join(self.location, path), name=posixpath.join(self.name, path)
+        )
+
+    def lies_beside(self, pattern: str) -> bool:
+        """Whether some folder above it holds a path like this. One that may not be looked into does not."""
+        if not is_url(self.location):
+            with suppress(OSError):
+                return any(any(folder.glob(pattern)) for folder in Path(self.location).resolve().parents)
+        elif not self.location.startswith("http"):
+            with suppress(Exception):  # each storage driver has exceptions of its own
+                system, path = self._remote()
+                while (path := posixpath.dirname(path.rstrip("/"))).strip("/"):
+                    first = f"{path}/{pattern.partition('/')[0]}"
+                    if system.exists(first) and ("/" not in pattern or system.glob(f"{path}/{pattern}")):
+                        return True
+        return False
 
     def warn(self, warning: str) -> None:
         self.warnings.append(f"{self.name}: {warning}")
@@ -178,38 +197,51 @@ def _dated(path: str, today: date | None) -> str:
     return re.sub(r"\{date(?::([^}]*))?\}", fill, path)
 
 
-def as_utf8(data: bytes, source: Source, encoding: str | None = None) -> bytes:
-    """Text in any usual encoding as UTF-8, with no byte-order mark and with Unix line ends."""
+def as_utf8(data: bytes, source: Source, encoding: str | None = None, saved: SavedAs | None = None) -> bytes:
+    """Text in any usual encoding as UTF-8, with no byte-order mark and with Unix line ends.
+
+    `saved` is the section that can state the file's encoding, if it has one; a run file has none.
+    """
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    advice = (saved or SavedAs()).advice("encoding", "save it as UTF-8")
     if not data.isascii() or b"\0" in data[:64] or encoding:
-        encoding = marked or encoding or _unmarked_encoding(data, source)
+        chosen = marked or encoding or _unmarked_encoding(data, source, advice)
         try:
-            data = data.decode(encoding).lstrip("\ufeff").encode()
-        except (UnicodeError, LookupError) as error:
-            raise InputError(
-                f"{source.name} is not {encoding} text ({error}); save it as UTF-8, or set encoding"
-            ) from None
+            decoded = data.decode(chosen).lstrip("\ufeff").encode()
+        except LookupError:
+            raise InputError(f'{source.name}: encoding is "{chosen}"; expected one such as cp1250') from None
+        except UnicodeError as error:
+            advice = "save it as UTF-8" if marked else "correct encoding" if encoding else advice
+            raise InputError(f"{source.name} is not {chosen} text ({error}); {advice}") from None
+        if encoding and not marked and decoded != data and not data.isascii() and _not_utf8(data) is None:
+            source.warn(f"read as {encoding}, but it looks like UTF-8; if it is, remove encoding")
+        data = decoded
     if b"\0" in data:
-        raise InputError(f"{source.name} holds binary data; expected text")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(f"{source.name} holds binary data, from a NUL in line {line}; expected text")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     return re.sub(rb"\r+\n|\r", b"\n", data.replace(b"\r\n", b"\n")) if b"\r" in data else data
 
 
-def _unmarked_encoding(data: bytes, source: Source) -> str:
-    if b"\0" in data[:64]:
-        return "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
+def _not_utf8(data: bytes) -> int | None:
+    """The first line that is not."""
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    else:
+        return data.count(b"\n", 0, error.start) + 1
+    return None
+
+
+def _unmarked_encoding(data: bytes, source: Source, advice: str) -> str:
+    if b"\0" in data[:64]:
+        return "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
+    if (line := _not_utf8(data)) is None:
         return "utf-8"
     # Western text has no long runs of accented letters, and does not pass for UTF-8 in places.
     if re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", data):
         raise InputError(
-            f"{source.name} line {line} is not UTF-8, and the file does not look like cp1252; "
-            "save it as UTF-8, or set encoding"
+            f"{source.name} line {line} is not UTF-8, and the file does not look like cp1252; {advice}"
         )
     if not data.startswith(b"Table Name:"):  # the SOA's exports are known to be cp1252
-        source.warn("not UTF-8, so read as cp1252 (Western Windows); set encoding if letters look wrong")
+        source.warn(f"not UTF-8, so read as cp1252 (Western Windows); if letters look wrong, {advice}")
     return "cp1252"

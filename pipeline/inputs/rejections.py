@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.errors import InputError
 from pipeline.inputs import cells
+from pipeline.inputs.limits import MOST_REJECTED
 from pipeline.inputs.tables import Table, quoted
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -21,27 +23,24 @@ class Rejections:
 
     def add(self, bad: Flags, column: str, reason: str | Callable[[int], str]) -> None:
         """Rejects rows for one reason, or for the reason that a function gives for each position."""
-        places = self._take(bad)
-        reasons = [reason] * len(places) if isinstance(reason, str) else list(map(reason, places.tolist()))
-        self._found.append((places, column, reasons))
+        self._add(
+            bad,
+            column,
+            lambda places: (
+                [reason] * len(places) if isinstance(reason, str) else list(map(reason, places.tolist()))
+            ),
+        )
 
     def add_cells(self, bad: Flags, column: str, header: str | None, expected: str) -> None:
         """Rejects rows for what one cell holds, quoting it."""
-        places = self._take(bad)
-        if len(places):
-            found = (
-                cells.text(self.table.columns[header].take(places)).to_pylist()
-                if header
-                else [None] * len(places)
-            )
-            label = (
-                column
-                if not header or cells.simplified(header) == cells.simplified(column)
-                else f"{column} ({header})"
-            )
-            self._found.append(
-                (places, column, [f"{label} is {quoted(cell)}; expected {expected}" for cell in found])
-            )
+        is_ours = not header or cells.simplified(header) == cells.simplified(column)
+        label = column if is_ours else f"{column} ({header})"
+
+        def reasons(places: Ints) -> list[str]:
+            found = cells.text(self.table.columns[header].take(places)) if header else pa.nulls(len(places))
+            return [f"{label} is {quoted(cell)}; expected {expected}" for cell in found.to_pylist()]
+
+        self._add(bad, column, reasons)
 
     def frame(self, ids: pa.ChunkedArray, accounts: Floats) -> pd.DataFrame:
         """The accounts are those of the rejected rows, in order."""
@@ -59,7 +58,12 @@ class Rejections:
         )
         return frame.sort_values("row", ignore_index=True).assign(account_value=accounts)
 
-    def _take(self, bad: Flags) -> Ints:
+    def _add(self, bad: Flags, column: str, reasons: Callable[[Ints], list[str]]) -> None:
         places = np.flatnonzero(bad & self.sound)
         self.sound[places] = False
-        return places
+        if len(places) and np.count_nonzero(~self.sound) > MOST_REJECTED:
+            raise InputError(
+                f"{self.table.name} has more than {MOST_REJECTED:,} rows to reject, which is too many to list; "
+                f"in row {self.table.rows[places[0]]}, {reasons(places[:1])[0]}"
+            )
+        self._found.append((places, column, reasons(places) if len(places) else []))

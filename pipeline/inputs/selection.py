@@ -1,6 +1,7 @@
 """Which rows of a book `include` leaves out, and which segments each of the others is in."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.columns import DATES, SEXES, Headers
 from pipeline.inputs.conditions import Between, Condition, Tested
-from pipeline.inputs.dated import months_before
+from pipeline.inputs.dated import months_before, read_dates
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run, Variant
@@ -35,7 +36,11 @@ class Selector:
             if not isinstance(condition, Between):
                 values = condition if isinstance(condition, tuple) else (condition,)
                 self.warnings += self._slips(key, column, values)
-                yield column, tested.is_one_of([*values, *self._codes_for(column, values)]), np.zeros(1, bool)
+                yield (
+                    column,
+                    tested.is_one_of([*values, *self._codes_for(column, values)]),
+                    tested.is_error(values),
+                )
             elif column in DATES and not condition.of_dates:
                 raise InputError(
                     f"{self.run.name}: {key}.{column} has numbers; expected dates such as 2015-12-31, or issue_year"
@@ -58,8 +63,11 @@ class Selector:
                 hint = suggestion(column, [*self.table.columns, *self.known])
                 hint = "give valuation_date" if column == "issue_year" and self.known else hint
                 raise InputError(f'{self.table.name} has no column "{column}", which {key} names; {hint}')
-            where = f"{self.table.name}: {header}"
-            self._tested[column] = Tested(found, where, self.table.mark or ".", self.run.file.date_order)
+            ours = self.headers.ours(header)
+            # Our own date columns are warned of where they are read.
+            told = [] if ours in DATES else self.warnings
+            dates = partial(read_dates, self.run.file, self.table.name, header or column, ours, told)
+            self._tested[column] = Tested(found, self.table.mark or ".", dates)
         return self._tested[column]
 
     def _slips(self, key: str, column: str, values: tuple[object, ...]) -> Iterator[str]:
@@ -71,6 +79,8 @@ class Selector:
                 yield f'{key}.{column} has "{value}"; {suggestion(str(value), sorted(set(meanings.values())))}'
         for value, close in () if meanings else self.tested(key, column).near_misses(values):
             yield f'no row has the "{value}" of {key}.{column}, but some have "{close}"'
+        for value, close in () if meanings else self.tested(key, column).respellings(values):
+            yield f'some rows have "{close}", which is not the "{value}" of {key}.{column}; mend them, or list it too'
 
     def _codes_for(self, column: str, values: tuple[object, ...]) -> list[str]:
         """Every code that means what one of the values does."""
@@ -100,10 +110,13 @@ def exclusions(run: Run, table: Table, headers: Headers, warnings: list[str]) ->
 
 
 def reject_undecided(run: Run, headers: Headers, rejections: Rejections) -> None:
-    ranges = {column: each for column, each in (run.file.include or {}).items() if isinstance(each, Between)}
-    _matches(
-        Selector(run, rejections.table, headers, {}, []), "include", ranges, rejections, rejections.sound
-    )
+    selector = Selector(run, rejections.table, headers, {}, [])
+    unclear = {
+        column: each
+        for column, each in (run.file.include or {}).items()
+        if isinstance(each, Between) or cells.errors(selector.tested("include", column).column).any()
+    }
+    _matches(selector, "include", unclear, rejections, rejections.sound)
 
 
 def _matches(
@@ -116,6 +129,7 @@ def _matches(
         possible &= meets | unreadable
     for column, _, unreadable in found:
         kind = "a date" if getattr(conditions[column], "of_dates", False) else "a number"
+        kind = kind if isinstance(conditions[column], Between) else "a value"
         header = selector.headers.named(column, selector.table)
         rejections.add_cells(possible & unreadable, column, header, f"{kind}, for {key}")
     return possible

@@ -1,4 +1,4 @@
-"""What a book seems to say that the run does not read. Each warning names the key that settles it."""
+"""What a book seems to say, and the run does not take it to. Each warning names the key that settles it."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -8,11 +8,12 @@ import numpy as np
 
 from pipeline.inputs import cells
 from pipeline.inputs.cells import simplified, starts_with_numbers
-from pipeline.inputs.columns import CODES, DATES, Headers, book_columns, number_columns
+from pipeline.inputs.columns import CODES, DATES, SHARE, Headers, Range, book_columns, number_columns
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.tables import Table
 from pricers.terms.bases import GrowingBase
 from pricers.terms.market import Market
+from pricers.terms.spec import Floats, Ints
 
 _STATUS = re.compile(
     r"(pol|policy|contract|cont|cntr|record|rec|rider|inforce)?(status|stat|sts)(code|cd)?|(is)?(active|inforce)(flag|ind)?"
@@ -62,6 +63,32 @@ def unread_columns(
         close += [column for column in absent if len(name) > 3 and column.startswith(name)]
         if close and header not in funds and (header in numeric or absent[close[0]] in (*CODES, *DATES)):
             yield _resemblance(table, header, absent[close[0]], market)
+
+
+def unusual_rates(column: str, limits: Range, values: Floats, rows: Ints, in_percent: bool) -> Iterator[str]:
+    """Those that look a hundred times too large or too small. The values are as read, before any is rejected."""
+    if limits.usual is None:
+        return
+    sizes = np.abs(values)
+    given, small, large = sizes > 0, (sizes > 0) & (sizes < limits.usual[0]), sizes > limits.usual[1]
+    mend, remove = "mend them", f"remove {column} from in_percent"
+    # One stray value is told of by its rejection, and any one share may be small.
+    is_large = (large & ~limits.excludes(values)).any() or 2 * large.sum() > max(given.sum(), 1)
+    is_small = (small == given).all() if limits is SHARE else True
+    for odd, how, advice in (
+        (
+            large & is_large,
+            "large",
+            mend if in_percent else f"if it holds percentages, list {column} in in_percent",
+        ),
+        (small & is_small, "small", remove if in_percent else mend),
+    ):
+        if odd.any():
+            at = int(odd.argmax())
+            yield (
+                f"{column} looks a hundred times too {how} in {odd.sum():,} rows, such as {100 * values[at]:g}% "
+                f"in row {rows[at]}; {advice}, or list it in plausible"
+            )
 
 
 def _columns(headers: list[str]) -> str:

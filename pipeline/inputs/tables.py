@@ -1,14 +1,11 @@
 """One kind of table from Parquet, CSV, workbooks, DataFrames and lists of rows."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Self
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -16,18 +13,25 @@ import pyarrow as pa
 
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs import cells
-from pipeline.inputs.cells import Column, Percent, simplified
+from pipeline.inputs.cells import UNSAVED, Column, Percent, Shown, simplified
+from pipeline.inputs.delimited import DELIMITERS as DELIMITERS
+from pipeline.inputs.delimited import HEADER_WITHIN, Recogniser, likeliest_header, read_delimited
 from pipeline.inputs.files import Source, as_utf8
-from pipeline.inputs.limits import MOST_TABLE_BYTES, refuse_above, refuse_large_table
+from pipeline.inputs.limits import (
+    DEEPEST_NESTING,
+    MOST_ASSUMPTION_BYTES,
+    MOST_TABLE_BYTES,
+    Room,
+    refuse_above,
+)
 from pipeline.inputs.messages import one_of
+from pipeline.inputs.parquet_files import read_parquet, refuse_logged
 from pipeline.inputs.saved_as import SavedAs
-from pipeline.inputs.workbooks import is_workbook, sheets
+from pipeline.inputs.workbooks import Workbook, is_workbook
 from pricers.terms.spec import Flags, Floats, Ints
 
-Recogniser = Callable[[str], object]  # whether a cell is a header that the reader looks for
-
-DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # rows
+_NOT_DATA = re.compile(r"(^|/)[._][^=/]*(/|$)")  # such as _SUCCESS and .crc
+_NESTED = {list, tuple, dict, np.ndarray, Shown}
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Table:
     untyped: frozenset[str] = frozenset()  # the columns whose file states no type
     mark: str | None = "."  # the decimal mark, unless the cells prove another; None if either is usual
     ragged: dict[int, str] = field(default_factory=dict)  # by row, what is wrong with its length
+    saved: SavedAs = field(default_factory=SavedAs)
 
     def find(self, *names: str) -> str | None:
         """The header that is one of these names, in any letter case and spacing."""
@@ -59,20 +64,25 @@ class Table:
     def with_mark(self, headers: Iterable[str], stated: str | None) -> Self:
         """The table with its decimal mark settled, as stated or by these columns of numbers."""
         columns = {header: self.columns[header] for header in headers}
-        return replace(self, mark=stated or cells.decimal_mark(columns, self.name, self.mark))
+        advice = self.saved.advice(
+            'decimal_mark to "." or ","', "save it with commas between cells and decimal points"
+        )
+        return replace(self, mark=stated or cells.decimal_mark(columns, self.name, self.mark, advice))
 
     def only(self, keep: Flags) -> Self:
         mask = pa.array(keep)
         columns = {header: column.filter(mask) for header, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
 
-    def numbers(self, header: str, percent: Percent = "allowed", blanks: bool = False) -> Floats:
-        """A column of a file that is of no use unless every row is sound."""
+    def numbers(
+        self, header: str, percent: Percent = "allowed", blanks: bool = False, per: float = 1
+    ) -> Floats:
+        """A column of a file that is of no use unless every row is sound. `per` divides all but percentages."""
         for row, problem in self.ragged.items():
             raise InputError(f"{self.name} row {row} {problem}")
         values, unreadable = cells.numbers(self.columns[header], self.mark or ".", percent)
         self.refuse(unreadable | np.isinf(values) if blanks else ~np.isfinite(values), header, "a number")
-        return values
+        return values if per == 1 else np.where(cells.in_percent(self.columns[header]), values, values / per)
 
     def refuse(self, bad: Flags, header: str, expected: str) -> None:
         if bad.any():
@@ -82,31 +92,51 @@ class Table:
 
 
 def quoted(cell: str | None) -> str:
-    return "blank" if cell is None else f'"{cell[:60]}"'
+    if cell == UNSAVED:
+        return "a formula with no saved value (recalculate the workbook in a spreadsheet, and save it)"
+    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], (cell or "")[:60])
+    return "blank" if cell is None else f'"{shown}"'
 
 
 def read_table(source: Source, known: Recogniser, saved: SavedAs, limit: int = MOST_TABLE_BYTES) -> Table:
     """A file's format is told by its contents, and its header by the names that `known` accepts."""
-    members = source.members()
-    if members is None:
-        return parse_table(source.read(limit), source, known, saved)
+    paths = source.contents()
+    if paths is None:
+        return parse_table(source.read(limit), source, known, saved, limit)
+    refuse_logged(source, paths)
+    if any("/_temporary/" in f"/{path}" for path in paths):
+        source.warn(
+            "it has a _temporary folder, so rows may be missing; if the writing has ended, remove that"
+        )
+    members = {path: source.member(path) for path in paths if not _NOT_DATA.search(path)}
     if not members:
         raise MissingInput(f"{source.name} is an empty folder; expected Parquet files in it")
     warn_of_unused(saved, source, "the file is a folder of Parquet", "sheet", "encoding")
-    return _from_parquet(source.name, ((path, part.name, part.read(limit)) for path, part in members.items()))
+    files = ((path, part.name, part.read(limit)) for path, part in members.items())
+    return replace(_from_parquet(files, Room(source.name, limit)), saved=saved)
 
 
-def parse_table(data: bytes, source: Source, known: Recogniser, saved: SavedAs) -> Table:
+def parse_table(
+    data: bytes, source: Source, known: Recogniser, saved: SavedAs, limit: int = MOST_ASSUMPTION_BYTES
+) -> Table:
+    room = Room(source.name, limit)
     if data.startswith(b"PAR1"):
+        refuse_logged(source)
         warn_of_unused(saved, source, "the file is Parquet", "sheet", "encoding")
-        return _from_parquet(source.name, [("", source.name, data)])
-    if is_workbook(data, source.name):
+        table = _from_parquet([("", source.name, data)], room)
+    elif is_workbook(data, source.name):
         warn_of_unused(saved, source, "the file is a workbook", "encoding")
-        return _from_workbook(data, source, known, saved.sheet)
-    if source.name.lower().endswith((".parquet", ".xlsx")):
+        table = _from_workbook(data, source, known, saved, room)
+    elif source.name.lower().endswith((".parquet", ".xlsx")):
         raise InputError(f"{source.name} is empty, damaged or not what its name says; save it again")
-    warn_of_unused(saved, source, "the file is CSV", "sheet")
-    return _from_csv(as_utf8(data, source, saved.encoding), source.name, known)
+    else:
+        warn_of_unused(saved, source, "the file is CSV", "sheet")
+        found = read_delimited(as_utf8(data, source, saved.encoding, saved), known, room)
+        mark = "." if found.delimiter == "," else None
+        table = _from_grid(
+            source.name, found.headers, found.columns, found.rows, mark=mark, ragged=found.ragged
+        )
+    return replace(table, saved=saved)
 
 
 def warn_of_unused(saved: SavedAs, source: Source, reason: str, *keys: str) -> None:
@@ -114,41 +144,66 @@ def warn_of_unused(saved: SavedAs, source: Source, reason: str, *keys: str) -> N
         source.warn(f"{key} has no effect: {reason}")
 
 
-def from_frame(frame: pd.DataFrame) -> Table:
+def from_frame(frame: pd.DataFrame, saved: SavedAs) -> Table:
     def converted(series: pd.Series) -> Column:
         if isinstance(getattr(series.dtype, "categories", series).dtype, pd.IntervalDtype):  # as from pd.cut
             series = series.astype("str")
-        if series.dtype != object:
-            with suppress(pa.ArrowException):
-                return pa.table({"values": pa.array(series, from_pandas=True)})[0]
-        return cells.from_values(series.tolist())
+        if series.dtype != object and getattr(series.dtype, "storage", None) != "python":
+            with suppress(pa.ArrowException, TypeError):
+                column = pa.table({"values": pa.array(series, from_pandas=True)})[0]
+                room.take(cells.size_in_memory(column))
+                return column
+        return _from_values(series.tolist(), room)
 
     index = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(index) if index else frame
+    room = Room("the DataFrame")
+    room.add(0, *frame.shape)
+    room.add(int(frame.memory_usage().sum()), 0, 0)
     columns = [converted(series) for _, series in frame.items()]
-    return _assembled("the DataFrame", list(frame.columns), columns, np.arange(len(frame)) + 1)
-
-
-def from_rows(rows: list[dict[str, Any]], name: str) -> Table:
-    headers = list(dict.fromkeys(key for row in rows for key in row))
-    refuse_large_table(name, len(rows), len(headers))
-    columns = [cells.from_values([row.get(header) for row in rows]) for header in headers]
-    table = _assembled(name, headers, columns, np.arange(len(rows)) + 1)
     return replace(
-        table, untyped=frozenset(header for header, column in table.columns.items() if cells.is_text(column))
+        _assembled(room.name, list(frame.columns), columns, np.arange(len(frame)) + 1), saved=saved
     )
+
+
+def from_rows(rows: list[dict[str, Any]], name: str, saved: SavedAs | None = None) -> Table:
+    headers, room = list(dict.fromkeys(key for row in rows for key in row)), Room(name)
+    room.add(8 * sum(map(len, rows)), len(rows), len(headers))
+    room.check(32 * len(rows) * len(headers))
+    columns = [_from_values([row.get(header) for row in rows], room) for header in headers]
+    table = _assembled(name, headers, columns, np.arange(len(rows)) + 1)
+    untyped = (
+        header for header, each in table.columns.items() if cells.is_text(each) or each.type == cells.MIXED
+    )
+    return replace(table, untyped=frozenset(untyped), saved=saved or table.saved)
+
+
+def _from_values(values: list[Any], room: Room) -> Column:
+    """Many rows may share one long value, of which each will have a copy."""
+    level, depth = values, 0
+    while level:
+        kinds = set(map(type, level))
+        room.take(8 * len(level))
+        if any(issubclass(kind, str | bytes) for kind in kinds):
+            room.take(sum(len(each) for each in level if isinstance(each, str | bytes)))
+        nested = [each for each in level if type(each) in _NESTED] if kinds & _NESTED else []
+        room.check(32 * sum(each.size if isinstance(each, np.ndarray) else len(each) for each in nested))
+        refuse_above(DEEPEST_NESTING, depth := depth + 1, room.name, "levels of nesting")
+        level = list(chain.from_iterable(map(_inner, nested)))
+    return cells.from_values(values)
+
+
+def _inner(nested: Any) -> Iterable[Any]:
+    return nested.values() if isinstance(nested, dict) else getattr(nested, "flat", nested)
 
 
 def _assembled(name: str, headers: Sequence[Any], columns: Sequence[Column], rows: Ints) -> Table:
     """Names each column once, and unpacks dictionaries."""
-    refuse_large_table(name, len(rows), len(headers))
     named: dict[str, Column] = {}
-    for place, (header, column) in enumerate(zip(headers, columns, strict=True), start=1):
+    for place, (header, column) in enumerate(
+        zip(headers, map(cells.unpacked, columns), strict=True), start=1
+    ):
         header = str(int(header) if isinstance(header, float) and header.is_integer() else header).strip()
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        elif column.type == pa.string_view():
-            column = column.cast(pa.large_string())
         if header or cells.text(column).null_count < len(column):
             header = header or f"column_{place}"
             named[f"{header} (column {place})" if header in named else header] = column
@@ -172,135 +227,63 @@ def _from_grid(
     return table.only(~np.isin(rows, rows[empty])) if len(empty) else table
 
 
-def _header(rows: Iterable[Sequence[Any]], known: Recogniser) -> tuple[tuple[int, int], int]:
-    """How much the likeliest header looks like one, and its place: below any titles."""
-    scores = [
-        (sum(bool(known(str(cell))) for cell in row), sum(cell != "" for cell in row))
-        for row in islice(rows, _HEADER_WITHIN)
-    ] or [(0, 0)]
-    return max(scores), scores.index(max(scores))
+def _from_parquet(files: Iterable[tuple[str, str, bytes]], room: Room) -> Table:
+    whole, keys = read_parquet(files, room)
+    table = _assembled(room.name, whole.column_names, whole.columns, np.arange(len(whole)) + 1)
+    return replace(table, untyped=keys)
 
 
-def _from_workbook(data: bytes, source: Source, known: Recogniser, sheet: str | None) -> Table:
-    grids = sheets(data, source.name, sheet)
-    headers = {title: _header(grid, known) for title, grid in grids.items()}
-    best = max(score for (score, _), _ in headers.values())
-    likely = [title for title, ((score, _), _) in headers.items() if score >= min(best, 2)]
-    if len(likely) > 1:
-        raise InputError(
-            f"{source.name} has several sheets that could be meant; set sheet to {one_of(likely)}"
-        )
-    grid, (_, at) = grids[likely[0]], headers[likely[0]]
-    columns = [cells.from_values(column[1:]) for column in zip(*grid[at:], strict=True)]
-    return _from_grid(source.name, grid[at], columns, np.arange(at + 2, len(grid) + 1), mark=None)
-
-
-def _from_csv(data: bytes, name: str, known: Recogniser) -> Table:
-    from pyarrow import csv as fast
-
-    if not data or data.isspace():
-        raise InputError(f"{name} is empty; expected a header and rows")
-    delimiter, headers, above, start = _csv_header(data, known)
-    count = data.count(b"\n", start) + (not data.endswith(b"\n"))
-    refuse_large_table(name, count, len(headers))
-    mark = "." if delimiter == "," else None
-
-    # Arrow is quick, and right wherever each line is one whole row.
-    if b'"' not in data or not (f'{delimiter} "'.encode() in data or data.count(b'"') % 2):
-        with suppress(pa.ArrowInvalid):
-            places = list(map(str, range(len(headers))))
-            parsed = fast.read_csv(
-                pa.py_buffer(data).slice(start),
-                fast.ReadOptions(column_names=places, block_size=2**23),
-                fast.ParseOptions(
-                    delimiter=delimiter, newlines_in_values=b'"' in data, ignore_empty_lines=False
-                ),
-                fast.ConvertOptions(
-                    column_types=dict.fromkeys(places, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                ),
-            )
-            if parsed.num_rows == count:
-                return _from_grid(name, headers, parsed.columns, np.arange(count) + above + 1, mark=mark)
-
-    width = len(headers)
-    named = max((place for place, header in enumerate(headers, start=1) if header.strip()), default=0)
-    chunks: list[list[pa.Array]] = [[] for _ in headers]
-    rows, ragged = [], {}
-    records = _records(data[start:], name, delimiter, above + 1)
-    while batch := list(islice(records, 50_000)):
-        for row, record in batch:
+def _from_workbook(data: bytes, source: Source, known: Recogniser, saved: SavedAs, room: Room) -> Table:
+    workbook = Workbook(data, source.name, room.most_stored)
+    title, top, header = _sheet(workbook, known, saved)
+    if UNSAVED in header.values():
+        raise InputError(f"{source.name} row {top}: a header is {quoted(UNSAVED)}; expected a name")
+    merged: list[str] = []
+    rows, grid = list[int](), {place: list[Any]() for place in header}
+    for row, filled in workbook.rows(title, lambda span, row: merged.append(span) if row > top else None):
+        if row > top:
+            for place, value in filled.items():
+                column = grid.setdefault(place, [])
+                if len(column) < len(rows):
+                    column += [None] * (len(rows) - len(column))
+                column.append(value)
             rows.append(row)
-            if len(record) < named or "".join(record[width:]).strip():
-                ragged[row] = f"has {len(record)} cells; expected {named}, as in the header"
-            record += [""] * (width - len(record))
-        for place, chunk in enumerate(chunks):
-            chunk.append(pa.array([record[place] or None for _, record in batch], pa.string()))
-    columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
-    return _from_grid(name, headers, columns, np.array(rows, dtype=np.int64), mark=mark, ragged=ragged)
-
-
-def _csv_header(data: bytes, known: Recogniser) -> tuple[str, list[str], int, int]:
-    """The delimiter, the header, and how many lines and bytes come before the rows."""
-    lines = data[: csv.field_size_limit()].splitlines(keepends=True)[:_HEADER_WITHIN]
-    readings = []
-    for delimiter in DELIMITERS:
-        decoded = (line.decode(errors="replace") for line in lines)
-        reader = csv.reader(decoded, delimiter=delimiter, skipinitialspace=True)
-        records = [(record, reader.line_num) for record in reader]
-        score, at = _header((record for record, _ in records), known)
-        readings.append((score, delimiter, *records[at]))
-    _, delimiter, headers, above = max(readings, key=lambda reading: reading[0])
-    return delimiter, headers, above, sum(map(len, lines[:above]))
-
-
-def _records(data: bytes, name: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """The records that are not empty, each with the line that it starts on."""
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    row = first
-    try:
-        for record in reader:
-            if "".join(record).strip():
-                yield row, record
-            row = first + reader.line_num
-    except csv.Error as error:
-        raise InputError(
-            f"{name} row {row} cannot be read ({error}); look for a stray quotation mark"
-        ) from None
-
-
-def _from_parquet(name: str, files: Iterable[tuple[str, str, bytes]]) -> Table:
-    """Files by their path in a folder, where `key=value` adds a column, their name and their bytes."""
-    from pyarrow.parquet import ParquetFile
-
-    parts, keys = [], set()
-    rows = size = 0
-    for path, file_name, data in files:
-        try:
-            file = ParquetFile(pa.py_buffer(data))
-            layout = file.metadata
-            rows += layout.num_rows
-            size += sum(layout.row_group(group).total_byte_size for group in range(layout.num_row_groups))
-            refuse_large_table(name, rows, layout.num_columns)
-            refuse_above(MOST_TABLE_BYTES, size, name, "bytes unpacked")
-            part = file.read()
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            raise InputError(f"{file_name} is not a whole Parquet file ({error}); write it again") from None
-        for key, value in re.findall(r"([^/=]+)=([^/]*)/", path):
-            if key not in part.column_names:
-                value = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-                part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
-                keys.add(key)
-        parts.append(
-            part.drop_columns([key for key in part.column_names if key.startswith("__index_level_")])
+    if merged:
+        source.warn(
+            f"cells such as {merged[0]} are merged, and only their first row has the value; unmerge and fill them"
         )
-    try:
-        whole = pa.concat_tables(parts, promote_options="permissive") if len(parts) > 1 else parts[0]
-    except pa.ArrowException as error:
-        raise InputError(
-            f"{name}: its files disagree on a column's type ({error}); write them alike"
-        ) from None
-    table = _assembled(name, whole.column_names, whole.columns, np.arange(rows) + 1)
-    return replace(table, untyped=frozenset(keys))
+    places = range(max(grid) + 1)
+    room.add(len(data), len(rows), len(places))
+    columns = [pa.chunked_array([pa.nulls(len(rows))])] * len(places)
+    for place in list(grid):
+        values = grid.pop(place)
+        column = _from_values(_as_kept(values) + [None] * (len(rows) - len(values)), room)
+        may_count_days = cells.is_text(column) or column.type in (pa.float64(), cells.MIXED)
+        columns[place] = cells.mixed(column, in_1904=True) if workbook.in_1904 and may_count_days else column
+    headers = [header.get(place, "") for place in places]
+    return _from_grid(source.name, headers, columns, np.array(rows, dtype=np.int64), mark=None)
+
+
+def _sheet(workbook: Workbook, known: Recogniser, saved: SavedAs) -> tuple[str, int, dict[int, Any]]:
+    """The title of the one that is meant, and its header's row and cells."""
+    found = {}
+    for title in workbook.titles(saved.sheet):
+        if head := list(islice(workbook.rows(title), HEADER_WITHIN)):
+            (score, _), at = likeliest_header([list(filled.values()) for _, filled in head], known)
+            found[title] = score, head[at]
+    if not found:
+        raise InputError(f"{workbook.name} is empty; expected a header and rows")
+    best = max(score for score, _ in found.values())
+    likely = [title for title, (score, _) in found.items() if score >= min(best, 2)]
+    if len(likely) > 1:
+        advice = saved.advice(f"sheet to {one_of(likely)}", f"keep only one of {one_of(likely)}")
+        raise InputError(f"{workbook.name} has several sheets that could be meant; {advice}")
+    return likely[0], *found[likely[0]][1]
+
+
+def _as_kept(values: list[Any]) -> list[Any]:
+    """Excel keeps 15 digits, and makes the rest zeros. Only a 16th that is not shows that it has not done so."""
+    long = {value for value in values if type(value) is float and 1e15 <= abs(value) < 1e16}
+    if not long or any(value % 10 for value in long):
+        return values
+    return [Shown(np.format_float_scientific(value), value) if value in long else value for value in values]

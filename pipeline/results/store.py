@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.errors import InputError, RunError
+from pipeline.inputs.series import kept_in_arrow
 from pipeline.results.contents import Results
 from pipeline.results.formats import FORMAT_VERSION, parquet_bytes, up_to_date
 from pipeline.storage.folders import WORKSPACE, Folder, Location
@@ -68,7 +69,7 @@ def read_tables(
             if data is None or sha256(data).hexdigest() != digest:
                 fault = "is missing" if data is None else "has changed since the run wrote it"
                 raise InputError(f"{place.address(file)} {fault}; restore it, or run the valuation again")
-            tables[name] = pq.read_table(pa.BufferReader(data)).to_pandas()
+            tables[name] = pq.read_table(pa.BufferReader(data)).to_pandas(types_mapper=kept_in_arrow)
     return tables
 
 

@@ -1,7 +1,6 @@
 """A book gives the same policies however it was saved, or a message that says what to settle."""
 
 import io
-import zipfile
 from decimal import Decimal
 
 import pandas as pd
@@ -12,6 +11,7 @@ from pyarrow import parquet
 
 from pipeline.errors import InputError
 from pipeline.inputs import limits, load_run, read_book
+from tests.pipeline.inputs.spreadsheets import with_parts
 
 HEADER = "policy_id,product,issue_age,sex,account_value,equity_share,agent,branch,score\n"
 FIRST, SECOND = "007,gmab,60,male,1234567.89,0.007,Zoë,01,3\n", "8,gmab,55,female,1500,,Lee,12,4\n"
@@ -170,7 +170,7 @@ def test_a_broken_file_gets_a_message(book_of, saved, content, message):
 @pytest.mark.parametrize(
     ("sheet", "message"),
     [
-        ('<c r="A1"><v>1</v></c><c r="XFD1048576"><v>1</v></c>', "cells between a sheet's corners"),
+        ('<s><row r="1048576"><c r="XFD1048576"><v>1</v></c></row></s>', "cells between a sheet's corners"),
         ('<!DOCTYPE a [<!ENTITY b "c">]>', "XML entities"),
         (" " * 2**21, "bytes unpacked"),
     ],
@@ -178,9 +178,7 @@ def test_a_broken_file_gets_a_message(book_of, saved, content, message):
 )
 def test_a_workbook_that_would_swell_is_refused_unread(book_of, tmp_path, monkeypatch, sheet, message):
     monkeypatch.setattr("pipeline.inputs.workbooks.MOST_WORKBOOK_BYTES", 2**20)
-    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", "")
-        archive.writestr("xl/worksheets/sheet1.xml", sheet)
+    with_parts(workbook(tmp_path / "book.xlsx", Book=[]), {"xl/worksheets/sheet1.xml": sheet})
     with pytest.raises(InputError, match=message):
         book_of(tmp_path / "book.xlsx")
 
