@@ -131,6 +131,7 @@ def price_contract(
         "group_by",
         "include",
         "pass_through",
+        "in_percent",
         "segments",
         *(f"products.{name}.columns" for name in run.bases),
     ]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pipeline.inputs.conditions import Condition
-from pipeline.inputs.saved_as import Location, Name, SavedAs
+from pipeline.inputs.saved_as import BookSavedAs, Location, Name
 from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEntry
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
@@ -170,7 +170,7 @@ Stresses = Annotated[
 ]
 
 
-class RunFile(SavedAs):
+class RunFile(BookSavedAs):
     """What to value, on which assumptions, and what to report."""
 
     portfolio: Location | list[dict[str, Any]] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+from pipeline.inputs.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
 from pricers.terms.policies import SINGLE_LIFE
@@ -220,6 +221,14 @@ _need("engine.rates", lambda use: getattr(use.basis.market.rates, "volatility", 
 
 # The rest of the run
 _need("sheet encoding", lambda use: use.book.hashes, "the book is not a file")
+_need(
+    "date_origin time_zone",
+    lambda use: DATES.keys() & use.book.filled or use.file.deciding_columns,
+    "the book has no dates",
+)
+_need(
+    "in_percent", lambda use: use.book.filled.intersection(use.file.in_percent), "the book has no such rates"
+)
 _need("age_basis", lambda use: {"birth_date", "joint_birth_date"} & use.book.filled, "there is no birth date")
 _need("values.sex", lambda use: {"sex", "joint_sex"} & use.book.filled, "the book gives no sex")
 _need("greeks", lambda use: "greeks" in use.file.measures, "greeks is not among the measures")

@@ -1,5 +1,6 @@
 """The stored format: its version, the migrations from earlier ones, and how a table is written."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +46,11 @@ def parquet_bytes(frame: pd.DataFrame) -> memoryview:
         field.with_type(pa.large_string()) if field.type in (pa.null(), pa.string()) else field
         for field in table.schema
     ]
-    metadata = table.schema.metadata | {b"gmxb_format_version": str(FORMAT_VERSION).encode()}
+    described = table.schema.pandas_metadata
+    for column in described["columns"]:
+        if column["numpy_type"].endswith("[pyarrow]"):  # pandas cannot read most such names back
+            column["numpy_type"] = "object"
+    metadata = {"pandas": json.dumps(described), "gmxb_format_version": str(FORMAT_VERSION)}
     repetitive = [field.name for field in fields if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
     pq.write_table(table.cast(pa.schema(fields, metadata)), sink, use_dictionary=repetitive)

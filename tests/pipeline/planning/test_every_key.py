@@ -137,6 +137,7 @@ OTHERS = {
     "portfolio": [[POLICY | {"account_value": 50}]], "columns": [{"benefit_base": "high_water"}],
     "product": [{"p": "q"}], "sex": [{"male": "female"}], "include": [{"region": "S"}],
     "where": [{"region": "S"}], "set": [{"products.p.term_years": 5}], "encoding": ["cp1250"],
+    "in_percent": [["rider_fee"]], "plausible": [["rider_fee"]], "time_zone": ["Asia/Tokyo"],
 }  # fmt: skip
 ENTRIES = {
     "products": "p",
@@ -148,6 +149,7 @@ ENTRIES = {
 # These take effect on what the runs here do not have: text to be read in more than one way, or a woman's life.
 ELSEWHERE = (
     r"decimal_mark|date_order|.*\.encoding|mortality\.(improvement\.)?female.*|mortality\..*male\.name"
+    r"|date_origin|time_zone|plausible"
 )
 SWITCHES = r"\.where|income\.last_age"  # these can make their whole section idle, which is an effect
 
