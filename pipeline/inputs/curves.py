@@ -1,9 +1,13 @@
 """Continuous zero rates from par yields, swaps, EIOPA's workbook or a plain table."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import InputError
 from pipeline.inputs import cells
@@ -11,17 +15,25 @@ from pipeline.inputs.cells import simplified
 from pipeline.inputs.files import Source
 from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
 from pipeline.inputs.messages import suggestion
+from pipeline.inputs.plausibility import too_high, too_low
 from pipeline.inputs.sources import CurveSource
-from pipeline.inputs.tables import Table, read_table, warn_of_unused
-from pricers.terms.spec import accumulate
+from pipeline.inputs.tables import Recogniser, Table, read_table, warn_of_unused
+from pipeline.inputs.tenors import years_in
+from pricers.terms.spec import Floats
 
 Rates = dict[float, float]  # by years
 
 _PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _YEARS = ("years", "year", "term", "tenor", "maturity")
-_RATE = ("rate", "zero_rate", "spot_rate", "par_rate", "swap_rate", "yield", "spot", "zero")
+_RATE = ("rate", "zero_rate", "spot_rate", "par_rate", "swap_rate", "yield", "spot", "zero", "mid")
 _FRESH_DAYS = 4  # a long weekend
-_MOST_TENORS = 2400
+_LONGEST = 200  # years
+_CLOSED = ["nd", ".", "#n/a", "-"]  # what those who pass the Treasury's yields on write for a day without any
+_REAL_YIELD_TENORS = {5, 7, 10, 20, 30}
+
+MOST_PAR_RATES = 2400
+MOST_CURVE_ROWS = 75_000  # a row a day for 200 years
+MOST_TREASURY_TENORS = 100
 
 
 def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
@@ -55,22 +67,27 @@ def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
     """The log-linear curve on which a bond paying each par rate is worth 1. The first period may be short."""
     from scipy.optimize import brentq
 
-    refuse_above(_MOST_TENORS, len(par), name, "tenors")
-    zero_rates: Rates = {}
+    refuse_above(MOST_PAR_RATES, len(par), name, "tenors")
+    tenors = np.array([0.0, *sorted(par)])
+    totals = np.zeros(len(tenors))  # zero rate times years
 
-    def mispricing(zero_rate: float, years: float) -> float:
+    def mispricing(zero_rate: float, place: int) -> float:
+        years = tenors[place]
+        totals[place] = zero_rate * years
         coupons = years - np.arange(np.ceil(years * payments_a_year - 1e-9))[::-1] / payments_a_year
-        discount = np.exp(-accumulate(zero_rates | {years: zero_rate}, coupons))
+        discount = np.exp(-np.interp(coupons, tenors[: place + 1], totals[: place + 1]))
         return float(par[years] * np.diff(coupons, prepend=0) @ discount + discount[-1] - 1)
 
-    for years in sorted(par):
+    zero_rates: Rates = {}
+    for place, years in enumerate(sorted(par), start=1):
         try:
-            zero_rates[years] = brentq(mispricing, -0.2, 0.5, args=(years,), xtol=1e-15)
+            zero_rates[years] = brentq(mispricing, -0.2, 0.5, args=(place,), xtol=1e-15)
         except (ValueError, IndexError):
             raise InputError(
                 f"{name}: no zero rate fits the par rate {par[years]:g} at {years:g} years; "
                 "check it and those before"
             ) from None
+        totals[place] = zero_rates[years] * years
     return zero_rates
 
 
@@ -81,47 +98,78 @@ def _continuous(rates: Rates, compounding: str | None) -> Rates:
     }
 
 
-def _years(label: str) -> float | None:
-    """A tenor such as `3 Mo`, `1.5 Month` or `10Y`."""
-    parts = re.fullmatch(r"(\d+(?:\.\d+)?)[\s_-]*(m|mos?|months?|y|yrs?|years?)", label.strip().lower())
-    return float(parts[1]) / (12 if parts[2].startswith("m") else 1) if parts else None
+def _read(source: Source, known: Recogniser, spec: CurveSource) -> Table:
+    table = read_table(source, known, spec, MOST_ASSUMPTION_BYTES)
+    refuse_above(MOST_CURVE_ROWS, len(table.rows), table.name, "rows")
+    return table
+
+
+def _treasury_days(table: Table, source: Source, order: str | None) -> cells.Dates:
+    """The archive writes years in two digits, and starts in 1990."""
+    header = table.require("date")
+    column, where = cells.text(table.columns[header]), f"{table.name}: {header}"
+    for years, century in ((r"9\d", "19"), (r"\d\d", "20")):
+        column = pc.replace_substring_regex(
+            column, rf"^(\d\d?[/.]\d\d?[/.])({years})( .*)?$", rf"\1 {century}\2"
+        )
+    try:
+        days, _ = cells.dates(column, where, order)
+    except InputError:
+        days, _ = cells.dates(column, where, "month_first")
+        source.warn("dates read with the month first, as the Treasury writes them; set date_order to be sure")
+    table.refuse(np.isnat(days), header, "a date such as 12/31/2025")
+    return days
+
+
+def _treasury_columns(table: Table, decimal_mark: str | None) -> dict[float, Floats]:
+    """By years, with NaN where there is no yield."""
+    tenors = {label: years for label in table.columns if (years := years_in(label))}
+    refuse_above(MOST_TREASURY_TENORS, len(tenors), table.name, "tenors")
+    columns = dict(table.columns)
+    for label in tenors:
+        if cells.is_text(columns[label]):
+            closed = pc.is_in(pc.utf8_lower(cells.text(columns[label])), pa.array(_CLOSED))
+            columns[label] = pc.if_else(closed, None, columns[label])
+    table = replace(table, columns=columns).with_mark(tenors, decimal_mark)
+    yields: dict[float, Floats] = {}
+    for label, years in tenors.items():
+        if (
+            years > _LONGEST
+            or years in yields
+            or any(each.startswith(f"{label} (column") for each in columns)
+        ):
+            raise InputError(
+                f'{table.name} has a column "{label}"; expected each tenor once, up to {_LONGEST} years'
+            )
+        rates = table.numbers(label, "implied", blanks=True)
+        table.refuse(np.abs(rates) > 0.5, label, "a percentage such as 4.25")
+        yields[years] = np.where((rates == 0) & (years > 1), np.nan, rates)  # only bills have yielded nothing
+    return yields
 
 
 def _treasury_yields(source: Source, spec: CurveSource, today: date | None) -> Rates:
     if today is None:
         raise InputError(f"{source.name} has a curve for each day; give valuation_date to choose one")
-    table = read_table(
-        source, lambda cell: simplified(cell) == "date" or _years(cell), spec, MOST_ASSUMPTION_BYTES
-    )
-    header = table.require("date")
-    tenors = {label: years for label in table.columns if (years := _years(label))}
-    table = table.with_mark(tenors, spec.decimal_mark)
-    column, where = table.columns[header], f"{table.name}: {header}"
-    try:
-        days, _ = cells.dates(column, where, spec.date_order)
-    except InputError:
-        days, _ = cells.dates(column, where, "month_first")
-        source.warn("dates read with the month first, as the Treasury writes them; set date_order to be sure")
-    table.refuse(np.isnat(days), header, "a date with a four-digit year, such as 12/31/2025")
-
-    yields = {years: table.numbers(label, "implied", blanks=True) for label, years in tenors.items()}
-    usable = (days <= np.datetime64(today)) & np.isfinite(list(yields.values())).any(axis=0)
+    table = _read(source, lambda cell: simplified(cell) == "date" or years_in(cell), spec)
+    days, yields = _treasury_days(table, source, spec.date_order), _treasury_columns(table, spec.decimal_mark)
+    if {5, 7, 10} <= yields.keys() <= _REAL_YIELD_TENORS:
+        source.warn(
+            "its tenors start at 5 years, as the Treasury's real yields do; expected nominal par yields"
+        )
+    usable = (days <= np.datetime64(today)) & np.nan_to_num(list(yields.values())).any(axis=0)
     if not usable.any():
         raise InputError(
             f"{table.name} has no yields on or before {today}; expected columns such as 10 Yr by then"
         )
     day = days[usable].max()
     rows = np.flatnonzero(usable & (days == day))
-    curves = [
-        {years: float(rates[row]) for years, rates in yields.items() if np.isfinite(rates[row])}
-        for row in rows
-    ]
-    if any(curve != curves[0] for curve in curves):
+    if any(len(np.unique(rates[rows])) > 1 for rates in yields.values()):
         raise InputError(f"{table.name} has different yields for {day} in rows {table.rows[rows]}; keep one")
-    if max(curves[0]) >= 10 and max(curves[0].values()) < 0.002:
+    curve = {years: float(rates[rows[0]]) for years, rates in yields.items() if np.isfinite(rates[rows[0]])}
+    if max(curve) >= 10 and max(curve.values()) < 0.002:
         raise InputError(f"{table.name} seems to hold decimals; expected percentages, as the Treasury writes")
     _warn_if_stale(source, day.item(), today)
-    return curves[0]
+    return curve
 
 
 def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates:
@@ -131,40 +179,66 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
             f"{source.name}: the shocked sheets hold stale values; use RFR_spot_no_VA with a stress"
         )
     headers = {"mainmenu", "euro", simplified(country)}
-    table = read_table(
-        source, lambda cell: simplified(cell) in headers, spec.replace(sheet=sheet), MOST_ASSUMPTION_BYTES
-    )
+    table = _read(source, lambda cell: simplified(cell) in headers, spec.replace(sheet=sheet))
     maturity, *countries = table.columns
     header = table.find(country)
     if header not in countries:
         raise InputError(f'{source.name} has no country "{country}"; {suggestion(country, countries)}')
     code = "".join(map(str, table.columns[header][:1].to_pylist()))  # such as EUR_30_11_2025_SWP_LLP_20
     if today and (dated := re.search(r"_([0-3]\d)_([01]\d)_(\d{4})_", code)):
-        _warn_if_stale(source, date(*map(int, reversed(dated.groups()))), today)
+        with suppress(ValueError):
+            _warn_if_stale(source, date(*map(int, reversed(dated.groups()))), today)
     table = table.only(np.isfinite(cells.numbers(table.columns[maturity])[0]))
-    return _by_years(table.with_mark([header], spec.decimal_mark), maturity, header, percent=False)
+    table = table.with_mark([header], spec.decimal_mark)
+    return _by_years(table, maturity, header, "allowed", "a decimal such as 0.035, as EIOPA writes")
 
 
 def _plain_rates(source: Source, spec: CurveSource) -> Rates:
     known = set(map(simplified, _YEARS + _RATE))
-    table = read_table(source, lambda cell: simplified(cell) in known, spec, MOST_ASSUMPTION_BYTES)
-    years, rate = table.require(*_YEARS), table.require(*_RATE)
-    if "%" in rate and not spec.percent:
-        raise InputError(f'{table.name}: the header "{rate}" speaks of percentages; set percent: true')
-    return _by_years(table.with_mark([years, rate], spec.decimal_mark), years, rate, spec.percent)
+    table = _read(source, lambda cell: simplified(cell) in known, spec)
+    tenor, rate = table.require(*_YEARS), table.require(*_RATE)
+    table = table.with_mark([tenor, rate], spec.decimal_mark)
+    if percent := "%" in rate if spec.percent is None else spec.percent:
+        rates = _by_years(table, tenor, rate, "implied", "a percentage such as 3.5")
+    else:
+        rates = _by_years(
+            table, tenor, rate, "allowed", "a decimal such as 0.035, or percent: true in the run file"
+        )
+
+    signed = pc.any(pc.match_substring(cells.text(table.columns[rate]), "%")).as_py()
+    if (doubt := too_high(rates)) and spec.percent is None and not (percent or signed):
+        source.warn(f"{doubt}; set percent to true if the file holds percentages, and otherwise to false")
+    elif (doubt := too_low(rates)) and spec.percent is not False:
+        advice = (
+            "set percent: false if the file holds decimals"
+            if percent
+            else "set percent: false if that is meant"
+        )
+        source.warn(f"{doubt}; {advice}")
+    long = {years for years in rates if years > 12} - {18}
+    bare = np.isfinite(cells.numbers(table.columns[tenor], table.mark or ".")[0]).all()
+    if bare and "year" not in simplified(tenor) and len(long) > 1 and not any(years % 12 for years in long):
+        source.warn(
+            f"{tenor} is read as years, up to {max(long):g}; write months as {max(long):g}M, or name the column years"
+        )
+    return rates
 
 
-def _by_years(table: Table, tenor: str, rate: str, percent: bool) -> Rates:
+def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expected: str) -> Rates:
     if not len(table.rows):
         raise InputError(f"{table.name} has no rates; expected a row for each tenor")
-    rates = table.numbers(rate, "implied" if percent else "allowed")
-    table.refuse(
-        (rates < -0.2) | (rates > 0.5), rate, "a decimal such as 0.035, or percent: true in the run file"
-    )
-    labelled = [_years(label or "") or np.nan for label in cells.text(table.columns[tenor]).to_pylist()]
+    rates = table.numbers(rate, percent)
+    table.refuse((rates < -0.2) | (rates > 0.5), rate, expected)
+    labelled = [years_in(label or "") or np.nan for label in cells.text(table.columns[tenor]).to_pylist()]
     years = np.fmax(cells.numbers(table.columns[tenor], table.mark or ".")[0], labelled)
-    table.refuse(~((years > 0) & (years <= 200)), tenor, "years above 0 and up to 200, or a tenor such as 6M")
-    table.refuse(cells.repeated(years), tenor, "each tenor once")
+    table.refuse(
+        ~((years > 0) & (years <= _LONGEST)),
+        tenor,
+        f"years above 0 and up to {_LONGEST}, or a tenor such as ON, 1W, 6M or 10Y",
+    )
+    table.refuse(
+        cells.repeated(years) & ~cells.repeated(years + 1j * rates), tenor, "one rate for each tenor"
+    )
     return dict(sorted(zip(years.tolist(), rates.tolist(), strict=True)))
 
 

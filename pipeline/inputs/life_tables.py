@@ -1,40 +1,47 @@
 """Life tables and improvement scales from SOA ids, XTbML, the SOA's CSV export or a plain table."""
 
-import csv
-import io
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.util import find_spec
-from itertools import pairwise
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
 from pipeline.errors import InputError
-from pipeline.inputs import cells
+from pipeline.inputs import cells, life_figures
 from pipeline.inputs.cells import simplified
 from pipeline.inputs.columns import SEXES
 from pipeline.inputs.files import Source, as_utf8
-from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES
+from pipeline.inputs.life_figures import ByWholeAge
+from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
+from pipeline.inputs.published_tables import Offered, chosen, gap_in, offered, select_rates, ultimate_rates
+from pipeline.inputs.soa_layouts import (
+    FIRST_YEAR,
+    MOST_LINES,
+    GridPart,
+    Published,
+    by_age,
+    read_export,
+    read_xtbml,
+    year_columns,
+)
 from pipeline.inputs.sources import TableSource
-from pipeline.inputs.tables import DELIMITERS, Table, from_rows, parse_table, warn_of_unused
+from pipeline.inputs.tables import parse_table, warn_of_unused
 from pipeline.inputs.workbooks import is_workbook
 from pricers.terms.mortality import ImprovementScale, LifeTable
 
-Rates = dict[int, dict[int, float]]  # by age, then by policy year or calendar year if the table has either
-
 _AGE = ("age", "attained_age", "x")
-_RATE = ("qx", "q", "rate", "mortality", "improvement")
-_OLD = 99  # a table that ends earlier may have been cut short
-_OLDEST_IN_A_TABLE = 150
+_RATE = ("qx", "q", "rate", "mortality", "improvement", "lx")
+_LARGEST_FALL = 0.3
 
-
-@dataclass(frozen=True)
-class _Published:
-    title: str
-    is_scale: bool | None  # None where the file does not say
-    parts: list[Rates]
+# What a file says that it holds.
+_SCALE = re.compile(r"(?i)scale|improvement")
+_DEATHS = re.compile(r"(?i)mortality|\bcso\b|group life|life table")
+_MORE_THAN_DEATHS = re.compile(
+    r"(?i)\b(lapses?|persistency|withdrawal|incidence|accident(al)?|plus waiver)\b"
+)
+_NEGATIVE_IS_A_FALL = re.compile(r"(?i)negative[^.]{0,40}(decrease|decline|reduction|fall)")
+_EXPONENTIAL_TREND = re.compile(r"\be\^|\bexp ?[(\[]")
 
 
 def soa_table(number: int) -> Source:
@@ -48,207 +55,203 @@ def soa_table(number: int) -> Source:
 
 
 def read_life_table(source: Source, spec: TableSource, sex: str) -> LifeTable:
-    table = _read(source, spec, sex)
-    if table.is_scale:
-        raise InputError(f'{source.name} is "{table.title}", an improvement scale; expected death rates')
-    *selects, ultimate = table.parts
-    if len(selects) > 1 or _width(ultimate) > 1 or (selects and _width(selects[0]) == 1):
-        raise InputError(f"{source.name} is not one table by age, or a select table followed by its ultimate")
-    for part in table.parts:
-        _check_range(part, 0, 1, source, "a probability from 0 to 1; for deaths per thousand set per: 1000")
-    ages = _consecutive(sorted(ultimate), source, "age")
-    select = {}
-    if selects and not spec.ultimate_only:
-        years = sorted({year for rates in selects[0].values() for year in rates})
-        years = _consecutive(years, source, "duration")
-        select = {age: tuple(map(rates.get, years)) for age, rates in sorted(selects[0].items())}
-    rates = tuple(rate for age in ages for rate in ultimate[age].values())
-    if ages[-1] < _OLD and rates[-1] < 1:
-        source.warn(f"the {sex} rates end at age {ages[-1]}, and nobody outlives the table")
-    return LifeTable(name=table.title, first_age=ages[0], rates=rates, select=select)
-
-
-def read_scale(source: Source, spec: TableSource, sex: str) -> ImprovementScale:
-    table = _read(source, spec, sex)
-    if table.is_scale is False or len(table.parts) > 1:
-        raise InputError(f'{source.name} is "{table.title}"; expected one improvement scale')
-    (part,) = table.parts
-    _check_range(part, -0.3, 0.3, source, "a yearly fall such as 0.015; for percentages set per: 100")
-    ages = _consecutive(sorted(part), source, "age")
-    years = _consecutive(sorted({year for rates in part.values() for year in rates}), source, "year")
-    if len(years) > 1 and not 1800 <= years[0] <= 2300:
-        raise InputError(f"{source.name} has a column {years[0]}; expected calendar years")
-    if gaps := [(age, year) for age in ages for year in years if year not in part[age]]:
-        raise InputError(
-            f"{source.name} has no rate for age {gaps[0][0]} in {gaps[0][1]}; expected a full table"
-        )
-    rates = tuple(tuple(part[age][year] for year in years) for age in ages)
-    first_year = years[0] if len(years) > 1 else None
-    return ImprovementScale(name=table.title, first_age=ages[0], first_year=first_year, rates=rates)
-
-
-def _width(part: Rates) -> int:
-    return max(map(len, part.values()))
-
-
-def _consecutive(found: list[int], source: Source, kind: str) -> list[int]:
-    if missing := [value + 1 for value, following in pairwise(found) if following > value + 1]:
-        raise InputError(f"{source.name} has no rate for {kind} {missing[0]}; expected one for every {kind}")
+    file, table = _read(source, spec, sex, scale=False)
+    warn_of_unused(spec, source, "it is for improvement scales", "improvement_sign")
+    if not table.selects:
+        warn_of_unused(spec, source, "the table has no select rates", "ultimate_only")
+    rates = _death_rates(ultimate_rates(table), source.name, bool(file.content))
+    if reason := life_figures.not_death_rates(rates) if max(rates.values()) <= 1.5 else None:
+        hint = "; if they are percentages, set per: 100" * (not file.content and "about" in reason)
+        raise InputError(f"{_titled(source, file)} does not hold death rates: {reason}{hint}")
+    select = {} if spec.ultimate_only else select_rates(table, source.name)
+    selected = [(age, rate) for age, row in select.items() for rate in row if rate is not None]
+    for age, rate in (*rates.items(), *selected):
+        if not 0 <= rate <= 1:
+            unit = life_figures.likely_unit({age: each * spec.per for age, each in rates.items()})
+            hint = (
+                f"; for {life_figures.UNITS[unit]} set per: {unit}"
+                if unit and unit != spec.per and rate > 1
+                else ""
+            )
+            raise InputError(
+                f"{source.name}: the rate at age {age} is {rate:g}; expected a probability from 0 to 1{hint}"
+            )
+    found = LifeTable(name=file.title, first_age=min(rates), rates=tuple(rates.values()), select=select)
+    for doubt in life_figures.table_doubts(found, sex, _unit_advice(spec)):
+        source.warn(doubt)
+    if _MORE_THAN_DEATHS.search(file.title):
+        source.warn(f'"{file.title}" is used as the rate of death from all causes, and of nothing else')
     return found
 
 
-def _check_range(part: Rates, low: float, high: float, source: Source, expected: str) -> None:
-    for age, rates in part.items():
-        for rate in rates.values():
-            if not low <= rate <= high:
-                raise InputError(f"{source.name}: the rate at age {age} is {rate:g}; expected {expected}")
+def _death_rates(figures: ByWholeAge, name: str, published: bool) -> ByWholeAge:
+    """From numbers living, if they are that; and without zeros that pad the ages after certain death."""
+    values = list(figures.values())
+    is_radix = values[0] >= 100 or (published and values[0] == 1)
+    if is_radix and values[0] == max(values) > 2 * values[-1] >= 0:
+        living = {age: (alive, figures[age + 1]) for age, alive in figures.items() if age + 1 in figures}
+        if rising := [age for age, (alive, later) in living.items() if later > alive]:
+            raise InputError(
+                f"{name} gives numbers living, which rise after age {rising[0]}; expected them to fall"
+            )
+        return {age: 1 - later / alive for age, (alive, later) in living.items() if alive}
+    last = max((age for age, rate in figures.items() if rate), default=min(figures))
+    return {age: rate for age, rate in figures.items() if age <= last or not figures[last] >= 0.999}
 
 
-def _read(source: Source, spec: TableSource, sex: str) -> _Published:
+def read_scale(source: Source, spec: TableSource, sex: str) -> ImprovementScale:
+    file, table = _read(source, spec, sex, scale=True)
+    warn_of_unused(spec, source, "the table has no select rates", "ultimate_only")
+    grid, years, ages = table.main.rates, table.main.columns, sorted(table.main.rates)
+    if len(years) > 1 and years[0] < FIRST_YEAR:
+        raise InputError(f"{source.name} has a column {years[0]}; expected calendar years")
+    if gap := gap_in(years, "year"):
+        raise InputError(f"{source.name} {gap}")
+    if gaps := [(age, year) for age in ages for year in years if year not in grid[age]]:
+        raise InputError(
+            f"{source.name} has no rate for age {gaps[0][0]} in {gaps[0][1]}; expected a full table"
+        )
+    if life_figures.rise_as_deaths_do({age: grid[age][years[-1]] for age in ages}):
+        raise InputError(
+            f"{_titled(source, file)} rises with age as death rates do; expected an improvement scale"
+        )
+    if _EXPONENTIAL_TREND.search(file.notes):
+        raise InputError(
+            f"{_titled(source, file)} is the trend in an exponential formula, as its comments say; "
+            "expected the yearly fall in death rates"
+        )
+    rates = np.array([[grid[age][year] for year in years] for age in ages])
+    if (wrong := ~(np.abs(rates) <= _LARGEST_FALL)).any():
+        row, column = np.argwhere(wrong)[0]
+        factors = "for factors such as 0.985 give 1 minus each, and " * bool((np.abs(rates - 1) < 0.1).all())
+        raise InputError(
+            f"{source.name}: the rate at age {ages[row]} is {rates[row, column]:g}; expected a yearly fall "
+            f"such as 0.015{f'; {factors}for percentages set per: 100' * (spec.per == 1)}"
+        )
+
+    def signed(sign: int) -> ImprovementScale:
+        falls, first_year = (sign * rates + 0.0).tolist(), years[0] if len(years) > 1 else None
+        return ImprovementScale(name=file.title, first_age=ages[0], first_year=first_year, rates=falls)
+
+    scale = signed(-1 if spec.improvement_sign == "negative" else 1)
+    if spec.improvement_sign is None and life_figures.typical_fall(scale) < 0:
+        if _NEGATIVE_IS_A_FALL.search(file.notes):
+            scale = signed(-1)
+        else:
+            source.warn(
+                f"the {sex} scale is mostly negative, and is read as a rise in death rates; set "
+                "improvement_sign to negative if its negative figures mean a fall, and otherwise to positive"
+            )
+    elif life_figures.typical_fall(scale) < 0 and spec.improvement_sign == "negative":
+        source.warn(f"the {sex} scale is mostly positive, so that death rates rise; drop improvement_sign")
+    for doubt in life_figures.scale_doubts(scale, sex, _unit_advice(spec)):
+        source.warn(doubt)
+    return scale
+
+
+def _unit_advice(spec: TableSource) -> str:
+    if spec.per == 1:
+        return "check their unit, and set per: 100 if they are percentages"
+    return f"they were divided by per: {spec.per:g}; drop per if they are decimals"
+
+
+def _titled(source: Source, file: Published) -> str:
+    return f'{source.name}, "{file.title}",' if file.title else source.name
+
+
+def _read(source: Source, spec: TableSource, sex: str, scale: bool) -> tuple[Published, Offered]:
+    """The file, and the table in it that is meant."""
+    file, is_plain = _parsed(source, spec, sex, scale)
+    expected = "one improvement scale" if scale else "death rates"
+    if _SCALE.search(file.content):
+        if not scale:
+            raise InputError(f"{_titled(source, file)} is an improvement scale; expected {expected}")
+    elif file.content and (scale or not _DEATHS.search(file.content)):
+        raise InputError(f'{_titled(source, file)} is a table of "{file.content}"; expected {expected}')
+    if not file.parts or not all(part.rates for part in file.parts):
+        raise InputError(f"{source.name} has no rates; expected one for every age")
+
+    parts = file.parts if is_plain else _in_units(file.parts, source, spec, _LARGEST_FALL if scale else 1)
+    tables = offered(parts, source.name, by_year=not scale)
+    if len(tables) == 1:
+        warn_of_unused(spec, source, "the file holds one table", "table")
+    table = chosen(tables, spec.table, source.name)
+    file = replace(file, title=", ".join(filter(None, (file.title, table.name))))
+    described = f"{file.title} {table.main.description * bool(table.name)}".lower()
+    if set(re.findall(r"(?<![a-z])(?:fe)?male", described)) == {"male", "female"} - {sex}:
+        shown = table.main.description if table.name and "male" not in file.title.lower() else file.title
+        source.warn(f'"{shown}" is used for {sex} lives')
+    return file, table
+
+
+def _in_units(parts: list[GridPart], source: Source, spec: TableSource, largest: float) -> list[GridPart]:
+    """The SOA's layouts hold plain rates, unless they say otherwise or their figures are too large for that."""
+    scaling = max(abs(part.scaling) for part in parts)
+    if scaling and spec.per == 1:
+        raise InputError(
+            f"{source.name} has the scaling factor {scaling:g}; set per to what its rates are out of, "
+            "such as per: 1000"
+        )
+    if spec.per == 1 or not (
+        scaling
+        or any(abs(rate) > largest for part in parts for row in part.rates.values() for rate in row.values())
+    ):
+        warn_of_unused(spec, source, "the file is in the SOA's own layout, and holds plain rates", "per")
+        return parts
+    return [_divided(part, spec.per) for part in parts]
+
+
+def _divided(part: GridPart, per: float) -> GridPart:
+    rates = {age: {year: rate / per for year, rate in row.items()} for age, row in part.rates.items()}
+    return replace(part, rates=rates)
+
+
+def _parsed(source: Source, spec: TableSource, sex: str, scale: bool) -> tuple[Published, bool]:
+    """The file's contents, and whether it is a plain table."""
     data = source.read(MOST_ASSUMPTION_BYTES)
     if data.startswith(b"PAR1") or is_workbook(data, source.name):
-        table = _plain(data, source, spec, sex)
-    else:
-        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
-        stated = spec.encoding or (
-            declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
-        )
-        text = as_utf8(data, source, stated).decode()
-        if text.lstrip().startswith("<"):
-            warn_of_unused(
-                spec,
-                source,
-                "the file is in the SOA's own layout",
-                "sheet",
-                "column",
-                "per",
-                "decimal_mark",
-                "date_order",
-            )
-            table = _xtbml(text.lstrip(), source)
-        elif re.search(r"(?i)row\\column", text):
-            warn_of_unused(
-                spec, source, "the file is in the SOA's own layout", "sheet", "column", "per", "date_order"
-            )
-            table = _soa_csv(text, source, spec)
-        else:
-            table = _plain(text.encode(), source, spec.replace(encoding=None), sex)
-    if not table.parts or not all(table.parts):
-        raise InputError(f"{source.name} has no rates; expected one for every age")
-    if len(table.parts) == 1:
-        warn_of_unused(spec, source, "the table has no select rates", "ultimate_only")
-    if set(re.findall(r"\b(?:fe)?male", table.title.lower())) == {"male", "female"} - {sex}:
-        source.warn(f'"{table.title}" is used for {sex} lives')
-    return table
+        return _plain(data, source, spec, sex, scale), True
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
+    stated = spec.encoding or (
+        declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
+    )
+    data = as_utf8(data, source, stated)
+    is_xml = data.lstrip().startswith(b"<")
+    if not is_xml and b"row\\column" not in data.lower():
+        return _plain(data, source, spec.replace(encoding=None), sex, scale), True
+    unused = ("sheet", "column", "date_order", *["decimal_mark"] * is_xml)
+    warn_of_unused(spec, source, "the file is in the SOA's own layout", *unused)
+    text = data.decode().lstrip() if is_xml else data.decode()
+    return read_xtbml(text, source.name) if is_xml else read_export(
+        text, source.name, spec.decimal_mark
+    ), False
 
 
-def _xtbml(text: str, source: Source) -> _Published:
-    if "<!ENTITY" in text:
-        raise InputError(f"{source.name} declares XML entities; expected plain XTbML")
-    try:
-        root = ElementTree.fromstring(text)
-        parts = [_xtbml_rates(table, source) for table in root.iterfind("{*}Table")]
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{source.name} is not whole XTbML ({error}); download it again") from None
-    title, kind = (root.findtext(f".//{{*}}{tag}", "").strip() for tag in ("TableName", "ContentType"))
-    return _Published(title, "scale" in kind.lower() if kind else None, parts)
-
-
-def _xtbml_rates(table: ElementTree.Element, source: Source) -> Rates:
-    axes = [(axis.text or "").strip().lower() for axis in table.iterfind(".//{*}AxisName")]
-    if not axes or "age" not in axes[0] or len(axes) > 2:
-        raise InputError(f"{source.name} is by {' and '.join(axes) or 'nothing'}; expected rates by age")
-    if float(table.findtext(".//{*}ScalingFactor") or 0):
-        raise InputError(f"{source.name} has a scaling factor; expected plain rates")
-    part: Rates = {}
-    for axis in table.iterfind("{*}Values/{*}Axis"):
-        for cell in axis.iterfind(".//{*}Y"):
-            place = int(cell.get("t", ""))
-            age, year = (int(axis.attrib["t"]), place) if "t" in axis.attrib else (place, 1)
-            if year in part.get(age, {}):
-                raise InputError(f"{source.name} has two rates for age {age}; expected each age once")
-            if rate := (cell.text or "").strip():
-                part.setdefault(age, {})[year] = float(rate)
-    return part
-
-
-def _soa_csv(text: str, source: Source, spec: TableSource) -> _Published:
-    """Lines of `Key:,value`, and for each table a grid whose corner is `Row\\Column`."""
-    corner = re.search(rf"(?i)row\\column\"? *([{DELIMITERS}])", text)
-    try:
-        lines = list(
-            csv.reader(io.StringIO(text), delimiter=corner[1] if corner else ",", skipinitialspace=True)
-        )
-    except csv.Error as error:
-        raise InputError(f"{source.name} cannot be read ({error}); download it again") from None
-    about: dict[str, str] = {}
-    grids: list[dict[int, dict[str, str]]] = []
-    last_ages = []
-    headers: list[str] = []
-    for row, line in enumerate(lines, start=1):
-        key, *values = [cell.strip() for cell in line] or [""]
-        if simplified(key) == "rowcolumn":
-            headers = ["age", *values]
-            grids.append({})
-            last_ages.append(about.get("rowcolumnifapplicablemaxscalevalue", ""))
-        elif key.endswith(":") or simplified(key) == "table":
-            about[simplified(key)], headers = "".join(values[:1]), []
-        elif headers and key:
-            grids[-1][row] = dict(zip(headers, [key, *values], strict=False))
-    if about.get("scalingfactor", "0").strip("0.,"):
-        raise InputError(f"{source.name} has a scaling factor; expected plain rates")
-    parts = []
-    for grid, last_age in zip(grids, last_ages, strict=True):
-        table = replace(from_rows(list(grid.values()), source.name), rows=np.array(list(grid)))
-        parts.append(_by_age(table, _year_columns(table), spec))
-        if last_age.isdecimal() and max(parts[-1], default=0) < int(last_age):
-            raise InputError(f"{source.name} is cut short; expected rates up to age {last_age}, as it says")
-    kind = about.get("contenttype")
-    return _Published(about.get("tablename", ""), "scale" in kind.lower() if kind else None, parts)
-
-
-def _plain(data: bytes, source: Source, spec: TableSource, sex: str) -> _Published:
+def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool) -> Published:
     """A column for each sex, a row for each age and sex, one column of rates, or one for each year."""
     words = [word for word, meaning in SEXES.items() if meaning == sex] + [f"{sex}s"]
-    for_sex = [name for word in words for rate in ("", *_RATE) for name in (word + rate, rate + word)]
+    for_sex = [name for rate in ("", *_RATE) for word in words for name in (word + rate, rate + word)]
     known = set(map(simplified, (*_AGE, *_RATE, *for_sex, "sex", spec.column or "age")))
     table = parse_table(data, source, lambda cell: simplified(cell) in known, spec)
+    refuse_above(MOST_LINES, len(table.rows), source.name, "rows")
     if header := table.find("sex", "gender"):
         codes, places = cells.distinct(table.columns[header])
         sexes = np.array([SEXES.get((code or "").lower(), "") for code in codes], dtype=str)[places]
         table.refuse(sexes == "", header, "male or female")
         table = table.only(sexes == sex)
-    if spec.column:
-        columns = {1: table.require(spec.column)}
-    elif header := table.find(*for_sex, *_RATE):
+
+    # One file may hold a table beside its scale.
+    names = sorted((*for_sex, *_RATE), key=lambda name: ("improvement" in name) != scale)
+    ages = table.require(*_AGE)
+    if header := table.require(spec.column) if spec.column else table.find(*names):
         columns = {1: header}
-    else:
-        columns = _year_columns(table) or {1: table.require(sex, "qx")}
-    part = _by_age(table, columns, spec)
-    if blanks := len(table.rows) - len(part):
+    elif not (columns := year_columns(table)) or (len(columns) > 1 and not scale):
+        others = ", ".join(each for each in table.columns if each != ages)[:300] or "none"
+        raise InputError(f"{table.name} has no column {sex} or qx; set column to one of its others: {others}")
+    grid = by_age(table, ages, columns, spec.decimal_mark, "implied" if spec.per == 100 else "allowed")
+    if blanks := len(table.rows) - len(grid):
         source.warn(f"the {sex} rate is blank at {blanks} of its ages, which are left out")
-    return _Published("", None, [part])
-
-
-def _year_columns(table: Table) -> dict[int, str]:
-    return {
-        int(header.rstrip("+")): header for header in table.columns if re.fullmatch(r"\d{1,4}\+?", header)
-    }
-
-
-def _by_age(table: Table, columns: dict[int, str], spec: TableSource) -> Rates:
-    header = table.require(*_AGE)
-    table = table.with_mark(columns.values(), spec.decimal_mark)
-    ages = table.numbers(header, "refused")
-    table.refuse((ages % 1 != 0) | (ages < 0) | (ages > _OLDEST_IN_A_TABLE), header, "a whole age")
-    table.refuse(cells.repeated(ages), header, "each age once")
-    part: Rates = {}
-    for year, column in columns.items():
-        rates = (
-            table.numbers(column, "implied", True)
-            if spec.per == 100
-            else table.numbers(column, blanks=True) / spec.per
-        )
-        for age, rate in zip(ages[np.isfinite(rates)], rates[np.isfinite(rates)], strict=True):
-            part.setdefault(int(age), {})[year] = float(rate)
-    return part
+    part = GridPart(grid) if spec.per == 100 else _divided(GridPart(grid), spec.per)
+    return Published(
+        [part], content="improvement" * ("improvement" in simplified(header)) * (not spec.column)
+    )

@@ -1,8 +1,10 @@
 """A run file with everything that it names read and checked."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,10 +19,12 @@ from pipeline.inputs.files import Files, Source, as_utf8, is_url, without_creden
 from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
+from pipeline.inputs.plausibility import doubtful_figures
 from pipeline.inputs.run_file import RunFile, Stress
 from pipeline.inputs.saved_as import SavedAs
 from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
-from pipeline.inputs.sources import CurveSource, MarketEntry, TableMortalityEntry, TableSource
+from pipeline.inputs.soa_layouts import OLDEST_IN_A_TABLE
+from pipeline.inputs.sources import CurveSource, MarketEntry, ScenarioSource, TableMortalityEntry, TableSource
 from pipeline.inputs.tables import warn_of_unused
 from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
@@ -57,12 +61,24 @@ class Run:
     issue_market: Market | None
     issue_markets: dict[int, Market]
     hashes: dict[str, str]
-    warnings: tuple[str, ...]
+    _warnings: tuple[str, ...]
     _origin: "_Origin"
     _segmented: dict[str, "Run"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Run({self.name!r}, products={list(self.bases)})"
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """About its assumptions, and those that its stresses set."""
+        stressed = [
+            f"{warning} (under stresses.{name}.set)"
+            for name, stress in self.stresses.items()
+            if stress.set
+            for warning in self.changed(stress.set)._warnings
+            if warning not in self._warnings
+        ]
+        return (*self._warnings, *stressed)
 
     @property
     def stresses(self) -> dict[str, Stress]:
@@ -120,7 +136,9 @@ class Run:
         def dump(section: Spec | None) -> Any:
             return section and section.model_dump(mode="json")
 
-        def place(path: str | None) -> str | None:
+        def place(path: str | ScenarioSource | None) -> Any:
+            if isinstance(path, ScenarioSource):
+                return dump(path) | {"source": place(path.source)}
             return path and without_credentials(self.source(path).location)
 
         file = self.file
@@ -239,13 +257,16 @@ def _resolve(origin: _Origin) -> Run:
     tail_scenarios = issue_market = None
     if file.tail and file.tail.scenarios != "generated":
         indices = tuple(market.all_indices)
-        tail_scenarios = reader.read("tail.scenarios", read_scenarios, file.tail.scenarios, indices)
+        tail_scenarios = reader.scenarios("tail", file.tail.scenarios, indices)
     if file.mrb and file.mrb.issue_market:
         issue_market = reader.market(file.mrb.issue_market, ("mrb", "issue_market"))
     issue_markets = {
         year: reader.market(entry, ("mrb", "issue_markets", year))
         for year, entry in (file.mrb.issue_markets if file.mrb else {}).items()
     }
+    reader.sources.append(typed := Source("", name))
+    for doubt in doubtful_figures(file, mortality):
+        typed.warn(doubt)
     hashes = {path: digest for source in reader.sources for path, digest in source.hashes.items()}
     warnings = tuple(dict.fromkeys(warning for source in reader.sources for warning in source.warnings))
     return Run(file, name, bases, tail_scenarios, issue_market, issue_markets, hashes, warnings, origin)
@@ -260,14 +281,34 @@ class _AssumptionReader:
     today: date | None
     sources: list[Source] = field(default_factory=list)
 
-    def read(self, key: str, read: Callable[..., T], path: str | int, *options: Any) -> T:
+    def read(self, key: str, read: Callable[..., T], path: str | int, *options: Any, bare: bool = False) -> T:
+        """`bare` is for a path that stands alone, where advice to set a key must say how."""
+
+        def with_form(message: str) -> str:
+            advises = bare and re.search(r"\bset [a-z_]+\b", message)
+            shown = path if isinstance(path, int) else without_credentials(path)
+            return (
+                f"{message} (keys go beside the source: {key}: {{source: {shown}, ...}})"
+                if advises
+                else message
+            )
+
         try:
             source = soa_table(path) if isinstance(path, int) else self.files.source(path, self.today)
             value, source = self.files.load(read, source, *options)
         except InputError as error:
-            raise type(error)(f"{self.name}: {key}: {error}") from None
-        self.sources.append(source)
+            raise type(error)(f"{self.name}: {key}: {with_form(str(error))}") from None
+        self.sources.append(replace(source, warnings=list(map(with_form, source.warnings))))
         return value
+
+    def scenarios(
+        self, section: str, given: str | ScenarioSource, indices: tuple[str, ...]
+    ) -> GivenScenarios:
+        spec = ScenarioSource(source=given) if isinstance(given, str) else given
+        key = f"{section}.scenarios"
+        return self.read(
+            key, read_scenarios, spec.source, spec, indices, section == "market", bare=spec is not given
+        )
 
     def pricing_market(self, file: RunFile) -> tuple[Market, GivenScenarios | None]:
         entry = file.market
@@ -275,7 +316,7 @@ class _AssumptionReader:
             return self.market(entry, ("market",)), None
         held = {index for fund in entry.funds.values() for index in fund.mix}
         indices = tuple(sorted(held | set(entry.all_indices)))
-        scenarios = self.read("market.scenarios", read_scenarios, entry.scenarios, indices)
+        scenarios = self.scenarios("market", entry.scenarios, indices)
         key = (implied_market, scenarios)
         if key not in self.files.loaded:
             self.files.loaded[key] = implied_market(scenarios), self.sources[-1]
@@ -312,7 +353,11 @@ class _AssumptionReader:
             if not isinstance(given, LifeTable | ImprovementScale):
                 options = given if isinstance(given, TableSource) else TableSource(source=given)
                 path = int(options.source) if str(options.source).isdecimal() else options.source
-                given = self.read(f"{key}.{sex}", read, path, options, sex)
+                given = self.read(f"{key}.{sex}", read, path, options, sex, bare=options is not given)
+            elif not all(
+                0 <= age <= OLDEST_IN_A_TABLE for age in (given.first_age, *getattr(given, "select", ()))
+            ):
+                raise InputError(f"{self.name}: {key}.{sex}: expected ages from 0 to {OLDEST_IN_A_TABLE}")
             tables[sex] = given
         return tables
 

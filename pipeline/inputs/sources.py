@@ -1,10 +1,12 @@
 """The sections of a run file that may name a file in place of giving figures."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from pipeline.inputs.saved_as import Location, Name, SavedAs
+from pipeline.inputs.tenors import years_in
 from pricers.terms.market import Curve, Flat, HullWhite, Market, Vasicek
 from pricers.terms.mortality import (
     CalendarYear,
@@ -18,6 +20,20 @@ from pricers.terms.mortality import (
 from pricers.terms.spec import ByTenor, Number, Rate, Spec, Whole
 
 
+def _in_years(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    rates = {years_in(str(tenor)) or tenor: rate for tenor, rate in given.items()}
+    if len({float(tenor) if re.fullmatch(r"\d+\.?\d*", str(tenor)) else tenor for tenor in rates}) < len(
+        given
+    ):
+        raise ValueError("a tenor is given twice; keep one")
+    return rates
+
+
+RatesByTenor = Annotated[ByTenor[Rate], BeforeValidator(_in_years)]
+
+
 class CurveSource(SavedAs):
     """Where zero rates come from: one of `treasury`, `eiopa`, `par_swaps` and `table`."""
 
@@ -27,16 +43,16 @@ class CurveSource(SavedAs):
     """EIOPA's term structures workbook; the sheet is `RFR_spot_no_VA` by default."""
     country: str | None = None
     """The column of EIOPA's workbook, such as `Euro`."""
-    par_swaps: ByTenor[Rate] | Location | None = None
+    par_swaps: RatesByTenor | Location | None = None
     """Par rates by years, or a file with the columns `years` and `rate`."""
     payments_a_year: Literal[1, 2, 4, 12] | None = None
     """Of the swaps' fixed leg."""
-    table: ByTenor[Rate] | Location | None = None
+    table: RatesByTenor | Location | None = None
     """Zero rates by years, or a file with the columns `years` and `rate`."""
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     """Of the table's rates."""
-    percent: bool = False
-    """Whether a file of swaps or zero rates writes 3.5 for 3.5%."""
+    percent: bool | None = None
+    """Whether a file of swaps or zero rates writes 3.5 for 3.5%; by default, whether its header has `%`."""
 
     @model_validator(mode="after")
     def _one_complete_source(self) -> Self:
@@ -55,12 +71,14 @@ class CurveSource(SavedAs):
 
 
 def _curve_form(value: Any) -> str:
-    named = isinstance(value, dict) and any(str(key)[:1].isalpha() for key in value)
+    named = isinstance(value, dict) and any(
+        str(key)[:1].isalpha() and not years_in(str(key)) for key in value
+    )
     return "<source>" if named or isinstance(value, CurveSource) else "<rates>"
 
 
 ZeroRates = Annotated[
-    Annotated[ByTenor[Rate], Tag("<rates>")] | Annotated[CurveSource, Tag("<source>")],
+    Annotated[RatesByTenor, Tag("<rates>")] | Annotated[CurveSource, Tag("<source>")],
     Discriminator(_curve_form),
 ]
 
@@ -87,10 +105,31 @@ class MarketEntry(Market):
         return self  # checked as a Market, once its files are read
 
 
+class ScenarioSource(SavedAs):
+    """A scenario file that needs more said than its path."""
+
+    source: Location
+    """The file."""
+    returns: Literal["simple", "log", "factors", "cumulative", "levels"] | None = None
+    """What an index's column holds: each month's own simple return by default."""
+    percent: Literal["rate", "returns", "both", "neither"] | None = None
+    """Which columns write 3.5 for 3.5%; by default, those whose header has `%`."""
+
+
+def _scenario_form(value: Any) -> str:
+    return "<source>" if isinstance(value, dict | Spec) else "<name>"
+
+
+ScenarioEntry = Annotated[
+    Annotated[Location, Tag("<name>")] | Annotated[ScenarioSource, Tag("<source>")],
+    Discriminator(_scenario_form),
+]
+
+
 class PricingMarketEntry(MarketEntry):
     rates: RatesEntry | None = None  # type: ignore[assignment]
     """The model of interest rates; with `scenarios`, the curve that they imply by default."""
-    scenarios: Location | None = None
+    scenarios: ScenarioEntry | None = None
     """A file of risk-neutral scenarios to price on, in place of generated ones."""
 
 
@@ -102,12 +141,16 @@ class TableSource(SavedAs):
 
     source: SoaId | Location
     """An SOA table id or a file."""
+    table: Name | None = None
+    """Of a published file with several: its name, its number in the file, or its calendar year."""
     column: Name | None = None
     """The column of a plain table; by default the one named for the sex."""
     per: Annotated[Number, Field(ge=1)] = 1
-    """1000 where a plain table gives deaths per thousand, 100 where it gives percentages."""
+    """1000 where the file gives deaths per thousand, 100 where it gives percentages."""
     ultimate_only: bool = False
     """Whether to leave out the select rates."""
+    improvement_sign: Literal["positive", "negative"] | None = None
+    """Of the figures by which a scale lowers death rates; positive unless a published file says otherwise."""
 
 
 def _table_form(value: Any) -> str:
