@@ -6,6 +6,7 @@ from pipeline.report import audit, movement
 from pipeline.report.content import Finding, Headline
 from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
 from pipeline.results.contents import Results
+from pipeline.results.projections import FAIL_THE_TEST
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -82,16 +83,12 @@ def findings(results: Results) -> Iterator[Finding]:
     yield from _approximations(manifest["approximations"])
     if "martingale" in tables:
         passed = bool(tables["martingale"]["passed"].all())
-        verdict = (
-            "pass the martingale test."
-            if passed
-            else "fail the martingale test: values on them may be biased."
-        )
+        verdict = "pass the martingale test." if passed else f"{FAIL_THE_TEST}: values on them may be biased."
         yield Finding(passed, f"The pricing scenarios {verdict}", "" if passed else audit.MARTINGALE)
     accuracy = manifest["accuracy"]
     if accuracy and accuracy["reached"] <= accuracy["asked"]:  # a miss is among the warnings
         yield Finding(True, f"The error is within the {percent(accuracy['asked'])} asked for.")
-    yield from _warnings(manifest["warnings"])
+    yield from _warnings([each for each in manifest["warnings"] if FAIL_THE_TEST not in each])
 
 
 def _approximations(by_product: dict[str, list[str]]) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 import math
 import platform
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +18,11 @@ from pipeline.results.fee_ratios import ratio_counts, ratio_tables
 from pipeline.results.formats import FORMAT_VERSION
 
 _PACKAGES = ("gmxb", "numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "prefect")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
 
 
 def total(plan: Plan, gathered: Gathered) -> Results:
@@ -46,7 +52,7 @@ def total(plan: Plan, gathered: Gathered) -> Results:
 
 def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     run, book, whole = plan.run, plan.book, tables["summary"].iloc[0]
-    warnings, accuracy = list(plan.warnings), None
+    warnings, accuracy = [*plan.warnings, *projections.martingale_warnings(plan)], None
     if (asked := run.file.engine.tolerance) and whole["policies"]:
         reached = float(whole["reserve_error"] / abs(whole["reserve"])) if whole["reserve"] else 0.0
         engine = run.file.engine
@@ -75,7 +81,7 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "name": run.name,
         "valuation_date": run.file.valuation_date and run.file.valuation_date.isoformat(),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "versions": {"python": platform.python_version()} | _versions(),
         "seed": run.file.engine.seed,
         "counts": {
             "rows": book.rows_read,

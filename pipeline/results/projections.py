@@ -12,6 +12,8 @@ from pricers.measures.tail import Projection, tail_expectation
 from pricers.terms.basis import GivenScenarios
 from pricers.terms.spec import Floats
 
+FAIL_THE_TEST = "fail the martingale test"
+
 
 def yearly_cash_flows(monthly: Floats) -> pd.DataFrame:
     """From each month's present values and amounts."""
@@ -64,6 +66,21 @@ def martingale_table(plan: Plan) -> pd.DataFrame | None:
         return None
     months, basis = max(firsts, key=lambda pair: pair[0])
     return pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields)
+
+
+def martingale_warnings(plan: Plan) -> list[str]:
+    """Of a scenario file's worst miss. Generated scenarios are exact, and miss only by the luck of the draw."""
+    table = martingale_table(plan) if plan.run.file.market.scenarios else None
+    if table is None or table["passed"].all():
+        return []
+    misses = table[~table["passed"]]
+    worst = misses.iloc[int(np.argmax(np.abs(misses["mean"] / misses["expected"] - 1).to_numpy()))]
+    return [
+        f"{plan.run.name}: market.scenarios {FAIL_THE_TEST} in {len(misses)} of {len(table)} checks, so values "
+        f"may be biased: at year {worst['years']:.3g} the discounted {worst['asset']} averages "
+        f"{worst['mean']:.4g}, not {worst['expected']:.4g}; expected risk-neutral total returns, "
+        "and rates that agree with any market.rates"
+    ]
 
 
 def scenario_table(scenarios: GivenScenarios) -> pd.DataFrame:
