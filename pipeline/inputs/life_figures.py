@@ -16,13 +16,13 @@ _OLD = 99  # a table that ends earlier may have been cut short
 
 
 def _level(rates: ByWholeAge) -> float | None:
-    """The adult rates over those of an ordinary population."""
+    """The older adults' rates over those of an ordinary population: there all kinds of lives are most alike."""
     ratios = [
         rate / (0.0005 + 0.01 * math.exp(0.09 * (age - 65)))
         for age, rate in rates.items()
         if 20 <= age <= 90 and rate > 0
     ]
-    return median(ratios) if ratios else None
+    return median(ratios[-25:]) if ratios else None
 
 
 def likely_unit(rates: ByWholeAge) -> int | None:

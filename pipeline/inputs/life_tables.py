@@ -251,6 +251,8 @@ def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool
     grid = by_age(table, ages, columns, spec.decimal_mark, "implied" if spec.per == 100 else "allowed")
     if blanks := len(table.rows) - len(grid):
         source.warn(f"the {sex} rate is blank at {blanks} of its ages, which are left out")
+    for year in sorted(set(columns).difference(*grid.values()))[:1] if grid else ():
+        source.warn(f"the column {year} is blank, and is left out")
     part = GridPart(grid) if spec.per == 100 else _divided(GridPart(grid), spec.per)
     return Published(
         [part], content="improvement" * ("improvement" in simplified(header)) * (not spec.column)

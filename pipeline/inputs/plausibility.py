@@ -66,7 +66,7 @@ def _usual(key: str) -> tuple[float, float] | None:
 
 
 def _doubts(value: Any, key: str) -> Iterator[str]:
-    if isinstance(value, dict) and all(isinstance(name, str) for name in value):
+    if isinstance(value, dict) and not any(isinstance(name, float) for name in value):
         for name, inner in value.items():
             if name != "set":  # judged where it is applied
                 yield from _doubts(inner, f"{key}.{name}" if key else name)

@@ -90,7 +90,8 @@ def _xtbml_part(table: ElementTree.Element, name: str) -> GridPart:
     return GridPart(
         rates,
         _brief(about.findtext(".//{*}TableDescription")),
-        tuple(_brief(axis.text, 40).lower() for axis in about.findall(".//{*}AxisName")[:5]) or ("nothing",),
+        tuple(cells.folded(_brief(axis.text, 40)) for axis in about.findall(".//{*}AxisName")[:5])
+        or ("nothing",),
         float(about.findtext(".//{*}ScalingFactor", "").strip() or 0),
     )
 
@@ -121,6 +122,8 @@ def read_export(text: str, name: str, decimal_mark: str | None) -> Published:
             about[key], within = line[1:], False
         elif within and line:
             grids[-1][1][row] = line
+    if not grids:
+        raise InputError(f"{name} has no row that starts with Row\\Column; download it again")
     title, content, notes = (
         "".join(about.get(key, [])[:1]) for key in ("tablename", "contenttype", "comments")
     )
@@ -133,7 +136,7 @@ def _export_part(
 ) -> GridPart:
     headers = lines.pop(top := min(lines))
     refuse_above(MOST_ENTRIES, len(lines) * len(headers), name, "cells")
-    if len(set(headers)) < len(headers) or len(headers) < 2 or not all(map(year_of, headers[1:])):
+    if len(set(headers)) < len(headers) or not any(map(_year_of, headers)):
         raise InputError(f"{name} row {top}: expected the number of each column once, after Row\\Column")
     for row, line in lines.items():
         if len(line) > len(headers):
@@ -156,17 +159,17 @@ def _export_part(
     return GridPart(
         rates,
         _brief("".join(about.get("tabledescription", [])[:1])),
-        tuple(_brief(axis, 40).lower() for axis in about.get("axisname", [])[:5]),
+        tuple(cells.folded(_brief(axis, 40)) for axis in about.get("axisname", [])[:5]),
         float(np.nan_to_num(scaling[0])),
     )
 
 
-def year_of(header: str) -> re.Match[str] | None:
+def _year_of(header: str) -> re.Match[str] | None:
     return re.fullmatch(r"(\d{1,4})(\+|[.,]0+)?", header)
 
 
 def year_columns(table: Table) -> dict[int, str]:
-    return {int(year[1]): table.require(header) for header in table.columns if (year := year_of(header))}
+    return {int(year[1]): table.require(header) for header in table.columns if (year := _year_of(header))}
 
 
 def by_age(

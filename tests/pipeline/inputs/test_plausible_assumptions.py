@@ -263,6 +263,7 @@ def test_advice_for_a_bare_path_shows_where_keys_go(plain):
         (scale, plain_text(FALLS, 0.01), r"by about 0.014% a year"),
         (scale, plain_text(FALLS, 10), r"by about 14% a year"),
         (scale, plain_text(FALLS, 0.1), "check the unit of each scale"),
+        (scale, "age,2020,2021\n60,0.01,\n", "the column 2021 is blank"),
         (zeros, "years,rate\n1,-0.1\n10,0.02\n", "at 1 years is read as -10%"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
@@ -296,6 +297,9 @@ def test_real_curves_pass_in_silence(plain, told, percent):
 
 HULL_WHITE = {"model": "hull_white", "zero_rates": {1: 0.03}, "speed": 0.1, "volatility": 0.01}
 SECTIONS = {"market.rates.volatility": {"market.rates": HULL_WHITE}}
+SECTIONS["mrb.issue_markets.2020.rates.rate"] = DATED | {
+    "mrb.issue_markets.2020": {"rates": {"model": "flat"}, "equity": {"volatility": 0.2}}
+}
 SECTIONS["products.gmab.withdrawal_guarantee.rate"] = {"products.gmab.withdrawal_guarantee.kind": "lifetime"}
 
 
@@ -320,6 +324,7 @@ SECTIONS["products.gmab.withdrawal_guarantee.rate"] = {"products.gmab.withdrawal
         ("mortality.multiplier", 0.009, 0.9),
         ("stresses.up.rates", 0.5, 0.005),
         ("stresses.fall.equity", -0.0039, -0.39),
+        ("mrb.issue_markets.2020.rates.rate", 0.25, 0.0025),
         ("mrb.own_credit_spread", 0.15, 0.0015),
     ],
 )
