@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pipeline.inputs.conditions import Condition
 from pipeline.inputs.saved_as import BookSavedAs, Location, Name
-from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEntry
+from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEntry, ScenarioEntry
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
 from pricers.terms.product import Product
@@ -100,7 +100,7 @@ class MarketRiskBenefit(Spec):
 class Tail(Spec):
     levels: Annotated[tuple[Annotated[Number, Field(ge=0, lt=100)], ...], Field(min_length=1)] = (70.0, 98.0)
     """In percent: CTE(70) is the mean of the worst 30% of scenarios."""
-    scenarios: Location = "generated"
+    scenarios: ScenarioEntry = "generated"
     """A file of real-world scenarios, or `generated`."""
     paths: Annotated[Whole, Field(ge=2, le=MOST_PATHS)] = 1024
     """How many scenarios to generate."""

@@ -1,8 +1,10 @@
 """Figures that look wrong bring a message, real ones do not, and each message's advice gives the right figures."""
 
+import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
@@ -13,6 +15,15 @@ from tests.operations import ROOT
 DATED = {"valuation_date": "2024-01-02"}
 CURVE = {0.5: 0.0025, 10: 0.0045}
 SMALL = RETURNS[:200]
+
+
+def two_sheets(text):
+    """A workbook with a draft before the table."""
+    table, file = pd.read_csv(io.StringIO(text)), io.BytesIO()
+    with pd.ExcelWriter(file, engine="xlsxwriter") as workbook:
+        table[:1].to_excel(workbook, sheet_name="Draft", index=False)
+        table.to_excel(workbook, sheet_name="Final", index=False)
+    return file.getvalue()
 
 
 def scaled(rates, times):
@@ -68,6 +79,14 @@ NEGATIVE, CYRILLIC = scaled(FALLS, -1), "\u0442\u0430\u0431\u043b\u0438\u0446\u0
 
 # The kind, the file, the keys given, the advice, and following it: the keys to set, or the file written again.
 ADVICE = [
+    *(
+        (kind, two_sheets(text), {}, "set sheet to Draft or Final", {"sheet": "Final"})
+        for kind, text in (
+            (life, plain_text(DEATHS)),
+            (zeros, plain_text(CURVE, header="years,rate")),
+            (scenarios, scenario_text(SMALL)),
+        )
+    ),
     (life, plain_text(DEATHS, 100), {}, "for percentages set per: 100", {"per": 100}),
     (life, plain_text(DEATHS, 1000), {}, "per thousand set per: 1000", {"per": 1000}),
     (life, plain_text(DEATHS, 1000), {"per": 100}, "per thousand set per: 1000", {"per": 1000}),

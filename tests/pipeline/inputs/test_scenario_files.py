@@ -113,3 +113,10 @@ def test_it_reaches_the_terminal(drifting, command):
     assert (
         CliRunner().invoke(app, [command, str(drifting(0.01))]).stderr.count("fail the martingale test") == 1
     )
+
+
+def test_the_tails_file_takes_the_same_keys(plain, saved):
+    source = {"source": saved(scenario_text(FORMS["levels"][:20])), "returns": "levels"}
+    run = load_run(plain, {"tail.scenarios": source})
+    np.testing.assert_allclose(run.tail_scenarios.returns["equity"], RETURNS[:20], atol=1e-12)
+    assert load_run(run.resolved()).tail_scenarios == run.tail_scenarios
