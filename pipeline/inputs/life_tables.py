@@ -248,12 +248,11 @@ def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool
     elif not (columns := year_columns(table)) or (len(columns) > 1 and not scale):
         others = ", ".join(each for each in table.columns if each != ages)[:300] or "none"
         raise InputError(f"{table.name} has no column {sex} or qx; set column to one of its others: {others}")
-    grid = by_age(table, ages, columns, spec.decimal_mark, "implied" if spec.per == 100 else "allowed")
+    grid = by_age(table, ages, columns, spec.decimal_mark, spec.per)
     if blanks := len(table.rows) - len(grid):
         source.warn(f"the {sex} rate is blank at {blanks} of its ages, which are left out")
     for year in sorted(set(columns).difference(*grid.values()))[:1] if grid else ():
         source.warn(f"the column {year} is blank, and is left out")
-    part = GridPart(grid) if spec.per == 100 else _divided(GridPart(grid), spec.per)
     return Published(
-        [part], content="improvement" * ("improvement" in simplified(header)) * (not spec.column)
+        [GridPart(grid)], content="improvement" * ("improvement" in simplified(header)) * (not spec.column)
     )

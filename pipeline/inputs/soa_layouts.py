@@ -177,7 +177,7 @@ def by_age(
     header: str,
     columns: dict[int, str],
     decimal_mark: str | None,
-    percent: cells.Percent = "allowed",
+    per: float = 1,
     oldest: int = OLDEST_IN_A_TABLE,
 ) -> AgeGrid:
     """The figures of these columns, without the blanks."""
@@ -187,7 +187,7 @@ def by_age(
     table.refuse(cells.repeated(ages), header, "each age once")
     grid: AgeGrid = {}
     for year, column in columns.items():
-        rates = table.numbers(column, percent, blanks=True)
+        rates = table.numbers(column, blanks=True, per=per)
         for age, rate in zip(ages[np.isfinite(rates)], rates[np.isfinite(rates)], strict=True):
             grid.setdefault(int(age), {})[year] = float(rate)
     return grid
