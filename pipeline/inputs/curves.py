@@ -198,7 +198,8 @@ def _plain_rates(source: Source, spec: CurveSource) -> Rates:
     table = _read(source, lambda cell: simplified(cell) in known, spec)
     tenor, rate = table.require(*_YEARS), table.require(*_RATE)
     table = table.with_mark([tenor, rate], spec.decimal_mark)
-    if percent := "%" in rate if spec.percent is None else spec.percent:
+    stated = spec.percent if "percent" in spec.model_fields_set else None
+    if percent := "%" in rate if stated is None else stated:
         rates = _by_years(table, tenor, rate, "implied", "a percentage such as 3.5")
     else:
         rates = _by_years(
@@ -206,9 +207,9 @@ def _plain_rates(source: Source, spec: CurveSource) -> Rates:
         )
 
     signed = pc.any(pc.match_substring(cells.text(table.columns[rate]), "%")).as_py()
-    if (doubt := too_high(rates)) and spec.percent is None and not (percent or signed):
+    if (doubt := too_high(rates)) and stated is None and not (percent or signed):
         source.warn(f"{doubt}; set percent to true if the file holds percentages, and otherwise to false")
-    elif (doubt := too_low(rates)) and spec.percent is not False:
+    elif (doubt := too_low(rates)) and stated is not False:
         advice = (
             "set percent: false if the file holds decimals"
             if percent

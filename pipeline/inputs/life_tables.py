@@ -215,7 +215,7 @@ def _parsed(source: Source, spec: TableSource, sex: str, scale: bool) -> tuple[P
     stated = spec.encoding or (
         declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
     )
-    data = as_utf8(data, source, stated)
+    data = as_utf8(data, source, stated, spec)
     is_xml = data.lstrip().startswith(b"<")
     if not is_xml and b"row\\column" not in data.lower():
         return _plain(data, source, spec.replace(encoding=None), sex, scale), True

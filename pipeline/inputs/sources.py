@@ -51,8 +51,8 @@ class CurveSource(SavedAs):
     """Zero rates by years, or a file with the columns `years` and `rate`."""
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     """Of the table's rates."""
-    percent: bool | None = None
-    """Whether a file of swaps or zero rates writes 3.5 for 3.5%; by default, whether its header has `%`."""
+    percent: bool = False
+    """Whether a file of swaps or zero rates writes 3.5 for 3.5%. Unless this is given, a header with `%` says so."""
 
     @model_validator(mode="after")
     def _one_complete_source(self) -> Self:
