@@ -1,4 +1,4 @@
-"""`python -m benchmarks [WORD ...]` runs every benchmark, or those whose names hold one of the words."""
+"""`python -m benchmarks [WORD ...]` runs those whose names hold one of the words, or all but the long ones."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ import warnings
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import finite_differences, measures, monte_carlo, release, scheduling, whole_runs
+from benchmarks import errors, finite_differences, measures, monte_carlo, release, scheduling, whole_runs
 from pipeline.errors import InputWarning
 
 BENCHMARKS = (
@@ -15,11 +15,13 @@ BENCHMARKS = (
     *(measures.closed_forms, measures.further_measures),
     *(release.unused_features, release.segments),
     *(whole_runs.field_benchmark, whole_runs.ten_times_the_book, scheduling.measure),
+    errors.book_gamma,
 )
+LONG = (errors.study,)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    for benchmark in BENCHMARKS:
+    for benchmark in BENCHMARKS + LONG * bool(sys.argv[1:]):
         name = f"{benchmark.__module__.removeprefix('benchmarks.')}.{benchmark.__name__}"
         if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
             print(f"\n{name}", flush=True)

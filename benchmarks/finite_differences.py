@@ -131,7 +131,7 @@ def optimal() -> Figures:
 
     def work() -> float:
         values = [solve(block, contract_only)[0] for block in Systems(contracts).blocks(0, 1, 1)]
-        return values[0][0, 0]
+        return values[0][0, 0, 0]
 
     ours, plain = cpu_seconds(work) / count, cpu_seconds(product_a)
     return [

@@ -33,7 +33,7 @@ class Job:
     def valuations(self) -> float:
         """About how many valuations of a policy this takes."""
         request = self.request
-        greeks = request.greeks * (4 + len(request.key_rates))
+        greeks = request.greeks * (6 + len(request.key_rates))
         extras = len(self.stresses) + (self.tail is not None) + 2 * (self.at_issue is not None)
         return 1 + request.reserve_no_lapse + 3 * request.fair_fee + greeks + 2 * request.cash_flows + extras
 

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from pricers.contract.compiler import compile_schedule, holdings
 from pricers.contract.schedule import Holdings, Schedule
+from pricers.market.factors import EQUITY, RATE_SUM, Factors
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
-from pricers.terms.spec import Flags, Ints
+from pricers.terms.spec import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,23 @@ class Contracts:
 
     def start(self, by_count: bool = False) -> Holdings:
         return holdings(self.basis, self.schedule, self.policies, self.policies.count if by_count else None)
+
+    @property
+    def guaranteed(self) -> Floats:
+        """The greatest of the bases that matter."""
+        bases = (getattr(self.policies, base) for base in self.basis.followed_bases)
+        return np.nanmax([np.zeros(len(self)), *bases], axis=0)
+
+    @property
+    def size(self) -> Floats:
+        """What tolerances are shares of."""
+        return np.maximum(self.policies.account, self.guaranteed)
+
+    def deviation(self, months: Ints | int) -> Floats:
+        """Roughly that of the account's logarithm against its bases, so far ahead or at maturity."""
+        policies, covariance = self.policies, Factors.of(self.basis).covariance
+        covariance = covariance[np.minimum(self.schedule.length, months)]
+        held = np.einsum("pf,fi,p->pi", policies.fund_shares, self.basis.market.fund_mixes, policies.in_funds)
+        held[:, 0] += policies.equity_share * ~policies.in_funds
+        variance = np.einsum("pi,pij,pj->p", held, covariance[:, EQUITY:, EQUITY:], held)
+        return np.sqrt(np.maximum(variance + covariance[:, RATE_SUM, RATE_SUM], 0))

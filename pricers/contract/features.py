@@ -10,6 +10,9 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from pricers.contract.schedule import Months
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Flags
@@ -23,7 +26,6 @@ class Effect(Flag):
     SHIFTS = auto()  # it changes the account by an amount that is not a share of it
     BENDS = auto()  # what it does has a kink in the account, which a grid must smooth
     JUMPS = auto()  # or even a step
-    SETTLES = auto()  # or a step as large as the choice between two benefits
     EMPTIES = auto()  # it can leave nothing in the account
     MOVES_BASES = auto()  # by amounts that depend on the account
 
@@ -70,6 +72,17 @@ def effects(basis: Basis, policies: Policies | None = None) -> Effect:
     return reduce(or_, (each.effect for each in features_of(basis, policies)), Effect.NONE)
 
 
+def due(basis: Basis, months: Months, effect: Effect) -> Flags:
+    """Which of these months have an event with one of these effects."""
+    events = [months[each.due] != 0 for each in features_of(basis) if each.effect & effect]
+    return np.any([np.zeros(months.shape, dtype=bool), *events], axis=0)
+
+
 def can_empty(basis: Basis) -> bool:
     """Whether an account that holds something today may come to hold nothing."""
     return Effect.EMPTIES in effects(basis)
+
+
+def has_jumps(basis: Basis, policies: Policies | None = None) -> bool:
+    """Whether what a path pays can jump as its account changes."""
+    return bool(effects(basis, policies) & (Effect.EMPTIES | Effect.JUMPS))

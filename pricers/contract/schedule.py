@@ -8,6 +8,7 @@ import numpy as np
 from pricers.kernels.jit import inlined
 from pricers.market.annuities import Annuities
 from pricers.terms.bases import BASES, GROWING_BASES
+from pricers.terms.policies import distinct
 from pricers.terms.spec import Floats, Ints
 
 BENEFIT, HIGH_WATER, DEATH_BASE, PREMIUM, BONUS = range(len(BASES))
@@ -149,10 +150,21 @@ class Schedule(NamedTuple):
     length: Ints  # by policy: months left
     fee_scale: Floats  # by policy: the fee's basis over the base that it follows
 
-    def by_policy(self) -> Months:
-        """A row of months for each policy, in which the last month repeats to fill the row."""
-        ahead = np.arange(self.length.max())
-        return self.months[self.first[:, None] + np.minimum(ahead, self.length[:, None] - 1)]
+    def places(self, months: int | None = None) -> Ints:
+        """In `months`: a row for each policy, in which its last month repeats to fill the row."""
+        ahead = np.arange(months or self.length.max())
+        return self.first[:, None] + np.minimum(ahead, self.length[:, None] - 1)
+
+    def totals(self, amounts: Floats) -> Floats:
+        """By policy, over the months that it has left, of an amount for each of `months`."""
+        some, alike = distinct([self.first, self.length])
+        spans = np.column_stack([self.first[some], self.first[some] + self.length[some]])
+        return np.add.reduceat(np.append(amounts, 0.0), spans.ravel())[::2][alike]
+
+    def dying(self) -> Floats:
+        """By policy: the chance of death before maturity."""
+        logs = np.log(np.maximum(self.months["survival"], 1e-9)) * (1 + self.terms.continuous_deaths)
+        return -np.expm1(self.totals(logs))
 
 
 class Holdings(NamedTuple):

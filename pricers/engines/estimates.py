@@ -1,9 +1,9 @@
 """Numbers that carry their error through any linear calculation.
 
-An estimate is the last axis of an array: the value, two parts of a grid error, then one deviation for each
-independent Monte Carlo replicate, scaled so that the error is the length of everything after the value. Sums
-and differences of estimates are estimates. So a total, a Greek or a stress has an honest error, however the
-errors of its parts are correlated.
+An estimate is the last axis of an array: the value, then the parts of its error, scaled so that the error is
+their length. Most parts have a sign: differences between grids, and a deviation for each independent Monte
+Carlo replicate. So sums and differences of estimates are estimates, and a total, a Greek or a stress has an
+honest error, however the errors of its parts are correlated.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,12 @@ from pricers.kernels.lanes import WIDTH
 from pricers.terms.spec import Floats, Ints
 
 REPLICATES = WIDTH  # each lane is one
-SIZE = 3 + REPLICATES
-GRID_GAP, ROUGHNESS, GRID, SAMPLING = 1, 2, slice(1, 3), slice(3, SIZE)
+BIAS = 1  # of the method itself: a bump's width, or a month as the step of what runs continuously
+# Between the two finest grids, and between two extrapolations; each at the account and at two nearby.
+GAP, DRIFT = slice(2, 5), slice(5, 8)
+UNSEEN = 8  # what no path may have reached. It has no sign of its own; that of fees is negative, to add in a reserve.
+SIZE = UNSEEN + 1 + REPLICATES
+GRID, SAMPLING, DEVIATIONS = slice(GAP.start, DRIFT.stop), slice(UNSEEN, SIZE), slice(UNSEEN + 1, SIZE)
 
 Estimates = Floats
 
@@ -27,22 +31,20 @@ def exact(value: Floats) -> Estimates:
     return estimates
 
 
-def extrapolated(coarse: Floats, fine: Floats) -> Estimates:
-    """From a second-order method on two grids. The error kept is the fine grid's, so it errs on the high side."""
-    estimates = exact(fine + (fine - coarse) / 3)
-    estimates[..., GRID_GAP] = (fine - coarse) / 3
-    return estimates
-
-
 def sampled(sums: Floats, counts: Floats) -> Estimates:
     """From each replicate's sum, along the last axis, over its count of paths."""
     paths, replicates = counts.sum(), int(np.count_nonzero(counts))
     mean = sums.sum(axis=-1) / paths
     estimates = exact(mean)
-    estimates[..., SAMPLING] = (
+    estimates[..., DEVIATIONS] = (
         (sums - mean[..., None] * counts) / paths * np.sqrt(replicates / max(replicates - 1, 1))
     )
     return estimates
+
+
+def add_bias(estimates: Estimates, bias: Floats) -> None:
+    """Of another cause than the one that they have."""
+    estimates[..., BIAS] = np.copysign(np.hypot(estimates[..., BIAS], bias), bias)
 
 
 def value(estimates: Estimates) -> Floats:

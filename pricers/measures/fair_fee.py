@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import SIZE, Estimates, Values, exact, value
+from pricers.engines.estimates import SIZE, Estimates, Values, add_bias, exact, value
 from pricers.engines.pricer import Pricer
 from pricers.terms.spec import Floats
 
@@ -23,6 +23,8 @@ _SEARCHING = "searching"
 _USUAL_FEE, _HIGHEST_START = 0.005, 0.025
 _NEGLIGIBLE = 1e-8
 _LONGEST_STRIDE = 2.5  # times the last fee that was too low
+_STEEPEST = 10  # times as fast as the fee rises: a shortfall that closes faster is taken to jump
+_WIDE = 0.01  # of the fee: between points that give a slope which is not noise
 _PATIENCE = 10  # valuations, after which every other step is a bisection
 
 
@@ -66,12 +68,14 @@ class _Parabola:
 class _Search:
     """For each policy: the highest fee known to be too low, the lowest known to be enough, and the parabola."""
 
-    def __init__(self, count: int, last_step: float) -> None:
+    def __init__(self, count: int, is_exact: bool) -> None:
+        """The last step is taken without a valuation, and leaves an error far smaller than itself."""
+        self.last_step, self.doubt = (2e-5, 0.0) if is_exact else (2e-4, 0.2)
         self.low, self.high = np.zeros(count), np.full(count, np.inf)
-        self.parabola, self.last_step = _Parabola(count), last_step
+        self.parabola, self.slope = _Parabola(count), np.zeros(count)
 
     def keep(self, rows: np.ndarray) -> None:
-        self.low, self.high = self.low[rows], self.high[rows]
+        self.low, self.high, self.slope = self.low[rows], self.high[rows], self.slope[rows]
         self.parabola.keep(rows)
 
     def step(
@@ -84,20 +88,28 @@ class _Search:
         self.parabola.add(fee, np.log(needed))
         guess = self.parabola.fixed_point(self.low)
 
-        reach = self.last_step if self.parabola.points > 1 else self.last_step / 100  # one point has no slope
-        close = (
-            (self.low <= guess) & (guess <= self.high) & (np.abs(guess - fee) < reach) & (guess < HIGHEST_FEE)
+        # One point has no slope, and steps that do not shrink are following noise.
+        span = np.abs(fee - self.parabola.x[1])
+        reach = self.last_step * (
+            np.clip(span / (5 * self.last_step), 0.1, 1) if self.parabola.points > 1 else 0.01
         )
+        close = (self.low <= guess) & (guess <= self.high) & (np.abs(guess - fee) < reach)
+        close &= (guess < HIGHEST_FEE) & (np.abs(needed - fee) < _STEEPEST * reach)
         free = needed < _NEGLIGIBLE
-        solved = close | free | (self.high - self.low < _NEGLIGIBLE)
+        cornered = self.high - self.low < self.last_step / 100  # at a jump, as where all holders leave
+        solved = close | free | cornered
         status = np.select(
             [np.isinf(needed), solved, self.low == HIGHEST_FEE], [NO_ACCOUNT, SOLVED, TOO_DEAR], _SEARCHING
         )
 
         # The fee's error is the shortfall's, over how fast a higher fee closes the shortfall.
-        closing = annuity * np.maximum(1 - fee * np.nan_to_num(self.parabola.at(fee)[1]), 1e-3)
+        is_wide = (span > _WIDE * fee) | (self.parabola.points <= 2)
+        self.slope = np.where(is_wide, np.nan_to_num(self.parabola.at(fee)[1]), self.slope)
+        closing = annuity * np.clip(1 - fee * self.slope, 1e-3, _STEEPEST)
         estimate = np.nan_to_num((guarantee - fees) / closing[:, None], posinf=0, neginf=0)
         estimate[:, 0] = np.select([free, close], [needed, guess], fee)
+        last_step = np.select([close, cornered], [np.minimum(span / fee, 1) * (guess - fee), reach / 2])
+        add_bias(estimate, self.doubt * last_step)
         return estimate, status, self._next(fee, needed, guess)
 
     def _next(self, fee: Floats, needed: Floats, guess: Floats) -> Floats:
@@ -117,10 +129,8 @@ def fair_fees(pricer: Pricer, known: Values) -> FairFees:
     if (other := fee != own).any():
         guarantee[other], fees[other] = pricer[other].holding(rider_fee=fee[other]).values()[1:3]
 
-    # The last step is taken without a valuation, and leaves an error far smaller than itself.
-    last_step = 2e-5 if pricer.engine == "analytic" else 2e-4
     result = FairFees(np.full((len(fee), SIZE), np.nan), np.full(len(fee), SOLVED, dtype=object))
-    rows, search = np.arange(len(fee)), _Search(len(fee), last_step)
+    rows, search = np.arange(len(fee)), _Search(len(fee), pricer.engine == "analytic")
     held, paid_for = np.zeros(len(fee)), np.zeros(len(fee), dtype=bool)
     if pricer.basis.product.death.fee.rate:
         free = pricer.holding(rider_fee=0 * own).values()

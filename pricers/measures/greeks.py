@@ -1,44 +1,80 @@
 """Greeks of the reserve, in money, by revaluing on the same draws and grids."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import Estimates
-from pricers.engines.pde.engine import has_jumps, narrowness
+from pricers.contract.contracts import Contracts
+from pricers.contract.features import Effect, due, has_jumps
+from pricers.engines.estimates import DEVIATIONS, GRID, UNSEEN, Estimates, add_bias, value
+from pricers.engines.montecarlo.engine import path_count
+from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer
+from pricers.market.factors import EQUITY, LAST_MONTH, MONTH, Factors
 from pricers.terms.market import Market
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
+_ANNUITY_YEARS = 12  # about how long the payments are that a lifetime guarantee or an income buys
+
 
 class Bump(NamedTuple):
-    size: float
-    both_ways: bool = False
+    """By policy."""
+
+    size: Floats
+    scale: Floats  # of the same quantity: over how much of it the reserve changes its shape
+    points: tuple[int, ...]  # the multiples of the size that are valued
 
 
-def _bumps(pricer: Pricer, halvings: int) -> tuple[float, Bump, Bump]:
-    """Of the account, which is relative and always both ways; of volatility; and of rates.
+_WEIGHTS = {(1,): (1.0,), (1, -1): (0.5, -0.5), (1, 2): (2.0, -0.5)}  # on the changes in the reserve
 
-    The PDE's value moves in small stairs as a kink passes its sample points, and in larger ones as a jump does,
-    so its bumps stride over several. Volatility moves neither, unless it moves an optimal holder's choices.
-    Where the account's deviation is small the wide bumps are halved, as the grid's steps are.
+
+def _account_bump(engine: str, contracts: Contracts, jumps: bool) -> Bump:
+    """Relative, and a share of the account's deviation until the next large event that has a kink."""
+    months = contracts.schedule.months
+    sharp = due(contracts.basis, months, Effect.BENDS | Effect.JUMPS)
+    sharp &= months["anniversary"] | (months["ratchets"] != 0)
+    sharp = sharp[contracts.schedule.places(48)]
+    scale = np.maximum(contracts.deviation(np.where(sharp.any(axis=1), sharp.argmax(axis=1) + 1, 48)), 0.005)
+    if engine == "analytic":
+        return Bump(np.minimum(scale / 150, 1e-3), scale, (1, -1))
+    share, most = (0.15, 0.04) if engine == "pde" else (0.5, 0.1) if jumps else (0.3, 0.06)
+    least = 0.01 if engine == "montecarlo" and contracts.basis.engine.precision == "single" else 0
+    return Bump(np.clip(share * scale, least, most), scale, (1, -1, 2, -2))
+
+
+def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump, Bump]:
+    """Of volatility and of rates.
+
+    A tiny bump gives the derivative along each path, which is the best estimate unless payments can jump: then
+    it misses the jumps, and so must be wide enough to carry many paths across. The PDE's value moves in small
+    stairs as a kink passes its sample points, and its bumps stride over several.
     """
-    if pricer.engine == "analytic":
-        return 1e-3 / 2**halvings, Bump(1e-6), Bump(1e-6)
-    if pricer.engine == "montecarlo":
-        return 1e-2 / 2 ** min(halvings, 2), Bump(5e-4), Bump(1e-4)
-    stride = (2 if has_jumps(pricer.basis, pricer.policies) else 1) / 2**halvings
-    volatility = Bump(5e-3 * stride, both_ways=True) if pricer.basis.optimal else Bump(1e-4)
-    return 1e-2 * stride, volatility, Bump(1e-3 * stride, both_ways=True)
+    basis, product, ones = contracts.basis, contracts.basis.product, np.ones(len(contracts))
+    volatilities = Factors.of(basis).volatilities[:, EQUITY:]
+    highest = max(volatilities[:120].mean(axis=0).max(), 0.01)
+    for_life = _ANNUITY_YEARS * (product.income is not None or product.instalments == "lifetime")
+    years = contracts.schedule.length * MONTH + for_life
+    rates = np.clip(contracts.deviation(LAST_MONTH), 0.01, 1) / years
+    if engine == "analytic" or (engine == "montecarlo" and not jumps):
+        rounds = engine == "montecarlo" and basis.engine.precision == "single"
+        sizes = (5e-4, 1e-4) if rounds else (1e-6, 1e-7)
+        return Bump(sizes[0] * ones, highest * ones, (1,)), Bump(sizes[1] * ones, rates, (1,))
+
+    # Policies with one size are revalued together, so there are few sizes.
+    if engine == "pde":
+        volatility, rate = 0.03 * highest, 2.0 ** np.round(np.log2(0.03 * rates))
+    else:
+        volatility, rate = 0.1 * highest, 0.0025 / 4 ** np.ceil(np.log2(np.maximum(0.0125 / rates, 1)) / 2)
+    can_fall = (volatilities**2 > 2 * volatility * volatilities.max(axis=0)).all()
+    return Bump(volatility * ones, highest * ones, (1, -1 if can_fall else 2)), Bump(rate, rates, (1, -1))
 
 
 def moved_indices(market: Market, policies: Policies, moves: Floats) -> dict[str, Floats]:
-    """Accounts and fund shares once each index has moved by a share of its level."""
-    shares = policies.fund_shares * (1 + market.fund_mixes @ moves)
-    factor = np.where(policies.in_funds, shares.sum(axis=1), 1 + policies.equity_share * moves[0])
+    """Accounts and fund shares once each index has moved by a share of its level, which may be by policy."""
+    shares = policies.fund_shares * (1 + moves @ market.fund_mixes.T)
+    factor = np.where(policies.in_funds, shares.sum(axis=1), 1 + policies.equity_share * moves[..., 0])
     shares = np.divide(shares, factor[:, None], out=policies.fund_shares.copy(), where=factor[:, None] > 0)
     return {"account": policies.account * factor, "fund_shares": shares}
 
@@ -49,57 +85,86 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
     return by_index + [f"rho_{tenor:g}y" for tenor in sorted(set(key_rates))]
 
 
-def greeks(pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = ()) -> dict[str, Estimates]:
-    halvings = narrowness(next(iter(pricer.legs.values())))
-    result: dict[str, Estimates] = defaultdict(lambda: np.zeros_like(reserve))
-    for each in np.unique(halvings).tolist():
-        rows = halvings == each
-        for name, estimates in _bumped(pricer[rows], reserve[rows], key_rates, each).items():
-            result[name][rows] = estimates
-    return dict(result)
-
-
-def _bumped(
-    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float], halvings: int
+def greeks(
+    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = (), width: float = 1.0
 ) -> dict[str, Estimates]:
+    """`width` scales every bump."""
     basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    step, volatility, rate = _bumps(pricer, halvings)
+    contracts = next(iter(pricer.legs.values()))
+    jumps = has_jumps(basis, policies)
+    bumps = _account_bump(pricer.engine, contracts, jumps), *_market_bumps(pricer.engine, contracts, jumps)
+    account, volatility, rate = (each._replace(size=width * each.size) for each in bumps)
 
-    def both_ways(up: dict[str, Floats], down: dict[str, Floats]) -> list[Estimates]:
-        """In one valuation, so that the PDE reads both off one solution."""
-        twice = pricer[np.tile(np.arange(len(policies)), 2)]
-        return np.split(
-            twice.holding(**{key: np.concatenate([up[key], down[key]]) for key in up}).reserve(), 2
-        )
+    # What paths miss is much the same at each point, and grids can agree by luck, so differences may not show it.
+    unseen = np.hypot(reserve[:, UNSEEN], 0.2 * np.linalg.norm(reserve[:, GRID], axis=1))
+    if pricer.engine == "montecarlo":
+        unseen = np.maximum(unseen, one_path(contracts, path_count(basis)))
 
-    def slope(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
-        above = pricer.on(basis.replace(market=moved(bump.size))).reserve()
-        if not bump.both_ways:
-            return (above - reserve) / bump.size
-        return (above - pricer.on(basis.replace(market=moved(-bump.size))).reserve()) / (2 * bump.size)
+    def holding(moved: Callable[[Floats], dict[str, Floats]]) -> tuple[Estimates, Estimates]:
+        """In one valuation, so that the PDE reads every point off one solution."""
+        points = [moved(point * account.size) for point in account.points]
+        amounts = {key: np.concatenate([each[key] for each in points]) for key in points[0]}
+        found = pricer[np.tile(np.arange(len(policies)), len(points))].holding(**amounts).reserve()
+        slope, bend = _slope_and_bend(account, found.reshape(-1, *reserve.shape) - reserve)
+        slope[:, UNSEEN], bend[:, UNSEEN] = unseen / account.scale, unseen / (account.scale * account.size)
+        return slope, bend
+
+    def on(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
+        changes = np.zeros((len(bump.points), *reserve.shape))
+        for size in np.unique(bump.size).tolist():
+            rows = bump.size == size
+            for change, point in zip(changes, bump.points, strict=True):
+                change[rows] = (
+                    pricer[rows].on(basis.replace(market=moved(point * size))).reserve() - reserve[rows]
+                )
+        slope = _slope(bump, changes, exact=pricer.engine == "analytic")
+        slope[:, UNSEEN] = unseen / bump.scale
+        return slope
 
     def rho(shape: dict[float, float]) -> Estimates:
-        return slope(
-            rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()})
-        )
+        return on(rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()}))
 
-    up, down = both_ways(
-        {"account": policies.account * (1 + step)}, {"account": policies.account * (1 - step)}
-    )
-    result = {
-        "delta": (up - down) / (2 * step),
-        "gamma": (up - 2 * reserve + down) / step**2,
-        "rho": rho({1.0: 1.0}),
-    }
+    def delta_of(index: Floats) -> Estimates:
+        return holding(lambda by: moved_indices(market, policies, np.outer(by, index)))[0]
+
+    delta, gamma = holding(lambda by: {"account": policies.account * (1 + by)})
+    result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}
     if basis.scenarios is None:  # a file's volatility cannot be moved
-        lowest = min(index.variance(np.ones(1))[0] for index in market.all_indices.values())
-        bump = volatility if lowest > volatility.size**2 else Bump(volatility.size)  # none goes below zero
-        result["vega"] = slope(bump, lambda by: market.shifted(volatility=by))
+        result["vega"] = on(volatility, lambda by: market.shifted(volatility=by))
 
-    further = []
-    for move in step * np.eye(len(market.all_indices)) if market.funds else ():
-        up, down = both_ways(moved_indices(market, policies, move), moved_indices(market, policies, -move))
-        further.append((up - down) / (2 * step))
+    further = [delta_of(index) for index in np.eye(len(market.all_indices))] if market.funds else []
     tenors = sorted(set(key_rates))
     further += [rho({tenor: float(tenor == key) for tenor in tenors}) for key in tenors]
     return result | dict(zip(greek_names(market, key_rates), further, strict=True))
+
+
+def _slope_and_bend(bump: Bump, changes: Estimates) -> tuple[Estimates, Estimates]:
+    """With points twice as far out as well, the bump's bias is measured and taken out."""
+    found = []
+    for order, sign in ((1, -1), (2, 1)):
+        near, *far = (
+            (up + sign * down) * order / (2 * (width * bump.size[:, None]) ** order)
+            for width, up, down in zip((1, 2), changes[::2], changes[1::2], strict=False)
+        )
+        if far:
+            step = (near - far[0]) / 3
+            near = near + step
+            add_bias(near, value(step) * np.minimum(2 * (bump.size / bump.scale) ** 2, 2))
+        found.append(near)
+    found[1][:, GRID] *= 1.3  # interpolated curvature converges less evenly than values do
+    return found[0], found[1]
+
+
+def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
+    """The bias is a share of the gap between two one-sided slopes: up to half, where there is a kink between."""
+    slope = np.tensordot(_WEIGHTS[bump.points], changes, axes=1) / bump.size[:, None]
+    width = bump.size / bump.scale
+    if len(bump.points) == 2:
+        first, second = changes / np.outer(bump.points, bump.size)[..., None]
+        gap, noise = value(first - second), np.linalg.norm((first - second)[:, DEVIATIONS], axis=1)
+        kink = (np.abs(gap) - 2 * noise) / (np.abs(value(first)) + np.abs(value(second)) + 1e-300)
+        add_bias(slope, gap * np.clip(2 * kink, width / 2, 0.5))
+        add_bias(slope, value(slope) * width**2 / 6)  # that gap is nil at an inflection
+    elif not exact:
+        add_bias(slope, value(slope) * width / 2)
+    return slope

@@ -51,7 +51,7 @@ def income_value(terms: Terms, month: Month, state: State, price: Lanes) -> Lane
     "an income window that closes before maturity (income.last_age)",
     lambda basis: basis.product.income and basis.behaviour.strategy == "assumed",
     "closes",
-    Effect.SETTLES,
+    Effect.JUMPS,
     affects=lambda basis, policies: closing_month(basis, policies) > 0,
 )
 @inlined

@@ -100,7 +100,7 @@ def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     basis, schedule, start = contracts.basis, contracts.schedule, contracts.start()
     factors, last, share = Factors.of(basis), schedule.length[:, None], start.equity_share[:, None]
     months, growth = (
-        schedule.by_policy(),
+        schedule.months[schedule.places()],
         rolled_up(contracts.holding(**dict.fromkeys(GROWING_BASES, np.ones(len(contracts))))),
     )
     due = (months["ratchets"] > 0) & (np.arange(months.shape[1]) + 1 < last)

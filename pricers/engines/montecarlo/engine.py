@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.contract.ledger import CLAIMS, FORFEITED, KINDS, PAID, RIDER, summed_over
+from pricers.contract.ledger import CLAIMS, KEPT, KINDS, PAID, summed_over
 from pricers.engines.analytic import engine as analytic
-from pricers.engines.estimates import REPLICATES, Estimates, Values, exact, sampled
+from pricers.engines.estimates import REPLICATES, Estimates, Values, add_bias, exact, sampled
 from pricers.engines.montecarlo import endowment
 from pricers.engines.montecarlo.monthly import Holders, simulate
 from pricers.engines.montecarlo.scenarios import Scenarios, scenario_slabs
+from pricers.engines.montecarlo.unseen import allow_for_missing_account, allow_for_rare_claims
+from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.kernels.lanes import WIDTH, aligned_zeros, padded
 from pricers.market.factors import LAST_MONTH
 from pricers.market.real_world import equity_premia
@@ -21,6 +23,7 @@ from pricers.terms.spec import Flags, Floats, Ints
 # A policy's Brownian bridge spans the shortest of these that covers it, so that the most even dimension sets
 # the account near its maturity. The choice depends on nothing else in the book.
 HORIZONS = np.array([12, 24, 36, 60, 90, 120, 180, 240, 300, 360, 480, 720, LAST_MONTH])
+_ROUNDING = 3e-8  # of a value for each month, in single precision
 
 
 def obstacle(basis: Basis, policies: Policies) -> str | None:
@@ -73,7 +76,7 @@ def post_every_start(contracts: Contracts, scenarios: Scenarios, ledger: Floats)
     schedule, count = contracts.schedule, contracts.policies.count
     chances = np.zeros((len(contracts), 0))
     if contracts.basis.starts_by_chance:
-        months = schedule.by_policy()
+        months = schedule.months[schedule.places()]
         opens = months["may_start"] & (np.arange(months.shape[1]) < schedule.length[:, None])
         first = np.argsort(~opens, axis=1, kind="stable")[:, : opens.sum(axis=1).max()]
         chances = np.take_along_axis(months["start_chance"] * opens, first, axis=1)
@@ -114,18 +117,26 @@ def monthly_ledger(contracts: Contracts, rows: Flags) -> Estimates:
     )
 
 
+def _by_identity(ledger: Estimates, account: Floats) -> Estimates:
+    """What is paid to the holder, given that all that ever leaves the account is worth what it holds today."""
+    return exact(account) + ledger[:, CLAIMS].sum(axis=1) - ledger[:, KEPT].sum(axis=1)
+
+
 def value(contracts: Contracts) -> Values:
     basis, policies, skipping = contracts.basis, contracts.policies, _by_endowment(contracts)
     ledger = monthly_ledger(contracts, ~skipping)
     if basis.scenarios is None and not basis.credit_spread and not equity_premia(basis).any():
-        # The account as a control variate: all that ever leaves it is worth what it holds today.
-        kept = ledger[:, RIDER : FORFEITED + 1].sum(axis=1)
-        controlled = exact(policies.account) + ledger[:, CLAIMS].sum(axis=1) - kept
-        plain = policies.in_funds | (basis.engine.sampling == "plain")
-        ledger[~plain, PAID] = controlled[~plain]
+        holds = ~(policies.in_funds | skipping)
+        unexplained = (ledger[:, PAID] - _by_identity(ledger, policies.account)) * holds[:, None]
+        allow_for_missing_account(ledger, unexplained, policies.account)
+        if basis.engine.sampling != "plain":  # the account as a control variate
+            ledger[holds, PAID] = _by_identity(ledger, policies.account)[holds]
     if skipping.any():
         ledger[skipping] = _endowment_ledger(contracts[skipping])
-    return Values.of(ledger)
+    allow_for_rare_claims(contracts, ledger, path_count(basis))
+    if basis.engine.precision == "single":
+        add_bias(ledger, _ROUNDING * contracts.schedule.length[:, None] * ledger[..., 0])
+    return allow_for_monthly_steps(contracts, Values.of(ledger))
 
 
 def _endowment_ledger(contracts: Contracts) -> Estimates:

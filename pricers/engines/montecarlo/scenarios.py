@@ -46,8 +46,33 @@ def path_slabs(basis: Basis) -> list[range]:
 
 
 def scenario_slabs(basis: Basis, months: int) -> Iterator[Scenarios]:
+    """A shifted curve's scenarios come from the unshifted ones, so that rho and stresses leave the cache alone."""
+    rates = basis.market.rates
     for paths in path_slabs(basis):
-        yield _scenarios(basis, months, paths)
+        if rates.shift and basis.premia is None:
+            unshifted = basis.replace(market=basis.market.replace(rates=rates.replace(shift=0.0)))
+            yield _shifted(basis, _scenarios(unshifted, months, paths), _shift(basis, months))
+        else:
+            yield _scenarios(basis, months, paths)
+
+
+def _shift(basis: Basis, months: int) -> Floats:
+    """What the curve's shift has added to the log of a deposit, by month from 0."""
+    rates, years = basis.market.rates, np.arange(months + 1) * MONTH
+    return rates.replace(shift=0.0).log_discount(years) - rates.log_discount(years)
+
+
+def _shifted(basis: Basis, scenarios: Scenarios, shift: Floats) -> Scenarios:
+    def scaled(table: Floats, logs: Floats) -> Floats:
+        into = aligned_zeros(*table.shape, dtype=table.dtype.type)
+        return np.multiply(table, np.exp(logs)[:, :, None], out=into)
+
+    monthly, logs = np.diff(shift, prepend=0), np.zeros(scenarios.market.shape[1:3])
+    logs[:, GROWTH], logs[:, DISCOUNT] = monthly, -shift * basis.discounted
+    market = scaled(scenarios.market, logs)
+    market[:, :, SHORT_RATE] += monthly[:, None] / MONTH
+    earns = [not fund.is_fixed for fund in basis.market.funds.values()]
+    return scenarios._replace(market=market, funds=scaled(scenarios.funds, np.outer(shift, earns)))
 
 
 def paths_of(basis: Basis, months: int, paths: range) -> Paths:
@@ -94,9 +119,8 @@ def _state(basis: Basis, months: int, paths: range) -> Floats:
 
 def _read(basis: Basis, given: GivenScenarios, state: Floats, paths: range) -> Paths:
     """A file's paths, moved by any shift of the curve. Its short rate stands for the rate model's state."""
-    months, rates = state.shape[1], basis.market.rates
-    years = np.arange(months + 1) * MONTH
-    shift = np.diff(rates.replace(shift=0.0).log_discount(years) - rates.log_discount(years))[:, None]
+    months = state.shape[1]
+    shift = np.diff(_shift(basis, months))[:, None]
     rate = given.rate[paths, :months].T + shift / MONTH
     returns = np.array([given.returns[name][paths, :months].T for name in basis.market.all_indices])
     if basis.random_rates:

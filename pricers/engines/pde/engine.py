@@ -1,30 +1,32 @@
-"""The PDE engine: finite differences in account over base, on two grids, refined until they agree."""
+"""The PDE engine: finite differences in account over base, on three grids, refined until they agree."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.contract.features import Effect, can_empty, effects
+from pricers.contract.features import can_empty
 from pricers.contract.ledger import KINDS
-from pricers.engines.estimates import GRID_GAP, ROUGHNESS, SIZE, Estimates, Values, extrapolated
+from pricers.engines.estimates import DRIFT, GAP, GRID, SIZE, Estimates, Values, error, exact
+from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.engines.pde import states
 from pricers.engines.pde.grid import COARSEST_STEP, transposed
 from pricers.engines.pde.problem import CONTRACT, EXERCISE, FEES, GUARANTEE, KEPT, WITHDRAWAL_STATUS
 from pricers.engines.pde.sweeps import backward, forward
-from pricers.engines.pde.systems import Block, Systems
+from pricers.engines.pde.systems import MOST_FOR_LEVELS, Block, Systems
 from pricers.engines.pde.workspace import Workspace, workspace
-from pricers.market.factors import EQUITY, Factors
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.settings import MOST_REFINEMENTS
 from pricers.terms.spec import Floats, Ints
 
-# Refinement stops once the fine grid's own error is within half the stated tolerance.
+# Refinement stops once the error, and the finest grid's own before extrapolation, are within half of these.
 TOLERANCE, TOLERANCE_NEAR_EMPTY, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
 
-# Where a value jumps with the account, two grids can agree by luck. These shares of the policy's size, halved
-# with each refinement, are what finer grids have shown can remain, and are added to the error. An optimal
-# holder's choice moves the contract's value smoothly, but not its split between guarantee and fees.
-ROUGH_NEAR_EMPTY, ROUGH_SPLIT = 1e-4, 1e-3
+# Shares that make up the error, set by the study in benchmarks/errors.py. Grids converge less evenly with a second
+# dimension or a choice, and for the measures that depend most on when the account empties.
+_OF_GAP, _OF_DRIFT, _NEAR_EMPTY = 0.12, {"plain": 0.2, "levels": 0.3, "optimal": 0.4}, 1.4
 
 
 def obstacle(basis: Basis, policies: Policies) -> str | None:
@@ -65,70 +67,77 @@ def measures_of(contracts: Contracts) -> Ints:
     return np.array([measure for measure in wanted if wanted[measure]])
 
 
-def solve(block: Block, measures: Ints, keep_choices: bool = False) -> tuple[Floats, Workspace]:
-    """Values by policy of the block and measure."""
-    work = workspace(block.problem, block.grid, len(measures), keep_choices)
-    values = np.zeros((len(block.rows), EXERCISE + 1))
+def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Workspace]:
+    """Values by policy of the block, measure, and account: its own and two nearby."""
+    work = workspace(block.problem, block.grid, len(measures), keep)
+    values = np.zeros((len(block.rows), EXERCISE + 1, 3))
     backward(block.problem, block.grid, work, block.steps, measures, block.starts, values)
     return values, work
 
 
-def _estimates(contracts: Contracts, refinement: int) -> Estimates:
+def _solutions(contracts: Contracts, refinement: int, grids: Sequence[int]) -> Floats:
     systems, measures = Systems(contracts), measures_of(contracts)
-    values = np.zeros((2, len(contracts), EXERCISE + 1))
-    for finer in (0, 1):
+    values = np.zeros((len(grids), len(contracts), EXERCISE + 1, 3))
+    for found, finer in zip(values, grids, strict=True):
         for block in systems.blocks(refinement, finer, len(measures)):
-            values[finer, block.rows] = solve(block, measures)[0]
-    return extrapolated(*values)
+            found[block.rows] = solve(block, measures)[0]
+    return values
 
 
-def narrowness(contracts: Contracts) -> Ints:
-    """How many times, up to four, a usual step must be halved to be small beside the account's deviation."""
-    variance = Factors.of(contracts.basis).covariance[
-        np.minimum(contracts.schedule.length, 48), EQUITY, EQUITY
-    ]
-    deviation = np.maximum(contracts.policies.equity_share * np.sqrt(variance), 1e-9)
-    return np.clip(np.ceil(np.log2(2.5 * COARSEST_STEP / deviation)), 0, 4).astype(np.int64)
+def _extrapolated(coarse: Floats, fine: Floats) -> Floats:
+    return fine + (fine - coarse) / 3
+
+
+def _estimates(basis: Basis, solutions: Floats) -> Estimates:
+    """The error is a share of the extrapolation's step, and of how far it moved since the coarser pair of grids.
+
+    Either can vanish by luck at one account, so each is also taken at two nearby.
+    """
+    coarsest, coarse, fine = solutions
+    best = _extrapolated(coarse, fine)
+    kind = "optimal" if basis.optimal else "levels" if states.has_levels(basis) else "plain"
+    estimates = exact(best[..., 0])
+    estimates[..., GAP] = (best - fine) * _OF_GAP
+    estimates[..., DRIFT] = (best - _extrapolated(coarsest, coarse)) * _OF_DRIFT[kind]
+    estimates[:, [FEES, KEPT, EXERCISE], GRID] *= _NEAR_EMPTY
+    return estimates
 
 
 def first_refinement(contracts: Contracts) -> Ints:
-    basis = contracts.basis
-    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), MOST_REFINEMENTS)
-    least = np.clip(narrowness(contracts), lowest, highest)
-    return np.minimum(least + basis.engine.refinement, MOST_REFINEMENTS)
-
-
-def has_jumps(basis: Basis, policies: Policies) -> bool:
-    return bool(effects(basis, policies) & (Effect.EMPTIES | Effect.JUMPS | Effect.SETTLES))
-
-
-def _roughness(contracts: Contracts) -> tuple[float, float]:
-    """Of the contract's value and of the guarantee's."""
-    rough = ROUGH_NEAR_EMPTY * has_jumps(contracts.basis, contracts.policies)
-    return rough, ROUGH_SPLIT if contracts.basis.optimal else rough
+    """A step is small beside the account's deviation, and smaller in the last year, when Greeks are sharpest."""
+    basis, deviation = contracts.basis, np.maximum(contracts.deviation(48), 1e-9)
+    halvings = np.ceil(np.log2(2.5 * COARSEST_STEP / deviation)) + (contracts.schedule.length <= 12)
+    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), 4)
+    return np.minimum(
+        np.clip(halvings, lowest, highest).astype(np.int64) + basis.engine.refinement, MOST_REFINEMENTS
+    )
 
 
 def value(contracts: Contracts) -> Values:
     basis, pinned = contracts.basis, contracts.refinement is not None
     refinement = first_refinement(contracts) if contracts.refinement is None else contracts.refinement.copy()
-    last = np.minimum(refinement + (0 if pinned else 1 if states.has_levels(basis) else 3), MOST_REFINEMENTS)
-    size = np.nanmax(
-        [contracts.policies.account, *(getattr(contracts.policies, base) for base in basis.followed_bases)],
-        axis=0,
-    )
-    allowed = np.outer(size, np.full(EXERCISE + 1, TOLERANCE_NEAR_EMPTY if can_empty(basis) else TOLERANCE))
+    levelled = states.has_levels(basis)
+    last = np.minimum(refinement + (0 if pinned else 1 if levelled else 3), MOST_REFINEMENTS)
+    tolerance = TOLERANCE_NEAR_EMPTY if can_empty(basis) else TOLERANCE
+    allowed = np.outer(contracts.size, np.full(EXERCISE + 1, tolerance))
     allowed[:, EXERCISE] = PROBABILITY_TOLERANCE
 
-    estimates = np.zeros((len(contracts), EXERCISE + 1, SIZE))
-    for level in range(MOST_REFINEMENTS + 1):
-        if len(rows := np.flatnonzero(refinement == level)):
-            estimates[rows] = _estimates(contracts[rows], level)
-            rough = (np.abs(estimates[rows, :, GRID_GAP]) > allowed[rows] / 2).any(axis=1)
-            refinement[rows] += rough & (level < last[rows])
-    estimates[:, [CONTRACT, GUARANTEE], ROUGHNESS] = np.outer(size / 2**refinement, _roughness(contracts))
+    solutions = np.zeros((3, len(contracts), EXERCISE + 1, 3))
+    estimates, refined = np.zeros((len(contracts), EXERCISE + 1, SIZE)), np.zeros(len(contracts), dtype=bool)
+    for level in range(refinement.min(), last.max() + 1):
+        here, reusable = refinement == level, refined & (not levelled or level <= MOST_FOR_LEVELS)
+        if (rows := here & reusable).any():
+            finest = _solutions(contracts[rows], level, [1])
+            solutions[:, rows] = np.concatenate([solutions[1:, rows], finest])
+        if (rows := here & ~reusable).any():
+            solutions[:, rows] = _solutions(contracts[rows], level, [-1, 0, 1])
+        estimates[here] = _estimates(basis, solutions[:, here])
+        own = np.abs(estimates[..., 0] - solutions[-1, ..., 0])
+        refined = here & (level < last) & (np.maximum(error(estimates), own) > allowed / 2).any(axis=1)
+        refinement += refined
     estimates[:, EXERCISE, 0] = np.clip(estimates[:, EXERCISE, 0], 0, 1)
     contract, guarantee, fees, kept, exercise = estimates.transpose(1, 0, 2)
-    return Values(contract, guarantee, fees, kept, exercise, refinement)
+    return allow_for_monthly_steps(contracts, Values(contract, guarantee, fees, kept, exercise, refinement))
 
 
 def cash_flows(contracts: Contracts) -> Floats:
@@ -141,10 +150,9 @@ def cash_flows(contracts: Contracts) -> Floats:
             for block in systems.blocks(level, finer, measures=2):
                 problem, grid = block.problem, block.grid
                 work = workspace(problem, grid, measures=2)
-                if problem.space.optimal:
-                    work = work._replace(
-                        choices=solve(block, np.array([CONTRACT]), keep_choices=True)[1].choices
-                    )
+                if problem.space.breaks:
+                    solved = solve(block, measures_of(replace(contracts, money_only=False)), keep=True)[1]
+                    work = work._replace(choices=solved.choices, breaks=solved.breaks)
                 grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
                 forward(problem, grid, work, block.steps, block.starts, flows[finer])
-    return extrapolated(*flows)[1:-1, :, 0]
+    return _extrapolated(*flows)[1:-1]

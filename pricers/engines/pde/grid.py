@@ -52,12 +52,12 @@ COARSEST_STEP = 0.06
 
 @cache
 def grid(halvings: int, can_empty: bool) -> Grid:
-    """Where the account can empty the value jumps close to zero, and nodes crowd there."""
+    """Where the account can empty the value jumps close to zero, and nodes crowd there. Halvings start at -1."""
     stretch = _CROWDED if can_empty else _PLAIN
     one = float(stretch.position(1.0))
     step = one / round(one / COARSEST_STEP)  # so that 1 is a node
     count = int(np.ceil(stretch.position(TOP) / step))
-    ratios = stretch.ratio(np.arange(1, (count << halvings) + 1) * step / 2**halvings)
+    ratios = stretch.ratio(np.arange(1, np.ceil(count * 2**halvings) + 1) * step / 2**halvings)
     nodes = np.concatenate([[0.0, 1e-14], ratios])
     size, inner = len(nodes), slice(BARELY + 1, len(nodes) - 1)
 
@@ -106,12 +106,12 @@ def cell(grid: Grid, x: float) -> int:
     node = grid.buckets[
         np.uint32((np.float64(x + _OFFSET).view(np.int64) - _FIRST_BITS) >> grid.dropped_bits)
     ]
-    return min(node + (grid.nodes[node + 1] <= x), grid.size - 2)
+    return max(min(node + (grid.nodes[node + 1] <= x), grid.size - 2), BARELY)
 
 
 @inlined
 def first_of_four(grid: Grid, node: int) -> int:
-    return min(max(node - 1, BARELY), grid.size - 4)
+    return max(min(node - 1, grid.size - 4), BARELY)  # in this order, it is known not to count from the end
 
 
 @inlined
@@ -125,11 +125,18 @@ def account_stencil(grid: Grid, x: float) -> tuple[int, Weights]:
 
 @inlined
 def level_stencil(levels: Floats, y: float, guess: int) -> tuple[int, Weights]:
-    """The same among the levels of a second state, searching from a guess at the first."""
+    """The same among the levels of a second state, searching from a guess at the first.
+
+    The value bends where two bases are equal, so the four keep to one side of a level at 1.
+    """
     first = guess
     while first > 0 and y < levels[first + 1]:
         first -= 1
     while first < len(levels) - 4 and y > levels[first + 2]:
+        first += 1
+    if y <= 1.0 and abs(levels[first + 2] - 1.0) < 1e-9 and first > 0:
+        first -= 1
+    elif y > 1.0 and abs(levels[first + 1] - 1.0) < 1e-9 and first < len(levels) - 4:
         first += 1
     a, b, c, _ = _lagrange(levels, first, y)
     p, q, r, s = levels[first], levels[first + 1], levels[first + 2], levels[first + 3]

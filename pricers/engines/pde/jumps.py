@@ -22,6 +22,7 @@ from pricers.contract.ledger import (
     post,
 )
 from pricers.contract.rules import Charges, Prices, State, World
+from pricers.contract.rules.base_moves import greatest
 from pricers.contract.rules.state import ALLOWANCE, RATE
 from pricers.contract.schedule import BENEFIT, LIFETIME, TERM, Month, RiderFee, Terms
 from pricers.engines.pde.problem import (
@@ -54,7 +55,7 @@ from pricers.market.factors import MONTH
 from pricers.terms.spec import Floats
 
 # The rows of an outcome: each measure's cash flow, the state reached, and the ledgers of both months.
-IN_FORCE, ACCOUNT, UNIT, SECOND, WITHDRAWN, CLOSING = range(EXERCISE + 1, EXERCISE + 7)
+IN_FORCE, ELIGIBLE, ACCOUNT, UNIT, SECOND, WITHDRAWN, CLOSING = range(EXERCISE + 1, EXERCISE + 8)
 OPENING = CLOSING + len(KINDS)
 OUTCOME_ROWS = OPENING + len(KINDS)
 
@@ -178,6 +179,9 @@ def apply_jump(
             living = load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
             store(outcome[GUARANTEE, i:], living + load(closing[DEATH]) + load(opening[DEATH]))
         store(outcome[IN_FORCE, i:], state.in_force)
+        if terms.income_bases:  # a state with nothing in it is rescaled to one that would take income
+            left = larger(state.account, greatest(state, terms.income_bases))
+            store(outcome[ELIGIBLE, i:], where(left > 0.0, state.in_force, 0.0))
         store(outcome[ACCOUNT, i:], state.account * drift)
         store(outcome[UNIT, i:], load(rows[space.unit]))
         if space.second != NO_STATE:

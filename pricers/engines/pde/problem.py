@@ -22,6 +22,7 @@ class StateSpace(NamedTuple):
     second: int  # that of a second base, WITHDRAWAL_STATUS or NO_STATE
     optimal: bool
     decision_months: int  # between the holder's choices
+    breaks: bool  # whether a value can jump as the account changes
 
 
 class Curves(NamedTuple):

@@ -95,11 +95,11 @@ def _nudge(
     by: float,
 ) -> Span:
     """Try a step to each side of the best choices."""
-    for i in range(0, grid.size, WIDTH):
+    for i in range(0, span[1], WIDTH):
         store(work.around[i:], larger(load(choices[i:]), TAKE_NOTHING))
     first, last = grid.size, 0
     for step in (-by, by):
-        for i in range(0, grid.size, WIDTH):
+        for i in range(0, span[1], WIDTH):
             store(work.trial[i:], smaller(larger(load(work.around[i:]) + step, TAKE_NOTHING), TAKE_ALL))
         gained = _try(problem, grid, work, g, m, second, choices, span)
         first, last = min(first, gained[0]), max(last, gained[1])
@@ -123,19 +123,20 @@ def _could_be_best(terms: Terms, month: Month, choice: float) -> bool:
 def choose(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats
 ) -> None:
-    """Fill in the choice that makes the contract worth most, at each of `work.accounts`."""
+    """Fill in the choice that makes the contract worth most, at each of the first `len(choices)` accounts."""
     month, allowance = problem.months[problem.first[g] + m - 1], problem.terms.allowance
-    everywhere, beyond = (0, grid.size), 0
-    while beyond < grid.size and work.accounts[beyond] < allowance:  # below this there can be no excess
+    points, beyond = min(len(choices), grid.size), 0
+    everywhere = (0, points)
+    while beyond < points and work.accounts[beyond] < allowance:  # below this there can be no excess
         beyond += 1
     work.best[:] = -1.0
     for choice in SCAN:
         if not _could_be_best(problem.terms, month, choice):
             continue
         work.trial[:] = choice
-        span = (beyond, grid.size) if choice > TAKE_ALLOWANCE else everywhere
+        span = (beyond, points) if choice > TAKE_ALLOWANCE else everywhere
         if choice == TAKE_ALLOWANCE - _NEARLY and not month.instalment:
-            span = (0, min(beyond + WIDTH, grid.size))  # where the allowance would empty the account
+            span = (0, min(beyond + WIDTH, points))  # where the allowance would empty the account
         _try(problem, grid, work, g, m, second, choices, span)
     # The smallest step comes first: where it does not help, the best choice of the scan is already a peak.
     span = everywhere

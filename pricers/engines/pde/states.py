@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.contract.features import Effect, effects
+from pricers.contract.features import Effect, effects, features_of, has_jumps
 from pricers.contract.schedule import BENEFIT, PREMIUM
 from pricers.contract.starting import Starting
 from pricers.engines.pde.grid import Stretch
@@ -36,7 +36,19 @@ def followed(basis: Basis) -> list[int]:
 def space(basis: Basis) -> StateSpace:
     unit, second, *_ = *followed(basis), NO_STATE
     guarantee = basis.product.withdrawal_guarantee
-    return StateSpace(unit, second, basis.optimal, MONTHS_BETWEEN[guarantee.timing] if guarantee else 12)
+    between = MONTHS_BETWEEN[guarantee.timing] if guarantee else 12
+    return StateSpace(unit, second, basis.optimal, between, _has_breaks(basis))
+
+
+def _has_breaks(basis: Basis) -> bool:
+    """Whether they are worth a search.
+
+    A fee that is due through the year empties most accounts in months that are not sampled, where none is made.
+    """
+    if basis.optimal or basis.product.income or basis.product.fees.timing == "annual":
+        return has_jumps(basis) or bool(basis.product.income)
+    searched = (Effect.JUMPS, Effect.EMPTIES | Effect.BENDS)
+    return any(effect in each.effect for each in features_of(basis) for effect in searched)
 
 
 def has_levels(basis: Basis) -> bool:
@@ -73,7 +85,7 @@ def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
         if (
             abs(path[0] / step - round(path[0] / step)) > 1e-6
         ):  # otherwise the levels hold every balance worth having
-            step /= 2**halvings
+            step /= 2 ** max(halvings, 0)
         levels = step * np.arange(max(np.ceil(path[0] / step - 1e-6), 3) + 1)
     else:
         # Two ratchets meet at 1, and the value bends there. Otherwise the path itself is kept on a level.

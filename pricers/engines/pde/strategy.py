@@ -29,7 +29,7 @@ def best_choices(contract: Contracts, ratios: Floats) -> Iterator[Choices]:
     """For one policy, at each date before maturity. A second state is held at the level nearest today's."""
     block = next(Systems(contract).blocks(min(int(first_refinement(contract)[0]), 2), finer=1, measures=1))
     problem, grid, sample = block.problem, block.grid, 1
-    _, work = solve(block, np.array([CONTRACT]), keep_choices=True)
+    _, work = solve(block, np.array([CONTRACT]), keep=True)
     months = problem.months[problem.first[0] :][: problem.length[0] - 1]
     for m in np.flatnonzero(months["anniversary"] | (months["instalment"] > 0)) + 1:
         level = int(np.abs(problem.levels[0, m] - problem.levels[0, 0, 0]).argmin())

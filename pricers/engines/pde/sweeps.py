@@ -8,9 +8,21 @@ that the error falls evenly with the step; the blur that averaging adds is then 
 from typing import NamedTuple
 
 from pricers.contract.ledger import EXERCISED, KINDS
+from pricers.engines.pde import breaks
+from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, RATIO, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import EMPTY, Grid
-from pricers.engines.pde.jumps import ACCOUNT, CLOSING, IN_FORCE, OPENING, SECOND, UNIT, jump, jump_in_detail
+from pricers.engines.pde.jumps import (
+    ACCOUNT,
+    CLOSING,
+    ELIGIBLE,
+    IN_FORCE,
+    OPENING,
+    SECOND,
+    UNIT,
+    jump,
+    jump_in_detail,
+)
 from pricers.engines.pde.landing import deposit, land, look_up
 from pricers.engines.pde.problem import EXERCISE, Problem
 from pricers.engines.pde.search import choose, fit_cubics
@@ -20,6 +32,10 @@ from pricers.kernels.lanes import WIDTH, load, store
 from pricers.terms.spec import Floats, Ints
 
 MONEY, POLICIES = range(2)  # the forward sweep's columns
+_TILE = 64  # nodes whose lanes stay in cache from one measure to the next
+
+# By measure: its part in the signal in which breaks are looked for, chosen so that jumps do not cancel.
+_SIGNAL = (0.0, 1.0, -2.3, 0.0, 0.17)
 
 
 class Starts(NamedTuple):
@@ -29,6 +45,7 @@ class Starts(NamedTuple):
     account: Floats  # over the unit
     unit: Floats
     weight: Floats
+    nearby: Floats  # the values are also read at the account times and over this
 
 
 @inlined
@@ -126,35 +143,95 @@ def replay(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level:
 
 
 @inlined
+def _breaks_of(work: Workspace, g: int, m: int, level: int) -> tuple[int, int, int]:
+    """Where in `work.breaks` they are."""
+    groups, months, levels = work.breaks.shape[:3]
+    return g % groups, m % months, level % levels
+
+
+@subroutine
+def _find_worth(work: Workspace, k: int, measure: int, points: int, ends: bool) -> None:
+    """After a jump has landed: leave what it pays and what follows in `work.landing.found`."""
+    landing, cash = work.landing, work.outcome[measure]
+    weight = work.outcome[ELIGIBLE] if measure == EXERCISE else landing.units
+    look_up(work.old[k], landing, 0 if ends else points)
+    for i in range(points):
+        landing.found[i] = cash[i] + (0.0 if ends else weight[i] * landing.found[i])
+
+
+@subroutine
+def _move_breaks(
+    problem: Problem, grid: Grid, work: Workspace, measures: Ints, g: int, m: int, level: int
+) -> None:
+    """Correct `work.new` for the breaks that `work.signal` shows."""
+    count = breaks.suspect(grid, work.signal, problem.samples[g, m], work.search)
+    kept, second = work.breaks[_breaks_of(work, g, m, level)], problem.levels[g, m, level]
+    heights, found, ends, left = work.heights, work.landing.found, m == problem.length[g], 1.0
+    while count:
+        last = left < breaks.NARROW_ENOUGH
+        points = 2 * count if last else WIDTH // count * count
+        if last:
+            breaks.place_beside(work.search, count, problem.scale[g, m], work.accounts)
+            breaks.weigh(grid, work.search, count, kept)
+        else:
+            breaks.place_within(work.search, count, problem.scale[g, m], work.accounts)
+        work.accounts[points:WIDTH] = work.accounts[points - 1]
+        store(kept[POINT], load(work.accounts))
+        store(kept[CHOICE], 0.0)
+        if _decision(problem, work, g, m, level, 0)[-1] < EVENT_SAMPLES:
+            choose(problem, grid, work, g, m, second, kept[CHOICE])
+        jump(problem, g, m, kept[POINT], second, kept[CHOICE], work.outcome)
+        land(problem, grid, g, m, work.outcome, 0 if ends else points, work.landing)
+        store(heights, 0.0)
+        for k, measure in enumerate(measures):
+            _find_worth(work, k, measure, points, ends)
+            for i in range(points):
+                heights[i] += _SIGNAL[measure] * found[i]
+                for j in range(3 if last else 0):
+                    work.new[k, level, int(kept[NODE, i]) + j] += kept[WEIGHTS + j, i] * found[i]
+        if last:
+            return
+        breaks.narrow(work.search, count, heights)
+        left /= WIDTH // count + 1
+
+
+@inlined
 def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Ints, g: int, m: int) -> None:
     outcome, landing, samples = work.outcome, work.landing, problem.samples[g, m]
     if samples == 0:
         for level in range(work.old.shape[1]):
             _jump_backward(problem, grid, work, g, m, level, 0)
-            for k, measure in enumerate(measures):
-                block, lane = _column(work, g, k, level)
-                column, cash, in_force = work.values[block, :, lane], outcome[measure], outcome[IN_FORCE]
-                unit = 1.0 if measure == EXERCISE else outcome[UNIT, 0]
-                for i in range(len(column)):
-                    column[i] = cash[i] + unit * in_force[i] * column[i]
+            for start in range(0, grid.size, _TILE):
+                for k, measure in enumerate(measures):
+                    block, lane = _column(work, g, k, level)
+                    column = work.values[block, start : start + _TILE, lane]
+                    cash, in_force = outcome[measure, start:], outcome[IN_FORCE, start:]
+                    unit = 1.0 if measure == EXERCISE else outcome[UNIT, 0]
+                    for i in range(len(column)):
+                        column[i] = cash[i] + unit * in_force[i] * column[i]
         return
     _exchange(work, g, False)
     _start_instalments(problem, g, m, work.old, False)
     if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
         fit_cubics(grid, work)
+    ends, searches = m == problem.length[g], problem.space.breaks and samples > 1
+    heights, per_scale = work.heights, 1.0 / problem.scale[g, m]
     for level in range(work.old.shape[1]):
         for sample in range(samples):
             _jump_backward(problem, grid, work, g, m, level, sample)
-            land(problem, grid, g, m, outcome, grid.size * (m < problem.length[g]), landing)
+            land(problem, grid, g, m, outcome, 0 if ends else grid.size, landing)
             for k, measure in enumerate(measures):
-                new, cash, share = work.new[k, level], outcome[measure], 1.0 / samples
-                weight = outcome[IN_FORCE] if measure == EXERCISE else landing.units
-                if m == problem.length[g]:
-                    landing.found[:] = 0.0
-                else:
-                    look_up(work.old[k], landing, grid.size)
+                new, share, part = work.new[k, level], 1.0 / samples, _SIGNAL[measure]
+                _find_worth(work, k, measure, grid.size, ends)
                 for i in range(len(new)):
-                    new[i] += share * (cash[i] + weight[i] * landing.found[i])
+                    new[i] += share * landing.found[i]
+                for i in range(len(new) if searches else 0):
+                    heights[i] = (heights[i] if k else 0.0) + part * landing.found[i]
+            signal = work.signal[:, sample::samples]
+            for i in range(grid.size if searches else 0):
+                signal[RATIO, i], signal[HEIGHT, i] = work.accounts[i] * per_scale, heights[i]
+        if searches:
+            _move_breaks(problem, grid, work, measures, g, m, level)
     _sharpen(grid.blurring, samples, work.new)
     _exchange(work, g, True)
 
@@ -163,7 +240,10 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
 def backward(
     problem: Problem, grid: Grid, work: Workspace, steps: Ints, measures: Ints, starts: Starts, values: Floats
 ) -> None:
-    """Fill in `values[policy, measure]`. Under optimal behaviour the first measure is the contract's value."""
+    """Fill in `values[policy, measure]` at its account and the two nearby.
+
+    Under optimal behaviour the first measure is the contract's value.
+    """
     for m in range(len(steps) - 1, 0, -1):
         for g in range(len(problem.length)):
             if m <= problem.length[g]:
@@ -173,18 +253,15 @@ def backward(
         if p == 0 or g != starts.group[p - 1]:
             _exchange(work, g, False)
             _start_instalments(problem, g, 0, work.old, False)
-        work.accounts[0] = starts.account[p]
-        jump(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
-        land(problem, grid, g, 0, work.outcome, 1, work.landing)
+        account, nearby = starts.account[p], starts.nearby[p]
+        work.accounts[0], work.accounts[1], work.accounts[2] = account, account / nearby, account * nearby
+        jump(problem, g, 0, work.accounts[:3], problem.levels[g, 0, 0], work.trial, work.outcome)
+        land(problem, grid, g, 0, work.outcome, 3, work.landing)
         for k, measure in enumerate(measures):
-            look_up(work.old[k], work.landing, 1)
-            found = work.landing.found[0]
-            if measure == EXERCISE:
-                values[p, measure] = work.outcome[IN_FORCE, 0] * found
-            else:
-                values[p, measure] = starts.unit[p] * (
-                    work.outcome[measure, 0] + work.landing.units[0] * found
-                )
+            _find_worth(work, k, measure, 3, False)
+            unit = 1.0 * (starts.unit[p] > 0.0) if measure == EXERCISE else starts.unit[p]
+            for i in range(3):
+                values[p, measure, i] = work.landing.found[i] * unit
 
 
 @inlined
@@ -202,11 +279,33 @@ def _settle(work: Workspace, i: int, money: float, policies: float) -> None:
     deposit(work.new[POLICIES], work.landing, i, policies * work.outcome[IN_FORCE, i])
 
 
+@subroutine
+def _cross_breaks(
+    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, flows: Floats
+) -> None:
+    """The transpose of `_move_breaks`."""
+    kept, ends = work.breaks[_breaks_of(work, g, m, level)], m == problem.length[g]
+    points = 0
+    while points < WIDTH and kept[NODE, points]:
+        points += 1
+    if points:
+        jump_in_detail(problem, g, m, kept[POINT], problem.levels[g, m, level], kept[CHOICE], work.outcome)
+        land(problem, grid, g, m, work.outcome, 0 if ends else points, work.landing)
+    for i in range(points):
+        money = policies = 0.0
+        for j in range(3):
+            money += kept[WEIGHTS + j, i] * work.old[MONEY, level, int(kept[NODE, i]) + j]
+            policies += kept[WEIGHTS + j, i] * work.old[POLICIES, level, int(kept[NODE, i]) + j]
+        _carry(work, m, i, money, policies, flows)
+        if not ends:
+            _settle(work, i, money, policies)
+
+
 @kernel
 def forward(
     problem: Problem, grid: Grid, work: Workspace, steps: Ints, starts: Starts, flows: Floats
 ) -> None:
-    """Add to `flows[month, kind]`, from month 0. The grid's bands are transposed, and the choices are made."""
+    """Add to `flows[month, kind]`, from month 0. The grid's bands are transposed, and choices and breaks kept."""
     outcome = work.outcome
     for p, g in enumerate(starts.group):
         _exchange(work, g, False)
@@ -245,6 +344,7 @@ def forward(
                             work.new[POLICIES, level, i] = policies * outcome[IN_FORCE, i]
                         elif m < problem.length[g]:
                             _settle(work, i, money, policies)
+                _cross_breaks(problem, grid, work, g, m, level, flows)
             _start_instalments(problem, g, m, work.new, True)
             _exchange(work, g, True)
 

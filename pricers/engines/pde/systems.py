@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.contract.features import Effect, can_empty, features_of
+from pricers.contract.features import Effect, can_empty, due
 from pricers.engines.pde import states
 from pricers.engines.pde.grid import TOP, Grid, grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
@@ -17,9 +17,10 @@ from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.market.factors import EQUITY, MONTH, Factors
 from pricers.market.real_world import equity_premia
 from pricers.terms.policies import distinct
-from pricers.terms.spec import Flags, Ints
+from pricers.terms.spec import Ints
 
 _BY_GROUP = Problem._fields[Problem._fields.index("first") :]
+MOST_FOR_LEVELS = 2  # refinements; later ones leave the levels of a second state as they are
 
 
 class Block(NamedTuple):
@@ -53,8 +54,9 @@ class Systems:
         keys = (schedule.length, schedule.first, *fees, start.equity_share)
         first, group = distinct([*keys, second])
         self.order = np.argsort(group, kind="stable")
+        nearby = np.exp(np.minimum(contracts.deviation(48), 0.2))
         self.starts = Starts(
-            *(each[self.order] for each in (group, start.account / divisor, unit, start.weight))
+            *(each[self.order] for each in (group, start.account / divisor, unit, start.weight, nearby))
         )
 
         length, first_month, management, on_account, on_base, share = (key[first] for key in keys)
@@ -76,26 +78,18 @@ class Systems:
         return Curves(discount, rates, variance, float(equity_premia(self.basis)[0]))
 
     def _samples(self, groups: Contracts) -> Ints:
-        months = np.pad(groups.schedule.by_policy(), ((0, 0), (1, 1)), mode="edge")
-
-        def due(effect: Effect) -> Flags:
-            events = [months[each.due] != 0 for each in features_of(self.basis) if each.effect & effect]
-            return np.any([np.zeros(months.shape, dtype=bool), *events], axis=0)
-
-        moves = due(Effect.SHIFTS)
-        sharp = due(Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
+        months = groups.schedule.months
+        moves = due(self.basis, months, Effect.SHIFTS)
+        sharp = due(self.basis, months, Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
         if states.has_levels(self.basis):
             moves |= (months["rolls_up"] != 0) | any(
                 each.accrual == "continuous" for each in self.basis.growing_bases.values()
             )
-        samples = np.select(
-            [months["matures"] | due(Effect.SETTLES), sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0
-        )
-        samples[:, 0] = 1
-        return samples
+        samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
+        return np.pad(samples[groups.schedule.places()], ((0, 0), (1, 1)), constant_values=1)
 
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
-        """`finer` is 0 for the coarse grid of a refinement, and 1 for the fine one."""
+        """`finer` is -1, 0 or 1: which of a refinement's three grids."""
         levelled = states.has_levels(self.basis)
         size = 1 if levelled else WIDTH // measures
         for first in range(0, len(self.problem.length), size):
@@ -104,10 +98,10 @@ class Systems:
                 **{name: getattr(self.problem, name)[groups] for name in _BY_GROUP}
             )
             if levelled:
-                problem = states.with_levels(self.basis, problem, min(refinement, 2) + finer)
+                problem = states.with_levels(self.basis, problem, min(refinement, MOST_FOR_LEVELS) + finer)
             members = slice(*np.searchsorted(self.starts.group, [first, first + size]))
             group, *amounts = (each[members] for each in self.starts)
-            steps = self._steps(problem.length.max()) << min(refinement, 3) + finer
+            steps = np.ceil(self._steps(problem.length.max()) * 2 ** (refinement + finer)).astype(np.int64)
             yield Block(
                 problem,
                 grid(refinement + finer, can_empty(self.basis)),

@@ -5,10 +5,10 @@ import json
 import pandas as pd
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pipeline import InputError, attribute, load_run, price, read_results, value_book
 from pipeline.inputs import read_book
 from pipeline.results.store import write_results
-from tests.contracts import GOMPERTZ
 
 RUN = {
     "valuation_date": "2025-12-31",

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pipeline import InputError, load_run, value_book
 from pipeline.inputs import RunFile
 from pipeline.inputs.columns import NUMBERS
-from tests.contracts import GOMPERTZ
 
 SCHEMA = RunFile.model_json_schema()
 FLAT = {"rates": {"model": "flat", "rate": 0.03}, "equity": {"volatility": 0.25}}

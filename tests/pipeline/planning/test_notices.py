@@ -2,8 +2,9 @@
 
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pipeline import InputWarning, load_run, price, solve, sweep, value_book
-from tests.contracts import GOMPERTZ, put_run
+from tests.contracts import put_run
 
 LIFETIME = {"products.p.withdrawal_guarantee": {"kind": "lifetime", "rate": 0.05}}
 OWN_LAPSES = {"products.p.behaviour.lapse.rates": [0.1]}

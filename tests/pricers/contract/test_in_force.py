@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pipeline import InputError, load_run, value_book
 from pipeline.analyses.one_policy import illustrate, one_policy
-from tests.contracts import ENGINES, GOMPERTZ, black_scholes_put, case, priced, put_run
+from tests.contracts import ENGINES, black_scholes_put, case, priced, put_run
 
 STEPPING = ["pde", "montecarlo"]
 STILL = {"market.equity.volatility": 0, "market.rates.rate": 0, "products.p.fees.rider": 0}

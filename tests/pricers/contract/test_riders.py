@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.contracts import ENGINES, GOMPERTZ, black_scholes_put, case, priced, put_run
+from benchmarks.random_contracts import GOMPERTZ
+from tests.contracts import ENGINES, black_scholes_put, case, priced, put_run
 
 STILL = {"market.equity.volatility": 0, "market.rates.rate": 0, "products.p.fees.rider": 0}
 STEPPING = ["pde", "montecarlo"]

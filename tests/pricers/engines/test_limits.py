@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pricers.engines.pde.grid import grid
 from pricers.terms.settings import MOST_REFINEMENTS
-from tests.contracts import ENGINES, GOMPERTZ, MONEY, black_scholes_put, case, priced, put_run
+from tests.contracts import ENGINES, MONEY, black_scholes_put, case, priced, put_run
 
 
 def allowed(result, measure, size=100):
@@ -40,10 +41,7 @@ def test_an_accumulation_guarantee_is_a_put(engine, account, months, rate, volat
     put = black_scholes_put(account, 100, months / 12, rate, 0.01, volatility)
     fees = account * -math.expm1(-0.01 * months / 12)
     for measure, exact in zip(MONEY, (account + put - fees, put, fees), strict=True):
-        slack = (
-            0.1 * fees if volatility == 1 and engine == "montecarlo" else 0
-        )  # its mean lies in paths never drawn
-        assert found[measure] == pytest.approx(exact, abs=allowed(found, measure) + slack), measure
+        assert found[measure] == pytest.approx(exact, abs=allowed(found, measure)), measure
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -169,5 +169,5 @@ def test_dropping_rate_volatility_keeps_the_curve_and_is_recorded():
 def test_the_pdes_bumps_stay_small_beside_a_small_deviation(changes):
     changes = changes | {"engine.rates": "deterministic"}
     exact, pde = (priced(case("in_force"), engine, changes, ["greeks"]) for engine in ENGINES[:2])
-    for name, tolerance in {"delta": 1e-3, "vega": 1e-3, "rho": 5e-3}.items():
-        assert pde[name] == pytest.approx(exact[name], rel=tolerance, abs=5), name
+    for name in ("delta", "vega", "rho"):
+        assert pde[name] == pytest.approx(exact[name], rel=1e-3, abs=5), name

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.random_contracts import GOMPERTZ
 from pipeline import value_book
 from pipeline.errors import InputError
 from pricers.engines.montecarlo.scenarios import paths_of
@@ -13,7 +14,6 @@ from pricers.measures.tail import tail_expectation
 from pricers.terms.settings import RiskPremia
 from tests.contracts import (
     ENGINES,
-    GOMPERTZ,
     black_scholes_put,
     case,
     compiled,
