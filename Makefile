@@ -12,7 +12,8 @@ test: lint browser
 
 quick: lint
 	$(BIN)/gmxb compile-kernels
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not server and not browser and not fresh"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --hypothesis-profile quick \
+		-m "not (server or browser or fresh or long)"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

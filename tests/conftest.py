@@ -1,6 +1,7 @@
 import urllib.request
 
 import pytest
+from hypothesis import settings
 
 import flows  # noqa: F401  (turns Prefect's analytics off before anything imports it)
 from tests.operations import (
@@ -16,6 +17,8 @@ from tests.operations import (
 )
 
 MARKS = {"fault_switches": "server", "s3_server": "server", "visit": "browser"}  # by fixture
+
+settings.register_profile("quick", max_examples=20)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -19,8 +19,9 @@ MONEY = ["contract_value", "guarantee_value", "fee_value"]
 
 
 def seeded(examples):
+    """That many, or the share of them that the profile gives in percent."""
     return settings(
-        max_examples=examples,
+        max_examples=examples * settings().max_examples // 100,
         derandomize=True,
         deadline=None,
         database=None,

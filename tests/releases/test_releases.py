@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,6 +14,11 @@ from tests.releases.making import HERE, Tree
 
 pytestmark = pytest.mark.parametrize("release", sorted(HERE.glob("pinned/*")), ids=lambda path: path.name)
 FINISHED = ["first", "second", "incomplete"]
+
+# By table: what docs/upgrading.md lists as moving within its error. Those tables' errors are new too.
+MENDED = dict.fromkeys(("policies", "summary"), "^(delta|gamma|vega|rho|exercise)") | {
+    "stresses": "^(reserve|change)$"
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +51,15 @@ def test_its_results_are_reported_again(release, name, tmp_path):
 def test_its_run_file_gives_its_figures(release, today):
     """The slack is for another processor's rounding, which a Greek's small bump magnifies."""
     for name, table in read_results(release / "first").tables.items():
+        ours = today.tables[name][table.columns]
+        errors = list(table.filter(regex="_error$" if name in MENDED else "^$"))
+        moved = list(table.drop(columns=errors).filter(regex=MENDED.get(name, "^$")))
         pd.testing.assert_frame_equal(
-            today.tables[name][table.columns], table, rtol=1e-7, atol=1e-3, obj=name
+            *(each.drop(columns=errors + moved) for each in (ours, table)), rtol=1e-7, atol=1e-3, obj=name
         )
+        for column in moved:
+            both = np.hypot(ours[f"{column}_error"], table[f"{column}_error"]).fillna(0)
+            assert np.allclose(ours[column], table[column], rtol=1e-5, atol=3 * both, equal_nan=True), column
 
 
 def test_the_move_between_two_of_its_runs_is_attributed_as_it_was(release):

@@ -4,8 +4,13 @@ import pytest
 
 from pipeline.analyses.validation import check, references
 
+
+def marks(row):
+    return [pytest.mark.long] * ({"optimal", "quarterly"} <= set(map(str, row.get("set", {}).values())))
+
+
 ROWS = [
-    pytest.param(row, engine, id=f"{number}-{row['topic']}-{row['case']}-{engine}")
+    pytest.param(row, engine, marks=marks(row), id=f"{number}-{row['topic']}-{row['case']}-{engine}")
     for number, row in enumerate(references(), 1)
     for engine in row["engines"]
 ]

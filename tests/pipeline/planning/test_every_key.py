@@ -263,6 +263,7 @@ def assert_alike(before, after, path):
         assert (np.abs(one - other)[:, 0] <= 4 * (one + other)[:, 1] + 1e-9).all(), path
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("part", range(3))
 @pytest.mark.parametrize("name", RUNS)
 def test_changing_any_key_changes_a_result_or_brings_a_message(name, part):

@@ -13,6 +13,7 @@ from tests.contracts import black_scholes_put, case, priced, put_run
 MEASURES = ["contract_value", "guarantee_value", "fee_value", "reserve", "fair_fee"]
 
 
+@pytest.mark.long
 def test_two_standard_errors_cover_the_exact_value_for_a_policy_and_for_the_total():
     book = pd.DataFrame({"policy_id": list("abcdef"), "product": "rollup", "sex": "female", "issue_age": 60})
     book = book.assign(
@@ -96,6 +97,7 @@ def on_a_base(timing, policy, **terms):
     return run
 
 
+@pytest.mark.long
 def test_a_slice_of_the_study_of_errors():
     """Two contracts of each family that is quick to value finely."""
     found = coverage((misses(seed) for seed in (10, 11, 12, 15, 18, 20, 21, 22, 25, 28, 29, 39)), ["engine"])
