@@ -131,7 +131,11 @@ def study() -> Figures:
 def book_gamma() -> Figures:
     """At the engines' default settings, on two seeds."""
     figures, examples = [], FOLDER / "examples"
-    for name, book in (("demo", pd.read_parquet(examples / "book.parquet")[:500]), ("us_in_force", None)):
+    books = {
+        "demo": pd.read_parquet(examples / "book.parquet")[:300],
+        "us_in_force": pd.read_csv(examples / "us_in_force.csv", dtype=str)[:100],
+    }
+    for name, book in books.items():
         one, other = (
             value_book(examples / f"{name}.yaml", book, _GREEKS_ALONE | {"engine": {"seed": seed}}).total
             for seed in (0, 1)

@@ -95,10 +95,11 @@ def greeks(
     bumps = _account_bump(pricer.engine, contracts, jumps), *_market_bumps(pricer.engine, contracts, jumps)
     account, volatility, rate = (each._replace(size=width * each.size) for each in bumps)
 
-    # What paths miss is much the same at each point, and grids can agree by luck, so differences may not show it.
-    unseen = np.hypot(reserve[:, UNSEEN], 0.2 * np.linalg.norm(reserve[:, GRID], axis=1))
-    if pricer.engine == "montecarlo":
-        unseen = np.maximum(unseen, one_path(contracts, path_count(basis)))
+    def unseen(deviation: Floats | None = None) -> Floats:
+        """What paths miss is much the same at each point, and grids can agree by luck: differences hide both."""
+        if pricer.engine == "montecarlo":
+            return np.maximum(np.abs(reserve[:, UNSEEN]), one_path(contracts, path_count(basis), deviation))
+        return 0.2 * np.linalg.norm(reserve[:, GRID], axis=1)
 
     def holding(moved: Callable[[Floats], dict[str, Floats]]) -> tuple[Estimates, Estimates]:
         """In one valuation, so that the PDE reads every point off one solution."""
@@ -106,7 +107,8 @@ def greeks(
         amounts = {key: np.concatenate([each[key] for each in points]) for key in points[0]}
         found = pricer[np.tile(np.arange(len(policies)), len(points))].holding(**amounts).reserve()
         slope, bend = _slope_and_bend(account, found.reshape(-1, *reserve.shape) - reserve)
-        slope[:, UNSEEN], bend[:, UNSEEN] = unseen / account.scale, unseen / (account.scale * account.size)
+        slope[:, UNSEEN] = unseen(account.scale) / account.scale
+        bend[:, UNSEEN] = slope[:, UNSEEN] / account.size
         return slope, bend
 
     def on(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
@@ -118,7 +120,7 @@ def greeks(
                     pricer[rows].on(basis.replace(market=moved(point * size))).reserve() - reserve[rows]
                 )
         slope = _slope(bump, changes, exact=pricer.engine == "analytic")
-        slope[:, UNSEEN] = unseen / bump.scale
+        slope[:, UNSEEN] = unseen() / bump.scale
         return slope
 
     def rho(shape: dict[float, float]) -> Estimates:
@@ -128,13 +130,14 @@ def greeks(
         return holding(lambda by: moved_indices(market, policies, np.outer(by, index)))[0]
 
     delta, gamma = holding(lambda by: {"account": policies.account * (1 + by)})
-    result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}
-    if basis.scenarios is None:  # a file's volatility cannot be moved
-        result["vega"] = on(volatility, lambda by: market.shifted(volatility=by))
-
     further = [delta_of(index) for index in np.eye(len(market.all_indices))] if market.funds else []
     tenors = sorted(set(key_rates))
     further += [rho({tenor: float(tenor == key) for tenor in tenors}) for key in tenors]
+    result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}
+    if (
+        basis.scenarios is None
+    ):  # a file's volatility cannot be moved. Last, as only this needs other scenarios.
+        result["vega"] = on(volatility, lambda by: market.shifted(volatility=by))
     return result | dict(zip(greek_names(market, key_rates), further, strict=True))
 
 

@@ -12,10 +12,12 @@ _SEVERITY = 0.3  # what a claim that is only just reached pays, in deviations of
 _ENOUGH = 10  # paths that claim, for their spread to be trusted
 
 
-def one_path(contracts: Contracts, paths: int) -> Floats:
-    """What a value would gain from one more path that only just claims."""
-    deviation = np.minimum(contracts.deviation(LAST_MONTH), 1) * (contracts.policies.account > 0)
-    return _SEVERITY * deviation * contracts.guaranteed / paths
+def one_path(contracts: Contracts, paths: int, deviation: Floats | None = None) -> Floats:
+    """What a value would gain from one more path that only just claims: at maturity, or at this deviation."""
+    deviation = contracts.deviation(LAST_MONTH) if deviation is None else deviation
+    return (
+        _SEVERITY * np.minimum(deviation, 1) * (contracts.policies.account > 0) * contracts.guaranteed / paths
+    )
 
 
 def allow_for_rare_claims(contracts: Contracts, ledger: Estimates, paths: int) -> None:
