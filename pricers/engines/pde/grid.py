@@ -106,12 +106,12 @@ def cell(grid: Grid, x: float) -> int:
     node = grid.buckets[
         np.uint32((np.float64(x + _OFFSET).view(np.int64) - _FIRST_BITS) >> grid.dropped_bits)
     ]
-    return max(min(node + (grid.nodes[node + 1] <= x), grid.size - 2), BARELY)
+    return min(node + (grid.nodes[node + 1] <= x), grid.size - 2)
 
 
 @inlined
 def first_of_four(grid: Grid, node: int) -> int:
-    return max(min(node - 1, grid.size - 4), BARELY)  # in this order, it is known not to count from the end
+    return int(np.uint32(min(max(node - 1, BARELY), grid.size - 4)))  # unsigned indices are quicker
 
 
 @inlined
