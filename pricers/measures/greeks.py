@@ -17,6 +17,7 @@ from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
 _ANNUITY_YEARS = 12  # about how long the payments are that a lifetime guarantee or an income buys
+_ROUGH = 0.02  # of rho and vega: the reserve moves in steps where the market changes an optimal choice
 
 
 class Bump(NamedTuple):
@@ -120,6 +121,7 @@ def greeks(
                     pricer[rows].on(basis.replace(market=moved(point * size))).reserve() - reserve[rows]
                 )
         slope = _slope(bump, changes, exact=pricer.engine == "analytic")
+        add_bias(slope, _ROUGH * basis.behaviour.optimal_weight * value(slope))
         slope[:, UNSEEN] = unseen() / bump.scale
         return slope
 
