@@ -14,7 +14,6 @@ from pipeline.planning.pricing import Executor, in_process
 from pipeline.results.assembly import total
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import with_earlier_ratios
-from pipeline.results.projections import martingale_warnings
 from pipeline.results.totals import policy_table
 from pipeline.storage.folders import Location
 
@@ -23,11 +22,6 @@ RunSource = Run | str | Path | Mapping[str, Any]
 
 def as_run(run: RunSource, overrides: Overrides = ()) -> Run:
     return run.changed(overrides) if isinstance(run, Run) else load_run(run, overrides)
-
-
-def warnings_of(plan: Plan) -> list[str]:
-    """All that are known before pricing."""
-    return [*plan.warnings, *martingale_warnings(plan)]
 
 
 def value_book(
@@ -44,7 +38,7 @@ def value_book(
     """
     run = as_run(run, overrides)
     plan = tuned(make_plan(run, with_earlier_ratios(read_book(run, policies), previous)), execute)
-    warn(warnings_of(plan))
+    warn(plan.all_warnings)
     return total(plan, plan.price(execute))
 
 
@@ -53,7 +47,7 @@ def price(run: RunSource, policies: pd.DataFrame | None = None, overrides: Overr
     run = as_run(run, overrides)
     book = whole(read_book(run, policies))
     plan = make_plan(run, book)
-    warn(warnings_of(plan))
+    warn(plan.all_warnings)
     table = price_plan(plan)
     return table if policies is None else table.set_axis(policies.index[book.rows - 1])
 

@@ -78,7 +78,6 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
     Example: gmxb check run.yaml --set portfolio=extract.csv
     """
     from flows.digest import tied
-    from pipeline.api import warnings_of
     from pipeline.inputs import load_run, read_book, tie_out
     from pipeline.planning.plan import make_plan
 
@@ -91,11 +90,11 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
         counts, accounts = (fates.set_index("fate")[each].to_dict() for each in ("rows", "account_value"))
         counts = {"rows": counts.pop("read"), **counts}
         found = {"counts": counts, "account_values": accounts, "sums": sums, "rejected": book.rejected}
-        print_json(found | {"warnings": warnings_of(plan)})
+        print_json(found | {"warnings": plan.all_warnings})
     else:
         print_table(sums)
         typer.echo("\n".join(tied(fates)))
-    print_warnings(warnings_of(plan))
+    print_warnings(plan.all_warnings)
     stop_if_rejected(book.rejected)
 
 
@@ -112,7 +111,7 @@ def price(
     Example: gmxb price run.yaml --engine pde --set market.equity.volatility=0.25
     """
     from flows.digest import tied
-    from pipeline.api import price_plan, warnings_of
+    from pipeline.api import price_plan
     from pipeline.inputs import load_run, read_book
     from pipeline.planning.plan import make_plan
     from pipeline.result_columns import DESCRIPTIONS, is_result
@@ -146,5 +145,5 @@ def price(
         print_table(table[["policy_id", "product", "engine", *brief]].dropna(axis=1, how="all"))
     if len(book.excluded):
         say("\n".join(tied(book.fates)))
-    print_warnings(warnings_of(plan))
+    print_warnings(plan.all_warnings)
     stop_if_rejected(book.rejected)

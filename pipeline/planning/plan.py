@@ -1,6 +1,7 @@
 """A run, its book, and the batches that will price it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job, jobs_of
 from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
+from pipeline.planning.scenario_checks import martingale_table, martingale_warnings
 from pipeline.result_columns import LIFETIME_STATUS
 from pricers.contract.starting import Starting
 from pricers.engines.choice import alike, choose_engine
@@ -41,6 +43,16 @@ class Plan:
     totals: Ints  # by policy and grouping: its row of `groups`
     batches: list[Batch]
     warnings: tuple[str, ...]  # all that there are about the inputs
+
+    @cached_property
+    def martingale(self) -> pd.DataFrame | None:
+        return martingale_table(self.batches)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """With a scenario file's test. Generated scenarios are exact, and miss only by the luck of the draw."""
+        tested = self.martingale if self.run.file.market.scenarios else None
+        return [*self.warnings, *martingale_warnings(self.run.name, tested)]
 
     def price(self, execute: Executor) -> Gathered:
         return Gathered.of(execute(self.batches), len(self.policies), len(self.groups))

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from pipeline.planning.scenario_checks import FAIL_THE_TEST
 from pipeline.report import audit, movement
 from pipeline.report.content import Finding, Headline
 from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
 from pipeline.results.contents import Results
-from pipeline.results.projections import FAIL_THE_TEST
 
 
 def headlines(results: Results) -> list[Headline]:

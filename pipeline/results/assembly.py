@@ -42,8 +42,8 @@ def total(plan: Plan, gathered: Gathered) -> Results:
         tables["stresses"] = totals.stress_table(plan, gathered)
     if gathered.tail:
         tables |= projections.tail_tables(run, gathered.tail)
-    if (martingale := projections.martingale_table(plan)) is not None:
-        tables["martingale"] = martingale
+    if plan.martingale is not None:
+        tables["martingale"] = plan.martingale
     tables |= ratio_tables(plan, policies)
     if scenarios := next(iter(run.bases.values())).scenarios:
         tables["scenarios"] = projections.scenario_table(scenarios)
@@ -52,7 +52,7 @@ def total(plan: Plan, gathered: Gathered) -> Results:
 
 def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     run, book, whole = plan.run, plan.book, tables["summary"].iloc[0]
-    warnings, accuracy = [*plan.warnings, *projections.martingale_warnings(plan)], None
+    warnings, accuracy = plan.all_warnings, None
     if (asked := run.file.engine.tolerance) and whole["policies"]:
         reached = float(whole["reserve_error"] / abs(whole["reserve"])) if whole["reserve"] else 0.0
         engine = run.file.engine

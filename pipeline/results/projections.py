@@ -4,15 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Run
-from pipeline.planning.arrays import policies_of
-from pipeline.planning.plan import Plan
 from pricers.contract.ledger import ACCOUNT, FORFEITED, IN_FORCE, KINDS
-from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
 from pricers.measures.tail import Projection, tail_expectation
 from pricers.terms.basis import GivenScenarios
 from pricers.terms.spec import Floats
-
-FAIL_THE_TEST = "fail the martingale test"
 
 
 def yearly_cash_flows(monthly: Floats) -> pd.DataFrame:
@@ -50,37 +45,6 @@ def tail_tables(run: Run, projection: Projection) -> dict[str, pd.DataFrame]:
         "tail": pd.DataFrame({"scenario": ids, "scenario_reserve": reserves, "before_floor": unfloored}),
         "cte": pd.DataFrame(rows, columns=["level", "cte", "cte_error", "surrender_value"]),
     }
-
-
-def martingale_table(plan: Plan) -> pd.DataFrame | None:
-    """For the scenarios of the longest policy that Monte Carlo prices; None if it prices none."""
-    firsts = [
-        (
-            int(policies_of(batch[:1].columns, batch.job.basis).months_left(batch.job.basis.product)[0]),
-            batch.job.basis,
-        )
-        for batch in plan.batches
-        if batch.engine == "montecarlo"
-    ]
-    if not firsts:
-        return None
-    months, basis = max(firsts, key=lambda pair: pair[0])
-    return pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields)
-
-
-def martingale_warnings(plan: Plan) -> list[str]:
-    """Of a scenario file's worst miss. Generated scenarios are exact, and miss only by the luck of the draw."""
-    table = martingale_table(plan) if plan.run.file.market.scenarios else None
-    if table is None or table["passed"].all():
-        return []
-    misses = table[~table["passed"]]
-    worst = misses.iloc[int(np.argmax(np.abs(misses["mean"] / misses["expected"] - 1).to_numpy()))]
-    return [
-        f"{plan.run.name}: market.scenarios {FAIL_THE_TEST} in {len(misses)} of {len(table)} checks, so values "
-        f"may be biased: at year {worst['years']:.3g} the discounted {worst['asset']} averages "
-        f"{worst['mean']:.4g}, not {worst['expected']:.4g}; expected risk-neutral total returns, "
-        "and rates that agree with any market.rates"
-    ]
 
 
 def scenario_table(scenarios: GivenScenarios) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, due, has_jumps
-from pricers.engines.estimates import DEVIATIONS, GRID, UNSEEN, Estimates, add_bias, value
+from pricers.engines.estimates import DEVIATIONS, GRID, UNSEEN, Estimates, add_bias, error, value
 from pricers.engines.montecarlo.engine import path_count
 from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer
@@ -17,7 +17,7 @@ from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
 _ANNUITY_YEARS = 12  # about how long the payments are that a lifetime guarantee or an income buys
-_ROUGH = 0.02  # of rho and vega: the reserve moves in steps where the market changes an optimal choice
+_CLOSER = 4  # times narrower, for a second look where the market changes optimal choices
 
 
 class Bump(NamedTuple):
@@ -112,7 +112,7 @@ def greeks(
         bend[:, UNSEEN] = slope[:, UNSEEN] / account.size
         return slope, bend
 
-    def on(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
+    def across(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
         changes = np.zeros((len(bump.points), *reserve.shape))
         for size in np.unique(bump.size).tolist():
             rows = bump.size == size
@@ -120,8 +120,12 @@ def greeks(
                 change[rows] = (
                     pricer[rows].on(basis.replace(market=moved(point * size))).reserve() - reserve[rows]
                 )
-        slope = _slope(bump, changes, exact=pricer.engine == "analytic")
-        add_bias(slope, _ROUGH * basis.behaviour.optimal_weight * value(slope))
+        return _slope(bump, changes, exact=pricer.engine == "analytic")
+
+    def on(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
+        slope = across(bump, moved)
+        if basis.behaviour.optimal_weight:
+            slope = _closer(slope, across(bump._replace(size=bump.size / _CLOSER), moved))
         slope[:, UNSEEN] = unseen() / bump.scale
         return slope
 
@@ -173,3 +177,11 @@ def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
     elif not exact:
         add_bias(slope, value(slope) * width / 2)
     return slope
+
+
+def _closer(wide: Estimates, narrow: Estimates) -> Estimates:
+    """The narrow bump's slope where it shows that the wide one's strode over a step; it is the noisier."""
+    gap = value(narrow - wide)
+    differs = np.abs(gap) > error(narrow)
+    add_bias(narrow, gap)
+    return np.where(differs[:, None], narrow, wide)

@@ -17,6 +17,7 @@ from pricers.contract.schedule import (
 )
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, load, rarely, smaller, store
+from pricers.terms.basis import Basis
 from pricers.terms.spec import Floats
 
 _ON_A_BASE = Effect.SHIFTS | Effect.EMPTIES
@@ -60,6 +61,14 @@ def _take(fee: RiderFee, bases: BaseSet, state: State, world: World, ledger: Flo
     return State(state.account - taken, state.rows, state.in_force)
 
 
+def _yearly_on_a_base(basis: Basis) -> bool:
+    """It takes enough at once to put a kink in the value."""
+    fees, death_fee = basis.product.fees, basis.product.death.fee
+    on_a_base = fees.basis != "account" or (death_fee.rate > 0 and death_fee.basis != "account")
+    return on_a_base and fees.timing == "annual"
+
+
+@feature("a yearly fee on a base", _yearly_on_a_base, "charged", _ON_A_BASE | Effect.BENDS)
 @feature("a death benefit's own fee (death.fee)", lambda basis: basis.product.death.fee.rate, "charged")
 @feature(
     "a death benefit's fee on a base (death.fee.basis)",

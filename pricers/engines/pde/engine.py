@@ -12,7 +12,14 @@ from pricers.engines.estimates import DRIFT, GAP, GRID, SIZE, Estimates, Values,
 from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.engines.pde import states
 from pricers.engines.pde.grid import COARSEST_STEP, transposed
-from pricers.engines.pde.problem import CONTRACT, EXERCISE, FEES, GUARANTEE, KEPT, WITHDRAWAL_STATUS
+from pricers.engines.pde.problem import (
+    CONTRACT,
+    EXERCISE,
+    FEES,
+    GUARANTEE,
+    MANAGEMENT_FEES,
+    WITHDRAWAL_STATUS,
+)
 from pricers.engines.pde.sweeps import backward, forward
 from pricers.engines.pde.systems import MOST_FOR_LEVELS, Block, Systems
 from pricers.engines.pde.workspace import Workspace, workspace
@@ -26,7 +33,7 @@ TOLERANCE, TOLERANCE_NEAR_EMPTY, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
 
 # Shares that make up the error, set by the study in benchmarks/errors.py. Grids converge less evenly with a second
 # dimension or a choice, and for the measures that depend most on when the account empties.
-_OF_GAP, _OF_DRIFT, _NEAR_EMPTY = 0.12, {"plain": 0.2, "levels": 0.3, "optimal": 0.4}, 1.4
+_OF_GAP, _OF_DRIFT, _NEAR_EMPTY = 0.1, {"plain": 0.2, "levels": 0.3, "optimal": 0.4}, 1.4
 
 
 def obstacle(basis: Basis, policies: Policies) -> str | None:
@@ -61,7 +68,7 @@ def measures_of(contracts: Contracts) -> Ints:
         CONTRACT: basis.optimal or not contracts.money_only,
         GUARANTEE: True,
         FEES: True,
-        KEPT: basis.product.fees.management_share > 0,
+        MANAGEMENT_FEES: basis.product.fees.management_share > 0,
         EXERCISE: basis.product.income is not None and not contracts.money_only,
     }
     return np.array([measure for measure in wanted if wanted[measure]])
@@ -99,7 +106,7 @@ def _estimates(basis: Basis, solutions: Floats) -> Estimates:
     estimates = exact(best[..., 0])
     estimates[..., GAP] = (best - fine) * _OF_GAP
     estimates[..., DRIFT] = (best - _extrapolated(coarsest, coarse)) * _OF_DRIFT[kind]
-    estimates[:, [FEES, KEPT, EXERCISE], GRID] *= _NEAR_EMPTY
+    estimates[:, [FEES, MANAGEMENT_FEES, EXERCISE], GRID] *= _NEAR_EMPTY
     return estimates
 
 
@@ -136,8 +143,8 @@ def value(contracts: Contracts) -> Values:
         refined = here & (level < last) & (np.maximum(error(estimates), own) > allowed / 2).any(axis=1)
         refinement += refined
     estimates[:, EXERCISE, 0] = np.clip(estimates[:, EXERCISE, 0], 0, 1)
-    contract, guarantee, fees, kept, exercise = estimates.transpose(1, 0, 2)
-    return allow_for_monthly_steps(contracts, Values(contract, guarantee, fees, kept, exercise, refinement))
+    by_measure = estimates.transpose(1, 0, 2)
+    return allow_for_monthly_steps(contracts, Values(*by_measure)._replace(refinement=refinement))
 
 
 def cash_flows(contracts: Contracts) -> Floats:
@@ -150,7 +157,7 @@ def cash_flows(contracts: Contracts) -> Floats:
             for block in systems.blocks(level, finer, measures=2):
                 problem, grid = block.problem, block.grid
                 work = workspace(problem, grid, measures=2)
-                if problem.space.breaks:
+                if problem.space.optimal or problem.space.breaks:
                     solved = solve(block, measures_of(replace(contracts, money_only=False)), keep=True)[1]
                     work = work._replace(choices=solved.choices, breaks=solved.breaks)
                 grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))

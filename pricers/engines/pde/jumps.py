@@ -31,7 +31,7 @@ from pricers.engines.pde.problem import (
     EXERCISE,
     FEES,
     GUARANTEE,
-    KEPT,
+    MANAGEMENT_FEES,
     NO_STATE,
     WITHDRAWAL_STATUS,
     Problem,
@@ -174,7 +174,7 @@ def apply_jump(
         store(outcome[CONTRACT, i:], load(closing[PAID]) + load(opening[PAID]))
         if wanted != VALUE:
             store(outcome[FEES, i:], load(closing[RIDER]) + load(opening[RIDER]))
-            store(outcome[KEPT, i:], load(closing[MANAGEMENT]) + load(opening[MANAGEMENT]))
+            store(outcome[MANAGEMENT_FEES, i:], load(closing[MANAGEMENT]) + load(opening[MANAGEMENT]))
             store(outcome[EXERCISE, i:], load(closing[EXERCISED]))
             living = load(closing[MATURITY]) + load(closing[INCOME]) + load(closing[WITHDRAWAL])
             store(outcome[GUARANTEE, i:], living + load(closing[DEATH]) + load(opening[DEATH]))

@@ -12,7 +12,7 @@ DRAWN = 2.0  # added to the rate, in that state, once the policy year has had a 
 HIGHEST_LEVEL = 200.0
 
 # The measures that can be solved for, in the order of `Values`.
-CONTRACT, GUARANTEE, FEES, KEPT, EXERCISE = range(5)
+CONTRACT, GUARANTEE, FEES, MANAGEMENT_FEES, EXERCISE = range(5)
 
 
 class StateSpace(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.contract.features import Effect, effects, features_of, has_jumps
+from pricers.contract.features import Effect, effects, features_of
 from pricers.contract.schedule import BENEFIT, PREMIUM
 from pricers.contract.starting import Starting
 from pricers.engines.pde.grid import Stretch
@@ -41,14 +41,10 @@ def space(basis: Basis) -> StateSpace:
 
 
 def _has_breaks(basis: Basis) -> bool:
-    """Whether they are worth a search.
-
-    A fee that is due through the year empties most accounts in months that are not sampled, where none is made.
-    """
-    if basis.optimal or basis.product.income or basis.product.fees.timing == "annual":
-        return has_jumps(basis) or bool(basis.product.income)
+    """Whether they are worth a search. An emptying that bends nothing falls in months that are not sampled."""
     searched = (Effect.JUMPS, Effect.EMPTIES | Effect.BENDS)
-    return any(effect in each.effect for each in features_of(basis) for effect in searched)
+    found = any(effect in each.effect for each in features_of(basis) for effect in searched)
+    return found or basis.product.income is not None
 
 
 def has_levels(basis: Basis) -> bool:

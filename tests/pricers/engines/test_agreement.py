@@ -5,7 +5,7 @@ from hypothesis import given
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import can_empty
-from pricers.contract.ledger import CLAIMS, EXERCISED, FORFEITED, PAID, RIDER
+from pricers.contract.ledger import CLAIMS, EXERCISED, KEPT, PAID, RIDER
 from pricers.engines.estimates import error, value
 from pricers.engines.montecarlo.engine import monthly_ledger
 from pricers.engines.pricer import Pricer
@@ -16,8 +16,7 @@ PATHS = {"engine.paths": 16384}
 
 def assert_agree(run, one, other, share, changes=None):
     """Within the deterministic engine's stated tolerance, and four standard errors."""
-    basis, policy = compiled(run)
-    size = max([policy.account[0], *(getattr(policy, base)[0] for base in basis.followed_bases)])
+    size = Contracts.compile(*compiled(run)).size[0]
     first, second = (priced(run, engine, PATHS | (changes or {})) for engine in (one, other))
     for measure in [*MONEY, "exercise_probability"]:
         sampling = 4 * second[f"{measure}_error"] if other == "montecarlo" else 0
@@ -58,7 +57,7 @@ def test_the_pde_agrees_with_monte_carlo_on_terms_as_sold_and_behaviour_as_assum
 
 def unexplained(ledger, account):
     """What is paid, less the account and the claims, plus everything that is kept."""
-    return ledger[PAID] - ledger[CLAIMS].sum(axis=0) + ledger[RIDER : FORFEITED + 1].sum(axis=0) - account
+    return ledger[PAID] - ledger[CLAIMS].sum(axis=0) + ledger[KEPT].sum(axis=0) - account
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.errors import coverage, misses
+from benchmarks.errors import contract, coverage, misses
 from benchmarks.random_contracts import GOMPERTZ, seeded_run
 from pipeline.api import value_book
+from pricers.engines.estimates import value
 from pricers.engines.pde.engine import TOLERANCE_NEAR_EMPTY
+from pricers.engines.pricer import Pricer
+from pricers.measures.greeks import greeks
 from tests.contracts import black_scholes_put, case, priced, put_run
 
 MEASURES = ["contract_value", "guarantee_value", "fee_value", "reserve", "fair_fee"]
@@ -137,6 +140,20 @@ def test_the_error_of_fees_covers_the_optimal_holders_boundary():
     run["behaviour"] = {"strategy": "optimal"}
     found, fine = (priced(run, "pde", {"engine.refinement": n}) for n in (0, 3))
     assert covers(found, fine, "fee_value") and covers(found, fine, "guarantee_value")
+
+
+def test_rho_and_vega_do_not_stride_over_a_change_of_the_optimal_choice():
+    """Within the usual bumps, many holders start to choose otherwise."""
+    basis, policy = contract(1048)
+    pricer = Pricer.of(basis, policy)
+    pinned = pricer.for_revaluing(pricer.by_strategy())
+    found = greeks(pinned, pinned.reserve())
+    for greek, key, step in (("rho", "rates", 1e-4), ("vega", "volatility", 1e-3)):
+        up, down = (
+            value(pinned.on(basis.replace(market=basis.market.shifted(**{key: by}))).reserve())[0]
+            for by in (step, -step)
+        )
+        assert value(found[greek])[0] == pytest.approx((up - down) / (2 * step), rel=2e-3)
 
 
 def test_two_ratchets_are_interpolated_on_one_side_of_where_they_meet():
