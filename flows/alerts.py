@@ -8,7 +8,7 @@ from prefect.events import emit_event
 from prefect.logging import get_logger
 
 from flows.site import Site
-from pipeline.inputs.files import without_credentials
+from pipeline.locations import without_credentials
 from pipeline.results.contents import Results
 
 
@@ -17,7 +17,7 @@ def concerns(results: Results, site: Site) -> Iterator[tuple[str, str]]:
     if rejected := len(results.rejected):
         yield "rejections", f"rows rejected: {rejected:,}. The first: {results.rejected['message'].iloc[0]}"
     previous = results.manifest.get("previous")
-    if not previous:
+    if not previous or results.manifest["status"] != "complete":
         return
     for kind, column, limit in (
         ("move", "reserve", site.move_limit),
@@ -33,7 +33,9 @@ def alert(site: Site, day: date, kind: str, message: str) -> None:
     """A webhook that is down is logged, and never fails the run. Its URL is a secret, so is not logged."""
     event, text = f"gmxb.nightly.{kind}", without_credentials(f"gmxb, {day}: {message}")
     payload = {"text": text, "event": event, "valuation_date": str(day)}
-    payload["results"] = without_credentials(site.night(day))
+    payload["results"] = without_credentials(night := site.history.night(day))
+    if link := site.link(night):
+        payload["report"] = f"{link}/report.html"
     emit_event(event, {"prefect.resource.id": f"gmxb.valuation.{day}"}, payload=payload)
     if site.webhook:
         try:

@@ -29,18 +29,22 @@ def tied(fates: pd.DataFrame) -> list[str]:
 
 def notes(results: Results, output: str) -> list[str]:
     batches = "Batches: {batches:,} in all, {batches_reused:,} reused from an earlier attempt."
-    lines = [*tied(results.fates), batches.format_map(results.manifest["counts"])]
+    lines = [*tied(results.fates), batches.format_map({"batches_reused": 0} | results.manifest["counts"])]
     if ratios := results.manifest["fee_ratios"]:
         lines.append(ratio_sources(ratios))
     if previous := results.manifest.get("previous"):
         move, since = results.total["reserve"] - previous["reserve"], previous["valuation_date"]
         lines.append(f"The reserve moved by {move:+,.2f} since {since or 'the earlier results'}.")
-    if "failed" in results.tables:
+    if results.manifest["status"] != "complete":
         lines.append(failures(results, output))
     return [*lines, f"Report: {Folder(output).address('report.html')}"]
 
 
 def failures(results: Results, output: str) -> str:
+    """Why a run is incomplete."""
+    if "failed" not in results.tables:
+        first = results.rejected["message"][:1].map(" The first: {}".format).str.cat()
+        return f"The run is incomplete: {results.manifest['incomplete']}.{first}"
     first, listed = results.tables["failed"].iloc[0], Folder(output).address("failed.parquet")
     return (
         f"The run is incomplete: its totals leave out the policies in {listed}. "

@@ -5,71 +5,112 @@ from typing import Annotated, Any
 
 from prefect import flow, get_run_logger
 from prefect.client.schemas import FlowRun, State
-from prefect.context import FlowRunContext
+from prefect.states import Scheduled
 from pydantic import Field
 
 from flows.alerts import alert, concerns
+from flows.runs import begin, come_back, failing_plainly, name_run, site_of, this_run
+from flows.service.journal import Journal, now
+from flows.service.recovery import date_of, run_again, settle_dead_nights
 from flows.site import Site
-from flows.stages import Valuation, load
-from pipeline.errors import InputError, MissingInput
+from flows.stages import Valuation, fail_if_incomplete, load
+from pipeline.errors import InputError, MissingInput, RunError
 from pipeline.results.contents import Results
 
-
-def _date_of(run: FlowRun, site: Site) -> date:
-    """By when the run was due, so that one which starts late still values its own day."""
-    if given := run.parameters.get("valuation_date"):
-        return date.fromisoformat(str(given))
-    assert run.expected_start_time
-    due = run.expected_start_time.astimezone(site.timezone)
-    return date(due.year, due.month, due.day) - timedelta(days=site.days_back)
+_MENDED = timedelta(31)  # how far back a night looks for stale attributions, as a run by hand can leave
 
 
-def _is_late(task: Any, task_run: Any, state: State) -> bool:
-    return isinstance(state.data, MissingInput)
+def _valuation(site: Site, day: date) -> Valuation:
+    night = site.history.night(day)
+    return Valuation(night, site.cluster, link=site.link(night), reject_limit=site.reject_limit)
 
 
-def _publish(site: Site, day: date, retries: int) -> Results:
-    valuation = Valuation(site.night(day), site.cluster)
-    patiently = load.with_options(
-        retries=retries, retry_delay_seconds=site.late_wait, retry_condition_fn=_is_late
-    )
-    inputs = patiently(valuation, site.run_file, {"valuation_date": day}, site.readable)
-    earlier = site.night_before(day)
-    return valuation.of(inputs, site.night(earlier) if earlier else None)
+def _baseline(site: Site, day: date) -> str | None:
+    earlier = site.history.baseline(day)
+    return site.history.night(earlier) if earlier else None
+
+
+def _value(site: Site, day: date) -> Results:
+    valuation = _valuation(site, day)
+    inputs = load(valuation, site.run_file, {"valuation_date": day}, site.readable)
+    return valuation.of(inputs, _baseline(site, day))
+
+
+def _mend(site: Site, first: date, last: date) -> None:
+    """Attributes again each move that these dates have left starting from figures which no longer stand."""
+    history = site.history
+    for day in filter(history.is_stale, history.resting_on(max(first, date.min + _MENDED) - _MENDED, last)):
+        try:
+            _valuation(site, day).attribute_again(_baseline(site, day))
+        except (InputError, RunError) as failure:
+            get_run_logger().warning(message := f"its move is not attributed: {failure}")
+            alert(site, day, "attribution", message)
+
+
+def _night(site: Site, day: date, wait: float | None) -> None:
+    journal = Journal(site.results)
+    with journal.attempt(day, str(this_run().id), wait), journal.turn(day):
+        results = _value(site, day)
+        for kind, message in concerns(results, site):
+            get_run_logger().warning(message)
+            alert(site, day, kind, message)
+        _mend(site, day, day)
+    fail_if_incomplete(results, site.history.night(day))
 
 
 def _alert_failure(flow: Any, flow_run: FlowRun, state: State) -> None:
-    site = Site.current()
-    alert(site, _date_of(flow_run, site), "failed", state.message or "the run failed")
+    site = site_of(flow_run)
+    alert(site, date_of(flow_run, site), "failed", state.message or "the run failed")
 
 
-@flow(persist_result=False, on_failure=[_alert_failure], on_crashed=[_alert_failure])
+@flow(persist_result=False, on_failure=[_alert_failure], on_crashed=[run_again])
+@failing_plainly
 def nightly(
     valuation_date: Annotated[
         date | None, Field(description="Fills {date} in the inputs' paths. Blank is the day the run is due.")
     ] = None,
 ) -> None:
     """Values the day's book, attributes the move from the night before, and adds both to the history."""
-    site, context = Site.current(), FlowRunContext.get()
-    assert context and context.flow_run
-    day = valuation_date or _date_of(context.flow_run, site)
-    for kind, message in concerns(_publish(site, day, site.late_retries), site):
+    site, run = begin(), this_run()
+    name_run(day := valuation_date or date_of(run, site))
+    settle_dead_nights(site)
+    for look in range(run.run_count, site.late_retries + 1):
+        try:
+            return _night(site, day, site.late_wait)
+        except MissingInput as missing:
+            again = now() + timedelta(seconds=site.late_wait)
+            message = f"{missing}. Retry {look}/{site.late_retries} is at {again:%H:%M} UTC."
         get_run_logger().warning(message)
-        alert(site, day, kind, message)
+        come_back(Scheduled(name="AwaitingInputs", scheduled_time=again, message=message))
+    return _night(site, day, wait=None)
 
 
-@flow(persist_result=False)
+@flow(persist_result=False, on_crashed=[run_again])
+@failing_plainly
 def backfill(
     first: Annotated[date, Field(description="The earliest date to value.")],
     last: Annotated[date | None, Field(description="The latest. Blank is the first alone.")] = None,
 ) -> None:
     """Values past dates in order, each against the one before. Dates without inputs are skipped."""
-    site, last, valued = Site.current(), last or first, False
-    for days in range((last - first).days + 1):
+    site, last = begin(), last or first
+    name_run(first, "to", last)
+    journal, tried, faults = Journal(site.results), 0, []
+    for day in (first + timedelta(days) for days in range((last - first).days + 1)):
+        before = journal.entry(day)
         try:
-            _publish(site, first + timedelta(days), retries=0)
-            valued = True
+            with journal.attempt(day, str(this_run().id)), journal.turn(day):
+                results = _value(site, day)
+            fail_if_incomplete(results, site.history.night(day))
         except MissingInput as missing:
-            get_run_logger().warning("Skipped %s: %s", first + timedelta(days), missing)
-    if not valued:
+            get_run_logger().warning("Skipped %s: %s", day, missing)
+            journal.note(day, before)
+            continue
+        except (InputError, RunError) as failure:
+            faults.append(f"{day}: {failure}")
+        tried += 1
+    if not tried:
         raise InputError(f"no date from {first} to {last} has inputs; expected at least one")
+    with journal.turn(first):
+        _mend(site, first, last)
+    if faults:
+        raise RunError("\n".join([*faults, f"{tried - len(faults)} of {tried} dates are complete."]))

@@ -5,18 +5,21 @@ from typing import Annotated, Literal
 
 import pandas as pd
 from prefect import flow
-from prefect.runtime import flow_run
 from pydantic import Field
 
+from flows.digest import tied, totals
 from flows.progress import publish
+from flows.runs import begin, failing_plainly, name_run
 from flows.site import Site
-from flows.stages import Held, Valuation, load
+from flows.stages import Held, Valuation, fail_if_incomplete, load, load_stored
 from pipeline.api import price
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, load_run
 from pipeline.inputs.document import changes as parsed
 from pipeline.inputs.messages import suggestion
+from pipeline.locations import file_name, parent, without_credentials
 from pipeline.result_columns import MEASURES
+from pipeline.results.contents import Results
 from pricers.terms.bases import BASES
 
 RunFile = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
@@ -30,22 +33,32 @@ Folder = Annotated[str, Field(description="Where under on_demand/ the results go
 Amount = Annotated[float | None, Field(ge=0, description="Blank is the account value.")]
 
 
-def _valuation(site: Site, folder: str) -> Valuation:
-    return Valuation(site.on_demand(folder or flow_run.name), site.cluster)
+def _valuation(site: Site, folder: str, *case: object) -> Valuation:
+    name = name_run(*case, unique=not folder)
+    output = site.on_demand(folder or name)
+    return Valuation(output, site.cluster, link=site.link(output))
 
 
 @flow(name="revalue", persist_result=False)
+@failing_plainly
 def revalue_book(
     run_file: RunFile = "", valuation_date: Day = None, changes: Changes = (), folder: Folder = ""
 ) -> None:
     """Values a book and writes its report. The nightly history is left as it is."""
-    site = Site.current()
-    valuation, (path, dated) = _valuation(site, folder), site.chosen(run_file, valuation_date)
+    site = begin()
+    path, dated = site.chosen(run_file, valuation_date)
+    valuation = _valuation(site, folder, *dated.values(), file_name(path), *_shown(changes))
     inputs = load(valuation, path, dated | dict(parsed(changes)), site.readable)
-    valuation.of(inputs, site.ratios_for(run_file, valuation_date), attributed=False)
+    results = valuation.of(inputs, site.ratios_for(run_file, valuation_date), attributed=False)
+    fail_if_incomplete(results, valuation.output)
+
+
+def _shown(changes: tuple[str, ...]) -> list[str]:
+    return list(map(without_credentials, changes))
 
 
 @flow(name="what-if", persist_result=False)
+@failing_plainly
 def what_if(
     equity: Annotated[float, Field(ge=-1, le=2, description="The move of accounts: -0.2 is a 20% fall.")] = 0,
     rates: Annotated[float, Field(ge=-0.2, le=0.5, description="Added to zero rates: 0.01 is a point.")] = 0,
@@ -57,10 +70,13 @@ def what_if(
     run_file: RunFile = "",
     valuation_date: Day = None,
     folder: Folder = "",
+    stored_night: Annotated[
+        date | None,
+        Field(description="Start from this night's own book and assumptions, in place of a run file's."),
+    ] = None,
 ) -> None:
     """Values a base run, and again on the same draws with the shocks and the changed keys."""
-    site = Site.current()
-    valuation, (path, dated) = _valuation(site, folder), site.chosen(run_file, valuation_date)
+    site = begin()
     shocks = {
         "equity": equity,
         "rates": rates,
@@ -68,30 +84,53 @@ def what_if(
         "lapse": lapse,
         "mortality": mortality,
     }
+    shown = [*(f"{key} {size:+g}" for key, size in shocks.items() if size), *_shown(changes)]
     stress = {**shocks, "set": dict(parsed(changes))}
     asked = {"stresses": {"what if": stress}, "measures": ["value"], "tail": None, "cashflows": None}
-    inputs = load(valuation, path, dated | asked, site.readable)
-    inputs = Held(_only(products, *inputs.value)) if products else inputs
-    results = valuation.of(inputs, site.ratios_for(run_file, valuation_date), attributed=False)
+    path, dated = site.chosen(run_file, stored_night or valuation_date)
+    valuation = _valuation(site, folder, *dated.values(), ", ".join([*shown, *products]) or "no change")
+    if stored_night:
+        if run_file or valuation_date not in (None, stored_night):
+            raise InputError("stored_night has its own run file and date; leave the other two blank")
+        night, start = site.history.night(stored_night), f"the stored night of {stored_night}"
+        if not site.history.manifest(stored_night):
+            latest = site.history.baseline(date.max) or "none"
+            raise InputError(f"no night is stored for {stored_night}; the latest complete one is {latest}")
+        run, book = load_stored(valuation, night, parent(path), site.readable).value
+        run, ratios = run.changed(asked), None
+    else:
+        run, book = load(valuation, path, dated | asked, site.readable).value
+        ratios, start = site.ratios_for(run_file, valuation_date), f"{file_name(path)} as it is now"
+    results = valuation.of(Held(_only(products, run, book)), ratios, attributed=False)
+    fail_if_incomplete(results, valuation.output)
+    notes = [f"Changed: {', '.join(shown) or 'nothing'}.", f"From {start}.", *tied(results.fates)[:1]]
+    notes += [f"Warning: {each}" for each in results.manifest["warnings"]]
+    publish("what-if", "What-if", _by_product(results), notes, valuation.link)
 
-    base = results.summary.iloc[:1][["reserve", "reserve_error"]].assign(stress="base")
-    table = pd.concat([base, results.tables.get("stresses")])
-    shown = [f"{key} {size:+g}" for key, size in shocks.items() if size]
-    notes = [
-        f"Changed: {', '.join([*shown, *changes]) or 'nothing'}.",
-        f"Products: {', '.join(products) or 'all'}.",
-    ]
-    publish("what-if", "What-if", table.set_index("stress").reset_index(names="case"), notes)
+
+def _by_product(results: Results) -> pd.DataFrame:
+    """The reserve before and after, and the change; for each product, and then for all."""
+    base = totals(results)[["product", "reserve", "reserve_error"]].reset_index(drop=True)
+    if "stresses" not in results.tables:  # no policy was valued
+        return base
+    after = pd.concat(
+        [results.tables[name] for name in ("stresses_by_product", "stresses")], ignore_index=True
+    )
+    after = after.drop(columns=["stress", "product"]).rename(
+        columns=lambda name: name.replace("reserve", "what_if")
+    )
+    return pd.concat([base, after], axis=1)
 
 
 def _only(products: tuple[str, ...], run: Run, book: Book) -> tuple[Run, Book]:
     for name in products:
         if name not in run.bases:
             raise InputError(f'"{name}" is not a product; {suggestion(name, run.bases)}')
-    return run, book.only(book.policies["product"].isin(products).to_numpy(), "product")
+    return run, book.only(book.policies["product"].isin(products).to_numpy(), "product") if products else book
 
 
 @flow(name="price-contract", persist_result=False)
+@failing_plainly
 def price_contract(
     product: Annotated[str, Field(description="A product of the run file. Blank is its first.")] = "",
     issue_age: Annotated[int, Field(ge=0, le=120, description="In whole years.")] = 60,
@@ -111,7 +150,8 @@ def price_contract(
     ] = None,
 ) -> None:
     """Prices one contract on a run file's products and assumptions. It needs no cluster."""
-    site = Site.current()
+    site = begin()
+    name_run(product, sex, issue_age, f"with {account_value:,.0f}", *_shown(changes))
     path, dated = site.chosen(run_file, valuation_date)
     run = load_run(path, dated | dict(parsed(changes)), within=site.readable)
     bases = dict(zip(BASES, (benefit_base, high_water, death_base, premium_base, bonus_base), strict=True))

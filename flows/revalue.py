@@ -2,9 +2,11 @@
 
 from prefect import flow
 
-from flows.stages import Incomplete, Valuation, load
+from flows.runs import failing_plainly, name_run
+from flows.stages import Incomplete, Valuation, fail_if_incomplete, load
 from pipeline.cluster.connection import Cluster
 from pipeline.inputs import Overrides
+from pipeline.locations import file_name
 from pipeline.results.contents import Results
 
 
@@ -14,6 +16,7 @@ def revalue(
     overrides: Overrides = (),
     previous: str | None = None,
     cluster: Cluster | None = None,
+    force: bool = False,
 ) -> Results:
     """Values a book into a folder, as a run of the flow `revalue`.
 
@@ -21,9 +24,13 @@ def revalue(
     """
 
     @flow(name="revalue", persist_result=False)
+    @failing_plainly
     def run() -> Results:
-        valuation = Valuation(output, cluster or Cluster())
-        return valuation.of(load(valuation, run_file, overrides), previous)
+        name_run(file_name(run_file), "to", file_name(output))
+        valuation = Valuation(output, cluster or Cluster(), force=force)
+        results = valuation.of(load(valuation, run_file, overrides), previous)
+        fail_if_incomplete(results, output)
+        return results
 
     try:
         return run()

@@ -20,9 +20,10 @@ from tempfile import mkdtemp
 from pipeline.errors import RunError
 
 STARTUP = 180  # seconds
+_CLOSING = 3  # for the server of a command that has just died to give up its port
 
 
-@dataclass(frozen=True)
+@dataclass
 class Server:
     port: int
     password: str | None
@@ -38,6 +39,7 @@ class Server:
             url = configured or f"http://127.0.0.1:{self.port}/api"
             if configured and self.process:  # by a profile, which only Prefect reads
                 self.process.terminate()
+                self.process = None
             if not configured:
                 stack.enter_context(
                     settings.temporary_settings({"api.url": url, "api.auth_string": self.password})
@@ -77,6 +79,9 @@ def temporary_server(verbose: bool = False) -> Iterator[Server]:
 @contextmanager
 def standing_server(port: int, verbose: bool = False) -> Iterator[Server]:
     """With the UI, the scheduler and a password. Its records are in Prefect's own database."""
+    deadline = time.monotonic() + _CLOSING
+    while _needed() and _listening(port) and time.monotonic() < deadline:
+        time.sleep(0.1)
     if _needed() and _listening(port):
         raise RunError(
             f"port {port} is in use; give another --port, or set PREFECT_API_URL to use what is there"
@@ -97,6 +102,14 @@ def _send_records() -> None:
 
 def given_password() -> str | None:
     return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING")
+
+
+def api_password() -> str | None:
+    """The one that Prefect's client uses now, from whichever setting."""
+    from prefect.settings import get_current_settings
+
+    password = get_current_settings().api.auth_string
+    return password.get_secret_value() if password else None
 
 
 def password_file() -> Path:
@@ -138,7 +151,7 @@ def _started(port: int, password: str | None, verbose: bool, temporary: bool) ->
     }
     os.environ["no_proxy"] = f"127.0.0.1,{urllib.request.getproxies().get('no', '')}".rstrip(",")
     output = None if verbose else subprocess.DEVNULL
-    # In a session of its own it is spared Ctrl-C, and so can record that a run was interrupted.
+    # In a session of its own, or on Windows a group, it is spared Ctrl-C, and so can record what that interrupts.
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "flows.server_process", str(port), *scratch],
         env=environment,
@@ -146,6 +159,7 @@ def _started(port: int, password: str | None, verbose: bool, temporary: bool) ->
         stdout=output,
         stderr=output,
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
     try:
         yield Server(port, password, process)

@@ -7,7 +7,6 @@ import asyncio
 import gc
 import os
 import shutil
-import signal
 import sqlite3
 import sys
 import time
@@ -17,12 +16,14 @@ from contextvars import ContextVar
 from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
+from typing import Any
+
+from pipeline.locations import user_cache
 
 GRACE = 60  # seconds for a standing server to stop, or to finish a migration that SQLite could not roll back
 
 
 def main(port: str, scratch: str | None = None) -> None:
-    Thread(target=_stop_with_parent, args=(scratch,), daemon=True).start()
     gc.disable()  # it would take a fifth of the time that the imports do
     if scratch:
         _use_empty_database(Path(scratch))
@@ -33,7 +34,12 @@ def main(port: str, scratch: str | None = None) -> None:
     app = _waiting_to_start_runs(create_app(ephemeral=bool(scratch), final=True))
     gc.freeze()
     gc.enable()
-    uvicorn.run(app, host="127.0.0.1", port=int(port), log_level="warning", timeout_graceful_shutdown=3)
+    server = uvicorn.Server(
+        uvicorn.Config(app, "127.0.0.1", int(port), log_level="warning", timeout_graceful_shutdown=3)
+    )
+    # Not sooner: on Windows, a thread that waits on standard input stops libraries from loading.
+    Thread(target=_stop_with_parent, args=(server, scratch), daemon=True).start()
+    server.run()
 
 
 def _waiting_to_start_runs(app: Callable) -> Callable:
@@ -58,12 +64,12 @@ def _waiting_to_start_runs(app: Callable) -> Callable:
     return serve
 
 
-def _stop_with_parent(scratch: str | None) -> None:
+def _stop_with_parent(server: Any, scratch: str | None) -> None:
     os.read(sys.stdin.fileno(), 1)
     if scratch:
         shutil.rmtree(scratch, ignore_errors=True)
     else:
-        os.kill(os.getpid(), signal.SIGTERM)
+        server.should_exit = True
         time.sleep(GRACE)
     os._exit(0)
 
@@ -71,7 +77,7 @@ def _stop_with_parent(scratch: str | None) -> None:
 def _use_empty_database(scratch: Path) -> None:
     """Prefect takes several seconds to build one, so a copy of the first is kept."""
     database = scratch / "prefect.db"
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gmxb")  # noqa: PTH111
+    cache = user_cache()
     kept = cache / f"empty-prefect-{version('prefect')}.db"
     os.environ.pop("PREFECT_API_DATABASE_CONNECTION_URL", None)
     os.environ.update(

@@ -1,11 +1,11 @@
 """How an installation is set up. The operator decides this, through `GMXB_` variables, and no form can."""
 
-import posixpath
 import re
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, HttpUrl, ValidationError, field_validator
@@ -15,12 +15,13 @@ from gmxb_data import FOLDER
 from pipeline.cluster.connection import Cluster, security
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs import load_run
-from pipeline.inputs.files import Source, is_url, without_credentials
+from pipeline.inputs.files import Source
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
-from pipeline.results.store import read_manifest
-from pipeline.storage.folders import Folder
+from pipeline.locations import absolute, joined, parent, without_credentials
+from pipeline.results.history import History
 
-_PARTITION = "valuation_date="
+# Of a run on demand. Windows drops a last dot or space, and keeps some names for devices.
+FOLDER_NAME = r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)(?:\.|$))\w[\w .-]{0,99}(?<![ .])"
 
 
 class Site(BaseSettings):
@@ -43,17 +44,22 @@ class Site(BaseSettings):
     late_wait: Annotated[float, Field(gt=0)] = 600  # seconds
     move_limit: Annotated[float, Field(ge=0)] = 0.1
     count_limit: Annotated[float, Field(ge=0)] = 0.02
+    reject_limit: Annotated[float, Field(ge=0, le=1)] = 0.01
     webhook: HttpUrl | None = Field(default=None, repr=False)
+
+    reports_host: str = "127.0.0.1"
+    reports_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    reports_url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
 
     @field_validator("run_file", "inputs", "results")
     @classmethod
     def _absolute(cls, location: str | None) -> str | None:
-        return location if not location or is_url(location) else str(Path(location).expanduser().absolute())
+        return location and absolute(location)
 
     @classmethod
-    def current(cls) -> Self:
+    def current(cls, **given: Any) -> Self:
         try:
-            return cls()
+            return cls(**{name: each for name, each in given.items() if each is not None})
         except ValidationError as error:
             first = error.errors()[0]
             name = str(first["loc"][0])
@@ -74,43 +80,35 @@ class Site(BaseSettings):
 
     @property
     def input_folder(self) -> str:
-        return self.inputs or posixpath.dirname(self.run_file)
+        return self.inputs or parent(self.run_file)
 
     @property
     def readable(self) -> list[str]:
         """Whatever a run reads must be under one of these."""
         return [self.input_folder, self.results]
 
+    @property
+    def history(self) -> History:
+        return History(self.results)
+
     def chosen(self, run_file: str, day: date | None) -> tuple[str, dict[str, Any]]:
         """The run file that a form names, and the override of its date. Left blank, they are last night's."""
-        day = day or (None if run_file else self.night_before(date.max))
-        path = run_file if is_url(run_file) else posixpath.join(self.input_folder, run_file)
-        return path if run_file else self.run_file, {"valuation_date": day} if day else {}
+        day = day or (None if run_file else self.history.baseline(date.max))
+        path = joined(self.input_folder, run_file) if run_file else self.run_file
+        return path, {"valuation_date": day} if day else {}
 
     def ratios_for(self, run_file: str, day: date | None) -> str | None:
         """A form's run of the nightly book keeps the fee ratios of that day's night, or the last before it."""
-        latest = (
-            None
-            if run_file
-            else self.night_before(day + timedelta(1) if day and day < date.max else date.max)
-        )
-        return self.night(latest) if latest else None
+        after = day + timedelta(1) if day and day < date.max else date.max
+        latest = None if run_file else self.history.baseline(after)
+        return self.history.night(latest) if latest else None
 
     def on_demand(self, name: str) -> str:
-        if not re.fullmatch(r"\w[\w .-]{0,99}", name):
+        if not re.fullmatch(FOLDER_NAME, name):
             raise InputError(f'the folder is "{name}"; expected a name of letters, digits, dots and dashes')
-        return posixpath.join(self.results, "on_demand", name)
+        return joined(self.results, "on_demand", name)
 
-    def night(self, day: date) -> str:
-        return posixpath.join(self.results, f"{_PARTITION}{day}")
-
-    def night_before(self, day: date) -> date | None:
-        """The latest earlier date that has complete results."""
-        for name in reversed(Folder(self.results).names()):
-            try:
-                earlier = date.fromisoformat(name.removeprefix(_PARTITION))
-                if earlier < day and read_manifest(self.night(earlier))["status"] == "complete":
-                    return earlier
-            except (ValueError, InputError):
-                continue
-        return None
+    def link(self, output: str) -> str | None:
+        """Where a browser finds the documents in this folder of the results."""
+        inside = output.removeprefix(self.results).replace("\\", "/").strip("/")
+        return self.reports_url and f"{self.reports_url.rstrip('/')}/{quote(inside, safe='/=')}"

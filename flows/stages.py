@@ -4,14 +4,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import Any, Generic, TypeVar
+from functools import partial, wraps
+from typing import Generic, TypeVar, cast
 
+import pandas as pd
 from prefect import get_run_logger, task
+from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
 
 from flows import digest
-from flows.progress import progress_of, publish, watcher
+from flows.progress import correct, progress_of, publish, watcher
+from flows.runs import Work, failing_plainly, this_run
 from pipeline.cluster.checkpoints import Checkpoints
 from pipeline.cluster.connection import Cluster
 from pipeline.cluster.fanout import FanOut
@@ -26,11 +29,24 @@ from pipeline.results.assembly import total
 from pipeline.results.attribution import attribute
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import with_earlier_ratios
-from pipeline.results.store import check_output, read_manifest, read_results, write_results
+from pipeline.results.history import as_previous
+from pipeline.results.store import amend_results, check_output, read_manifest, read_results, write_results
+from pipeline.results.stored_inputs import stored_inputs
 
 T = TypeVar("T")
+_UNATTRIBUTED = "the move from the previous results is not attributed: "
 
-stage: Callable[..., Any] = partial(task, cache_policy=NO_CACHE, persist_result=False)
+
+def stage(name: str) -> Callable[[Work], Work]:
+    """Makes a Prefect task that fails with our message alone, and is called as a plain function is."""
+
+    def decorate(work: Work) -> Work:
+        run = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(
+            failing_plainly(work)
+        )
+        return cast(Work, wraps(work)(lambda *given: run(*given, return_state=True).result()))
+
+    return decorate
 
 
 class Held(Generic[T]):
@@ -41,18 +57,31 @@ class Held(Generic[T]):
 
 
 class Incomplete(RunError):
-    """The results are stored, without the policies that could not be priced."""
+    """The results are stored, but leave out policies that could not be priced, or too many that were rejected."""
 
     def __init__(self, message: str, results: Results | None = None) -> None:
         super().__init__(message)
         self.results = results
 
 
+def fail_if_incomplete(results: Results, output: str) -> None:
+    if results.manifest["status"] != "complete":
+        raise Incomplete(digest.failures(results, output), results)
+
+
 class Valuation:
     """What the stages of one run share."""
 
-    def __init__(self, output: str, cluster: Cluster) -> None:
-        self.output, self.cluster = output, cluster
+    def __init__(
+        self,
+        output: str,
+        cluster: Cluster,
+        force: bool = False,
+        link: str | None = None,
+        reject_limit: float | None = None,
+    ) -> None:
+        self.output, self.cluster, self.force = output, cluster, force
+        self.link, self.reject_limit = link, reject_limit
         self.timings: dict[str, float] = {}
         self.fan_out: FanOut | None = None
         self._open = ExitStack()
@@ -66,10 +95,24 @@ class Valuation:
             results = add_up(self, price(self, plan))
             if previous and attributed:
                 results = attribute_move(self, results, previous)
-        stored = report(self, results).value
-        if "failed" in stored.tables:
-            raise Incomplete(digest.failures(stored, self.output), stored)
-        return stored
+        return report(self, results).value
+
+    def attribute_again(self, previous: str | None) -> None:
+        """For stored results whose previous ones have changed. Even if it fails, the old attribution goes."""
+        stored = read_results(self.output)
+        stored.tables.pop("attribution", None)
+        stored.manifest.pop("previous", None)
+        warnings = stored.manifest["warnings"]
+        warnings[:] = [each for each in warnings if not each.startswith(_UNATTRIBUTED)]
+        with self._open:
+            results = attribute_move(self, Held(stored), previous).value if previous else stored
+        amend_results(results, self.output, documents(results), ["attribution"])
+        if run := results.manifest.get("flow_run"):
+            correct(run, *_totals(results, self.output), self.link)
+        if results.manifest["status"] == "complete":
+            Checkpoints(self.output).clear()
+            if previous and "attribution" not in results.tables:
+                raise RunError(warnings[-1].removeprefix(_UNATTRIBUTED))
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -89,7 +132,7 @@ class Valuation:
             yield partial(self.fan_out, watch=watch)
 
 
-@stage(name="load and check", task_run_name="load and check")
+@stage("load and check")
 def load(
     valuation: Valuation, run_file: str, overrides: Overrides, within: Sequence[str] | None = None
 ) -> Held[tuple[Run, Book]]:
@@ -98,18 +141,24 @@ def load(
         return Held((run, read_book(run)))
 
 
-@stage(task_run_name="group")
+@stage("load and check")
+def load_stored(valuation: Valuation, folder: str, home: str, within: list[str]) -> Held[tuple[Run, Book]]:
+    with valuation.timing("load"):
+        return Held(stored_inputs(folder, home, within))
+
+
+@stage("group")
 def group(valuation: Valuation, inputs: Held[tuple[Run, Book]], previous: str | None) -> Held[Plan]:
     with valuation.timing("group"):
         run, book = inputs.value
         if previous:
             read_manifest(previous)
         plan = make_plan(run, with_earlier_ratios(book, previous))
-        check_output(valuation.output)
+        check_output(valuation.output, valuation.force)
         return Held(plan)
 
 
-@stage(task_run_name="price")
+@stage("price")
 def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]:
     chosen = plan.value
     if chosen.run.file.engine.tolerance:
@@ -119,38 +168,38 @@ def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]
         return Held((chosen, chosen.price(execute)))
 
 
-@stage(name="total", task_run_name="total")
+@stage("total")
 def add_up(valuation: Valuation, priced: Held[tuple[Plan, Gathered]]) -> Held[Results]:
     assert valuation.fan_out
     with valuation.timing("total"):
         results = total(*priced.value)
         results.manifest["counts"]["batches_reused"] = valuation.fan_out.reused
-        results.manifest["workers"] = valuation.fan_out.most_workers
+        results.manifest.update(workers=valuation.fan_out.most_workers, flow_run=str(this_run().id))
+        if valuation.reject_limit is not None and (reason := results.beyond(valuation.reject_limit)):
+            results.manifest.update(status="incomplete", incomplete=reason)
         return Held(results)
 
 
-@stage(name="attribute", task_run_name="attribute")
+@stage("attribute")
 def attribute_move(valuation: Valuation, results: Held[Results], previous: str) -> Held[Results]:
     """Today's figures are worth having even if the move cannot be explained, so that is only a warning."""
     later = results.value
     try:
         earlier = read_results(previous)
-        later.manifest["previous"] = {
-            "valuation_date": earlier.manifest["valuation_date"],
-            "reserve": float(earlier.policies["reserve"].sum()),
-            "policies": len(earlier.policies),
-        }
-        if "failed" in earlier.tables or "failed" in later.tables:
-            raise RunError("policies that could not be priced would count as exits or new business")
+        later.manifest["previous"] = as_previous(earlier)
+        if any(each.manifest["status"] != "complete" for each in (earlier, later)):
+            raise RunError(
+                "the policies that an incomplete run leaves out would count as exits or new business"
+            )
         with valuation.pricing("attribute") as execute:
             steps = attribute(earlier, later, execute)
     except (InputError, RunError) as failure:
-        later.manifest["warnings"].append(f"the move from the previous results is not attributed: {failure}")
+        later.manifest["warnings"].append(f"{_UNATTRIBUTED}{failure}")
         return results
     return Held(replace(later, tables=later.tables | {"attribution": steps}))
 
 
-@stage(task_run_name="report")
+@stage("report")
 def report(valuation: Valuation, held: Held[Results]) -> Held[Results]:
     results, output = held.value, valuation.output
     timings = results.manifest["timings"]
@@ -159,11 +208,19 @@ def report(valuation: Valuation, held: Held[Results]) -> Held[Results]:
         pages = documents(results)
     timings |= valuation.timings
     watcher.get()("write", None)
-    write_results(results, output, pages)
-    if results.manifest["status"] == "complete":
+    write_results(results, output, pages, valuation.force)
+    if "failed" not in results.tables:
         Checkpoints(output).clear()
 
-    notes = [*(f"Warning: {each}" for each in results.manifest["warnings"]), *digest.notes(results, output)]
-    publish("totals", "Totals", digest.totals(results), notes)
+    title, table, notes = _totals(results, output)
+    publish("totals", title, table, notes, valuation.link)
+    if valuation.link:
+        create_link_artifact(f"{valuation.link}/report.html", "Open the report", "report", "Report")
     get_run_logger().info(" ".join(notes))
     return held
+
+
+def _totals(results: Results, output: str) -> tuple[str, pd.DataFrame, list[str]]:
+    day = results.manifest["valuation_date"]
+    notes = [*(f"Warning: {each}" for each in results.manifest["warnings"]), *digest.notes(results, output)]
+    return f"Totals at {day}" if day else "Totals", digest.totals(results), notes

@@ -23,3 +23,10 @@ class InputWarning(UserWarning):
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def not_ours(file: str, expected: str) -> InputError:
+    """For a file that a command would overwrite."""
+    return InputError(
+        f"{file} is already there, and is not {expected}; move it, write elsewhere, or replace it with --force"
+    )

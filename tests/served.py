@@ -1,8 +1,16 @@
-"""Using a Prefect server as its UI does, through the API."""
+"""A real `gmxb serve`, and using a Prefect server as its UI does, through the API."""
+
+import json
+import subprocess
+from contextlib import ExitStack, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+from types import SimpleNamespace
 
 import httpx
 
-from tests.operations import eventually
+from pipeline.results.store import read_results
+from tests.operations import BIN, alive, environment, eventually, free_port, started
 
 FINAL = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
@@ -11,15 +19,16 @@ class Api:
     def __init__(self, port, password):
         self.url, self.password = f"http://127.0.0.1:{port}", password
 
-    def call(self, path, body=None):
+    def call(self, path, body=None, method=None):
         """A POST if there is a body."""
-        method, login = "GET" if body is None else "POST", tuple(self.password.split(":", 1))
+        method, login = method or ("GET" if body is None else "POST"), tuple(self.password.split(":", 1))
 
         def answered():  # 503 means that SQLite is busy, and Prefect's own clients try again too
             response = httpx.request(method, f"{self.url}/api{path}", json=body, auth=login, timeout=60)
             return response.status_code != 503 and response
 
-        return eventually(answered).raise_for_status().json()
+        response = eventually(answered).raise_for_status()
+        return response.json() if response.content else None
 
     def deployment(self, flow):
         return self.call(f"/deployments/name/{flow}/gmxb")
@@ -28,11 +37,20 @@ class Api:
         path = f"/deployments/{self.deployment(flow)['id']}/create_flow_run"
         return self.call(path, {"parameters": parameters})["id"]
 
+    def state(self, run):
+        return self.call(f"/flow_runs/{run}")["state"]
+
     def ended(self, run):
         """The run's final state."""
-        return eventually(
-            lambda: (state := self.call(f"/flow_runs/{run}")["state"])["type"] in FINAL and state
-        )
+        return eventually(lambda: (state := self.state(run))["type"] in FINAL and state)
+
+    def runs_named(self, name):
+        return self.call("/flow_runs/filter", {"flow_runs": {"name": {"any_": [name]}}})
+
+    def look_now(self, run):
+        """Once a night is waiting for its inputs, brings its next look forward."""
+        eventually(lambda: self.state(run)["name"] == "AwaitingInputs")
+        self.call(f"/flow_runs/{run}/set_state", {"state": {"type": "SCHEDULED"}})
 
     def complete(self, flow, **parameters):
         state = self.ended(run := self.start(flow, **parameters))
@@ -48,3 +66,76 @@ class Api:
     def events(self):
         found = self.call("/events/filter", {"filter": {"event": {"prefix": ["gmxb."]}}})["events"]
         return {(each["payload"]["valuation_date"], each["event"]) for each in found}
+
+
+@contextmanager
+def webhook():
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}/hook", received=received)
+        server.shutdown()
+
+
+class Served(ExitStack):
+    """`gmxb serve` of inputs/run.yaml in a folder, with a webhook. It can be killed, and started again."""
+
+    def __init__(self, folder, *options, **variables):
+        super().__init__()
+        self.folder, self.port, self.hook = folder, free_port(), self.enter_context(webhook())
+        self.command = [BIN / "gmxb", "serve", "inputs/run.yaml", "--port", self.port, *options]
+        self.variables = environment(folder, GMXB_WEBHOOK=self.hook.url, **variables)
+        self.books, self.starts = folder / "inputs/books", 0
+        self.books.mkdir(parents=True)
+
+    def start(self):
+        self.starts += 1
+        self.log = self.folder / f"log-{self.starts}"
+        self.process = self.enter_context(
+            started(self.command, self.log, cwd=self.folder, env=self.variables)
+        )
+        eventually(lambda: "Serving at" in self.log.read_text() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log.read_text()
+        self.api = Api(self.port, (self.folder / "prefect/gmxb-password").read_text().strip())
+
+    def child(self, word):
+        """The process whose command has this: server_process is Prefect's server, and spawn_main a flow run."""
+        return next(each for each in alive(self.process.children()) if word in " ".join(each.cmdline()))
+
+    @contextmanager
+    def ending(self):
+        """By the end of the block, or soon after, none of its processes is left."""
+        processes = [self.process, *self.process.children(recursive=True)]
+        yield processes
+        self.process.wait(120)
+        eventually(lambda: not alive(processes), seconds=60)
+
+    def deliver(self, day, book):
+        book.to_parquet(draft := self.folder / "draft.parquet")
+        draft.replace(self.books / f"{day}.parquet")
+
+    def night(self, day):
+        return read_results(self.folder / f"results/valuation_date={day}")
+
+    def alerts(self, day):
+        return {
+            each["event"].removeprefix("gmxb.nightly."): each["text"]
+            for each in self.hook.received
+            if each["valuation_date"] == str(day)
+        }
+
+    def status(self, *options):
+        """The exit code, and each night by date."""
+        command = [BIN / "gmxb", "status", "--json", *options]
+        done = subprocess.run(command, cwd=self.folder, env=self.variables, capture_output=True, text=True)
+        return done.returncode, {each["valuation_date"]: each for each in json.loads(done.stdout)["nights"]}

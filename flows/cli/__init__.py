@@ -1,6 +1,7 @@
 """The `gmxb` command. Commands import what they need when they run, so that `--help` is quick."""
 
 import sys
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -22,7 +23,14 @@ _COMMANDS = {
         inspecting.strategy,
         inspecting.deferral,
     ),
-    "Operate": (tools.validate, operating.serve, operating.certificates, operating.compile_kernels),
+    "Operate": (
+        tools.validate,
+        operating.serve,
+        operating.status,
+        operating.serve_reports,
+        operating.certificates,
+        operating.compile_kernels,
+    ),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
@@ -50,6 +58,8 @@ def gmxb(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):  # a pipe on Windows cannot hold every letter
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with plain_warnings():
             app()

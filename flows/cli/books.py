@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from flows.cli.options import Json, RunFile, Set
+from flows.cli.options import Force, Json, RunFile, Set
 from flows.cli.output import print_json, print_record, print_table, print_warnings, say, stop_if_rejected
 from pipeline.errors import InputError
 
@@ -24,7 +24,9 @@ class SampleKind(StrEnum):
     us_in_force = "us_in_force"
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")], force: Force = False
+) -> None:
     """Write a commented run file and a small book to edit.
 
     Example: gmxb init my-book
@@ -36,8 +38,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
 
     files = {path.name: path.read_text(encoding="utf-8") for path in sorted((FOLDER / "starter").iterdir())}
     files["run.schema.json"] = json.dumps(RunFile.model_json_schema(), indent=1)
-    if taken := [name for name in files if (folder / name).exists()]:
-        raise InputError(f"{folder / taken[0]} is already there; expected a folder without it")
+    if not force and (taken := [name for name in files if (folder / name).exists()]):
+        raise InputError(f"{folder / taken[0]} is already there; expected a folder without it, or --force")
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
@@ -61,6 +63,7 @@ def sample(
     layout: Annotated[
         SampleKind, typer.Option(help="For demo.yaml, gan_valdez.yaml or us_in_force.yaml.")
     ] = SampleKind.gmxb,
+    force: Force = False,
 ) -> None:
     """Write a synthetic in-force book for the example products.
 
@@ -68,7 +71,7 @@ def sample(
     """
     from pipeline.samples.writing import write_sample
 
-    write_sample(count, book, seed, layout.value)
+    write_sample(count, book, seed, layout.value, force)
     typer.echo(f"Wrote {count:,} policies to {book}")
 
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Json, Output, PolicyId, RunFile, Set
-from flows.cli.output import print_json, print_record, print_table, stop_if_rejected, write_pair
+from flows.cli.options import Force, Json, Output, PolicyId, RunFile, Set
+from flows.cli.output import print_json, print_record, print_table, say, stop_if_rejected
 from pipeline.errors import InputError
 
 
@@ -99,7 +99,12 @@ def deferral(
 
 
 def strategy(
-    run_file: RunFile, output: Output, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
+    run_file: RunFile,
+    output: Output,
+    policy_id: PolicyId = None,
+    changes: Set = None,
+    as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Map the optimal holder's action and withdrawal by year and account over base.
 
@@ -108,11 +113,12 @@ def strategy(
     from pipeline.analyses import one_policy
     from pipeline.inputs import load_run
     from pipeline.report import strategy_page
+    from pipeline.results.pairs import Pair
 
-    run = load_run(run_file, changes or ())
+    run, pair = load_run(run_file, changes or ()), Pair(output, "strategy", force)
     book = one_policy.narrowed(run, policy_id)
     table = one_policy.strategies(run, book)
     if as_json:
         print_json(table)
-    write_pair(output, "strategy", table, strategy_page(table))
+    say(pair.write(table, strategy_page(table)))
     stop_if_rejected(book.rejected)

@@ -1,20 +1,29 @@
 """Commands for whoever keeps an installation running."""
 
 import os
+import time
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from flows.cli.output import say
+from flows.cli.options import Force, Json
+from flows.cli.output import FAILED, print_json, print_table, say
 from flows.cli.running import Scheduler, Tls, Verbose, Workers
-from pipeline.errors import InputWarning
+from pipeline.errors import InputError, InputWarning
 
 
 def _setting(metavar: str, text: str, default: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default)
+
+
+Results = Annotated[
+    str | None,
+    typer.Argument(metavar="DIR", envvar="GMXB_RESULTS", help="The results.", show_default="results"),
+]
+_NO_PASSWORD = "there is no password to put them behind; expected one in PREFECT_API_AUTH_STRING"
 
 
 def serve(
@@ -40,9 +49,7 @@ def serve(
 
     Example: gmxb serve inputs/run.yaml --cron "30 21 * * 1-5" --timezone America/New_York
     """
-    import asyncio
-
-    from flows.server import given_password, password_file, standing_server
+    from flows.server import api_password, given_password, password_file, standing_server
 
     given = {"run_file": run_file, "inputs": inputs, "results": results, "cron": cron, "timezone": timezone}
     cluster = {"workers": workers, "scheduler": scheduler, "tls": tls}
@@ -52,29 +59,97 @@ def serve(
         os.environ["DASK_LOGGING__DISTRIBUTED"] = "error"
 
     with suppress(KeyboardInterrupt), standing_server(port, verbose) as server:
-        from flows.deployments import runner_for, schedule_of
+        from flows.service.deployments import serve_flows
+        from flows.service.report_server import reports_served
+        from flows.service.timetable import Timetable
         from flows.site import Site
         from pipeline.storage.folders import Folder
+        from pipeline.storage.locks import repeating
 
         site = Site.current()
         site.check()
-        due = f'"{site.cron}" in {site.timezone}' if schedule_of(site) else "off"
+        due = f'"{site.cron}" in {site.timezone}' if Timetable.of(site).schedule else "off"
+        lines = [f"Nightly: {due}. Results: {Folder(site.results)}"]
 
-        async def serve_from(api: str) -> None:
-            runner = await runner_for(site)
-            say(f"Nightly: {due}. Results: {Folder(site.results)}")
+        def stop_with_server() -> None:
+            """At once, as in a crash: nothing can be recorded, and the next start settles what was under way."""
+            if server.process and server.process.poll() is not None:
+                say("error: Prefect's server has died; start gmxb serve again")
+                os._exit(FAILED)
+
+        with server.in_use() as api, repeating(stop_with_server, 0.5), ExitStack() as reports:
+            if password := api_password():
+                url = os.environ["GMXB_REPORTS_URL"] = reports.enter_context(
+                    reports_served(site, password, port + 1)
+                )
+                lines.append(f"Each run links to its report, under {url}")
+            else:
+                lines.append(f"warning: reports are not served: {_NO_PASSWORD}")
             if server.process and not given_password():
-                say(f"The password is in {password_file()}")
-            say(f"Serving at {api.removesuffix('/api')}; Ctrl-C stops.")
-            await runner.start()
+                lines.append(f"The password is in {password_file()}")
+            lines.append(f"Serving at {api.removesuffix('/api')}; Ctrl-C stops.")
+            serve_flows(Site.current(), ready=lambda: say("\n".join(lines)))
 
-        with server.in_use() as api:
-            asyncio.run(serve_from(api))
+
+def serve_reports(results: Results = None) -> None:
+    """Serve the reports that runs link to, where a work pool takes the place of `gmxb serve`.
+
+    Example: gmxb serve-reports /srv/results
+    """
+    from flows.server import api_password
+    from flows.service.report_server import reports_served
+    from flows.site import Site
+
+    if not (password := api_password()):
+        raise InputError(_NO_PASSWORD)
+    with suppress(KeyboardInterrupt), reports_served(Site.current(results=results), password, 4201) as url:
+        say(f"Serving at {url}, which the worker needs in GMXB_REPORTS_URL; Ctrl-C stops.")
+        while True:
+            time.sleep(1)
+
+
+def status(
+    results: Results = None,
+    nights: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the last to show.")] = 10,
+    cron: Annotated[str | None, _setting("TEXT", "When nights are due.", "as last served")] = None,
+    timezone: Annotated[str | None, _setting("NAME", "Of the cron.", "as last served")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the last nights, and what is due, late or missing. It needs no server.
+
+    Exit codes: 0 all those shown are complete, running or only just due; 1 one is not; 2 bad input.
+
+    Example: gmxb status results --nights 5
+    """
+    from flows.service.status import status_of
+    from flows.site import Site
+
+    found = status_of(Site.current(results=results, cron=cron, timezone=timezone), nights)
+    service, table = found.service, found.nights
+    if as_json:
+        serving = service and {"running": service.is_alive, "seen": service.seen.isoformat()}
+        next_due = found.next_due and found.next_due.isoformat()
+        print_json({"ok": found.ok, "next_due": next_due, "service": serving, "nights": table})
+    else:
+        if len(table):
+            shown = table[["valuation_date", "state", "valued", "rejected", "reserve", "move"]]
+            print_table(shown.rename(columns={"valuation_date": "date"}))
+        for night in table[table["message"].fillna("") != ""].itertuples():
+            typer.echo(f"{night.valuation_date} {night.state}: {night.message.strip()}")
+        if found.next_due:
+            typer.echo(f"The next night is due at {found.next_due:%Y-%m-%d %H:%M %Z}.")
+        else:
+            typer.echo("No night is scheduled." if found.timetable else "Give --cron to see what is due.")
+        if service and not service.is_alive:
+            typer.echo(f"gmxb serve is down. It was last seen at {service.seen:%Y-%m-%d %H:%M} UTC.")
+    if not found.ok:
+        raise typer.Exit(FAILED)
 
 
 def certificates(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
     days: Annotated[int, typer.Option(min=1, max=36500, help="How long they are valid.")] = 730,
+    force: Force = False,
 ) -> None:
     """Write TLS certificates for a dask scheduler, its workers and its clients.
 
@@ -82,7 +157,7 @@ def certificates(
     """
     from pipeline.cluster.certificates import write_certificates
 
-    write_certificates(folder, days)
+    write_certificates(folder, days, force)
     say(f"Wrote ca.pem, and scheduler.pem, worker.pem and client.pem with their keys, to {folder}")
 
 

@@ -19,4 +19,5 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of a tab
 Output = Annotated[
     str, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.", show_default=False)
 ]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that this command did not write.")]
 PolicyId = Annotated[str | None, typer.Option("--policy", metavar="ID", help="One policy of the book.")]

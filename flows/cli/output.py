@@ -112,15 +112,3 @@ def stop_if_rejected(rejected: "pd.DataFrame") -> None:
         more = f"; the first {MOST_LINES} are above" if len(rejected) > MOST_LINES else ""
         say(f"Rows rejected: {len(rejected):,}{more}.")
         raise typer.Exit(REJECTED_ROWS)
-
-
-def write_pair(folder: str, name: str, table: "pd.DataFrame", page: str) -> None:
-    """A table as Parquet, and its chart."""
-    import fsspec
-
-    from pipeline.results.formats import parquet_bytes
-
-    for suffix, data in ((".parquet", parquet_bytes(table)), (".html", page.encode())):
-        with fsspec.open(f"{folder}/{name}{suffix}", "wb", expand=False) as file:
-            file.write(data)
-    say(f"Wrote {name}.parquet and {name}.html to {folder}")

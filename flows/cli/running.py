@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Output, RunFile, Set
+from flows.cli.options import Force, Output, RunFile, Set
 from flows.cli.output import print_table, print_warnings, stop_if_rejected
 
 INCOMPLETE = 4  # exit code
@@ -50,6 +50,7 @@ def run(
     tls: Tls = None,
     patience: Patience = 60,
     verbose: Verbose = False,
+    force: Force = False,
 ) -> None:
     """Value a book, and write its results and report. The same command resumes a run that was cut short.
 
@@ -77,7 +78,7 @@ def run(
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.watcher.set(show)
         with server.in_use():
-            results = revalue(run_file, output, overrides or (), previous, cluster)
+            results = revalue(run_file, output, overrides or (), previous, cluster, force)
 
     print_table(digest.totals(results))
     print_warnings(results.manifest["warnings"])
@@ -87,14 +88,16 @@ def run(
     stop_if_rejected(results.rejected)
 
 
-def demo(output: Output = "gmxb-demo", workers: Workers = None, verbose: Verbose = False) -> None:
+def demo(
+    output: Output = "gmxb-demo", workers: Workers = None, verbose: Verbose = False, force: Force = False
+) -> None:
     """Value the example book of 2,000 policies, and write its report.
 
     Example: gmxb demo
     """
     from gmxb_data import FOLDER
 
-    run(str(FOLDER / "examples/demo.yaml"), output, workers=workers, verbose=verbose)
+    run(str(FOLDER / "examples/demo.yaml"), output, workers=workers, verbose=verbose, force=force)
 
 
 def silence_logs() -> None:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Json, RunFile, Set
-from flows.cli.output import FAILED, print_json, print_record, print_table, say, write_pair
+from flows.cli.options import Force, Json, RunFile, Set
+from flows.cli.output import FAILED, print_json, print_record, print_table, say
 from pipeline.errors import InputError
 
 
@@ -70,6 +70,7 @@ def sweep(
     ] = "sweep",
     changes: Set = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Value the book over a grid of one or two keys, to Parquet and a chart.
 
@@ -79,8 +80,9 @@ def sweep(
     from pipeline.inputs import load_run
     from pipeline.report import sweep_page
     from pipeline.result_columns import MEASURES
+    from pipeline.results.pairs import Pair
 
-    run = load_run(run_file, changes or ())
+    run, pair = load_run(run_file, changes or ()), Pair(output, "sweep", force)
     given = [*(sweeping.read_grid(grid).items() if grid else ()), *map(sweeping.axis, over or ())]
     if len(axes := dict(given)) < len(given):
         raise InputError("a sweep names one key twice; expected all its values together, as PATH=a,b,c")
@@ -98,7 +100,7 @@ def sweep(
         print_table(
             table[list(dict.fromkeys([*axes, "guarantee_value", "fee_value", measure, f"{measure}_error"]))]
         )
-    write_pair(output, "sweep", table, sweep_page(table, list(axes), measure))
+    say(pair.write(table, sweep_page(table, list(axes), measure)))
 
 
 def validate(

@@ -19,15 +19,19 @@ def role_files(folder: Path, role: str) -> tuple[Path, Path]:
     return folder / "ca.pem", folder / f"{role}.pem"
 
 
-def write_certificates(folder: Path, days: int) -> None:
+def write_certificates(folder: Path, days: int, force: bool = False) -> None:
     """The authority's key is thrown away, so nobody can issue another."""
-    if taken := [path for role in ROLES for path in role_files(folder, role) if path.exists()]:
-        raise InputError(f"{taken[0]} exists, and a cluster may be using it; expected a new folder")
+    taken = [path for role in ROLES for path in role_files(folder, role) if path.exists()]
+    if taken and not force:
+        raise InputError(
+            f"{taken[0]} exists, and a cluster may be using it; expected a new folder, or --force"
+        )
     keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in (_AUTHORITY, *ROLES)}
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for role in ROLES:
         authority, own = role_files(folder, role)
         key = keys[role].private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        own.unlink(missing_ok=True)
         own.touch(mode=0o600)
         own.write_bytes(key + _certificate(role, keys, days))
     authority.write_bytes(_certificate(_AUTHORITY, keys, days))

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from itertools import count, islice
+from itertools import count
 from typing import Any, cast
 from uuid import uuid4
 
@@ -22,7 +22,9 @@ from pipeline.planning.pricing import Failed, Priced
 Outcome = Priced | Failed
 Watcher = Callable[[float], None]  # is told the share of the work that is done
 
-WINDOW, SMALLEST_WINDOW = 4, 16  # batches under way or waiting their turn: for each worker, and in all
+# An autoscaler sizes a cluster by the tasks that it can see, so as many are submitted as memory allows.
+MOST_BATCHES, MOST_BYTES = 4096, 2**27
+FOR_EACH_WORKER, FEWEST_BATCHES = 4, 16  # however large they are
 MOST_SEARCHES = 50  # failures that are traced to their cohort; after so many, a batch fails whole
 _TICK = 0.5  # seconds between looks at the cluster
 
@@ -38,30 +40,35 @@ class FanOut:
         self._looked, self._last_staffed = 0.0, time.monotonic()
 
     def __call__(self, batches: Sequence[Batch], watch: Watcher = lambda done: None) -> Iterator[Outcome]:
-        waiting, under_way = iter(batches), deque[Future[Outcome]]()
+        under_way, held = deque[tuple[Future[Outcome], int]](), 0  # with each one's size in bytes
         self.reused, done, cost = 0, 0.0, sum(batch.cost for batch in batches)
         try:
-            for batch in batches:
+            for place, batch in enumerate(batches):
                 self._look()
-                room = max(WINDOW * self._workers, SMALLEST_WINDOW) - len(under_way)
-                under_way.extend(map(self._start, islice(waiting, max(room, 0))))
-                outcome = self._result(under_way[0])
-                under_way.popleft()
+                while place + len(under_way) < len(batches) and self._has_room(len(under_way), held):
+                    under_way.append(self._start(batches[place + len(under_way)]))
+                    held += under_way[-1][1]
+                outcome = self._result(under_way[0][0])
+                held -= under_way.popleft()[1]
                 if isinstance(outcome, Priced):
                     yield outcome
                 else:
-                    for other in under_way:
+                    for other, _ in under_way:
                         self._result(other)
                     yield from self._isolated(batch)
                 done += batch.cost
                 watch(done / cost)
         finally:
-            for future in under_way:
+            for future, _ in under_way:
                 future.cancel()
+
+    def _has_room(self, batches: int, size: int) -> bool:
+        fewest = max(FOR_EACH_WORKER * self._workers, FEWEST_BATCHES)
+        return batches < fewest or (batches < MOST_BATCHES and size < MOST_BYTES)
 
     def _isolated(self, batch: Batch) -> Iterator[Outcome]:
         """Tries a batch with nothing else under way, as dask blames a worker's death on all that it held."""
-        outcome = self._result(self._start(batch))
+        outcome = self._result(self._start(batch)[0])
         if isinstance(outcome, Failed) and self._failures < MOST_SEARCHES and (halves := batch.halves()):
             for half in halves:
                 yield from self._isolated(half)
@@ -69,11 +76,12 @@ class FanOut:
             self._failures += isinstance(outcome, Failed)
             yield outcome
 
-    def _start(self, batch: Batch) -> Future[Outcome]:
-        pricing = self._price(batch, next(self._priorities))
-        return asyncio.run_coroutine_threadsafe(pricing, self._loop)
+    def _start(self, batch: Batch) -> tuple[Future[Outcome], int]:
+        pickled = pickle.dumps(batch)
+        pricing = self._price(batch, pickled, next(self._priorities))
+        return asyncio.run_coroutine_threadsafe(pricing, self._loop), len(pickled)
 
-    async def _price(self, batch: Batch, priority: int) -> Outcome:
+    async def _price(self, batch: Batch, pickled: bytes, priority: int) -> Outcome:
         """Runs in the client's event loop, so a batch is saved as it finishes, whatever is ahead of it."""
         key = self.checkpoints.key(batch)
         if key in self.checkpoints and (priced := await asyncio.to_thread(self.checkpoints.load, key)):
@@ -82,7 +90,7 @@ class FanOut:
         future = self.client.submit(
             versions.price,
             versions.CODE_VERSION,
-            pickle.dumps(batch),
+            pickled,
             key=f"price-{uuid4().hex}",
             priority=priority,
         )

@@ -12,11 +12,11 @@ from hashlib import sha256
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
-from urllib.parse import unquote
 
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs.limits import MOST_FILES, refuse_above
 from pipeline.inputs.saved_as import SavedAs
+from pipeline.locations import is_url, joined, lies_within, store_of, without_credentials
 
 T = TypeVar("T")
 
@@ -27,24 +27,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
-
-
-def without_credentials(text: str) -> str:
-    """The text with the user, password and query of any URL in it removed."""
-    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", re.sub(r"://[^/\s]*@", "://", text))
-
-
-def _canonical(location: str) -> str:
-    """One spelling for each place: links and `..` resolved, and no credentials."""
-    location = re.sub(r"^(file|local):(//)?", "", location)
-    if not is_url(location):
-        return Path(location).expanduser().resolve().as_posix()
-    scheme, path = without_credentials(location).split("://", 1)
-    return f"{scheme}:/{posixpath.normpath('/' + unquote(path).lstrip('/'))}"
 
 
 @dataclass(frozen=True)
@@ -60,16 +42,14 @@ class Source:
     def __post_init__(self) -> None:
         if self.within is None:
             return
-        place = _canonical(self.location) + "/"
-        inside = any(place.startswith(_canonical(root).rstrip("/") + "/") for root in self.within)
-        if not inside or "::" in self.location:
+        if "::" in self.location or not any(lies_within(self.location, root) for root in self.within):
             allowed = ", ".join(map(without_credentials, self.within))
             raise InputError(f"{self.name} is outside the allowed folders; expected a file under {allowed}")
 
     def read(self, limit: int) -> bytes:
         with self._reaching():
             if is_url(self.location):
-                system, path = self._remote()
+                system, path = store_of(self.location)
                 size, stream = system.size(path) or 0, system.open(path, "rb")
             else:
                 local = Path(self.location)
@@ -87,7 +67,7 @@ class Source:
         """The paths of all files inside a folder, in order; None for a plain file."""
         with self._reaching():
             if is_url(self.location):
-                system, path = self._remote()
+                system, path = store_of(self.location)
                 if self.location.startswith("http") or not system.isdir(path):
                     return None
                 inside = [posixpath.relpath(file, path) for file in system.find(path)]
@@ -107,9 +87,8 @@ class Source:
             yield from (Path(root, file).relative_to(folder).as_posix() for file in files)
 
     def member(self, path: str) -> Self:
-        return replace(
-            self, location=posixpath.join(self.location, path), name=posixpath.join(self.name, path)
-        )
+        location, name = (f"{each.rstrip('/')}/{path}" for each in (self.location, self.name))
+        return replace(self, location=location, name=name)
 
     def lies_beside(self, pattern: str) -> bool:
         """Whether some folder above it holds a path like this. One that may not be looked into does not."""
@@ -118,7 +97,7 @@ class Source:
                 return any(any(folder.glob(pattern)) for folder in Path(self.location).resolve().parents)
         elif not self.location.startswith("http"):
             with suppress(Exception):  # each storage driver has exceptions of its own
-                system, path = self._remote()
+                system, path = store_of(self.location)
                 while (path := posixpath.dirname(path.rstrip("/"))).strip("/"):
                     first = f"{path}/{pattern.partition('/')[0]}"
                     if system.exists(first) and ("/" not in pattern or system.glob(f"{path}/{pattern}")):
@@ -127,11 +106,6 @@ class Source:
 
     def warn(self, warning: str) -> None:
         self.warnings.append(f"{self.name}: {warning}")
-
-    def _remote(self) -> tuple[Any, str]:
-        from fsspec.core import url_to_fs
-
-        return url_to_fs(self.location)
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -151,8 +125,8 @@ class Source:
 class Files:
     """Finds the files that a run names, and remembers what was made of each."""
 
-    home: str  # the run file's folder or URL, ending in a slash
-    current: Path
+    home: str  # the run file's folder
+    current: str
     within: tuple[str, ...] | None = None
     typed: frozenset[str] = frozenset()  # text from overrides, whose paths start at the current folder
     loaded: dict[Any, tuple[Any, Source]] = field(default_factory=dict, repr=False)
@@ -169,18 +143,12 @@ class Files:
         return self.loaded[key]
 
     def _locate(self, path: str, typed: bool) -> str:
-        if is_url(path):
-            return path
+        here, beside = joined(self.current, path), joined(self.home, path)
+        if here == beside or not typed:
+            return beside
         try:
-            here = self.current / Path(path).expanduser()
-            if is_url(self.home):
-                if Path(path).is_absolute() or (typed and here.exists()):
-                    return str(here)
-                scheme, rest = self.home.split("://", 1)
-                return f"{scheme}://{posixpath.normpath(rest + path)}"
-            beside = Path(self.home) / Path(path).expanduser()
-            return str(here if typed and (here.exists() or not beside.exists()) else beside)
-        except (OSError, RuntimeError) as error:
+            return here if Path(here).exists() or not (is_url(beside) or Path(beside).exists()) else beside
+        except OSError as error:
             raise InputError(f"{path} is not a usable path: {error}") from None
 
 

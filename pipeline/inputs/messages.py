@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pipeline.errors import InputError
-from pipeline.inputs.files import without_credentials
+from pipeline.locations import without_credentials
 
 Model = TypeVar("Model", bound=BaseModel)
 Keys = tuple[str | int, ...]

@@ -15,7 +15,7 @@ from pipeline.inputs import document
 from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.curves import read_curve, stated_curve
 from pipeline.inputs.document import Overrides
-from pipeline.inputs.files import Files, Source, as_utf8, is_url, without_credentials
+from pipeline.inputs.files import Files, Source, as_utf8
 from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import Keys, checked, suggestion
@@ -26,6 +26,7 @@ from pipeline.inputs.scenario_files import completed, implied_market, read_scena
 from pipeline.inputs.soa_layouts import OLDEST_IN_A_TABLE
 from pipeline.inputs.sources import CurveSource, MarketEntry, ScenarioSource, TableMortalityEntry, TableSource
 from pipeline.inputs.tables import warn_of_unused
+from pipeline.locations import absolute, parent, without_credentials
 from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
 from pricers.terms.mortality import ImprovementScale, LifeTable, MeanReverting, Mortality, TableMortality
@@ -165,20 +166,19 @@ class Run:
 
 
 def load_run(
-    source: str | Path | Mapping[str, Any], overrides: Overrides = (), *, within: Sequence[str] | None = None
+    source: str | Path | Mapping[str, Any],
+    overrides: Overrides = (),
+    *,
+    within: Sequence[str] | None = None,
+    home: str | None = None,
 ) -> Run:
     """Reads a run file from a path, a URL or a mapping, with every assumption that it names.
 
     With `within`, the run file and all that it names must lie under one of those folders or URL prefixes.
+    A mapping's paths start at `home`, or else at the current folder.
     """
-    roots = (
-        None
-        if within is None
-        else tuple(
-            root if is_url(root) else str(Path(root).expanduser().absolute()) for root in map(str, within)
-        )
-    )
-    files = Files(f"{Path.cwd()}/", Path.cwd(), roots)
+    roots = None if within is None else tuple(absolute(str(root)) for root in within)
+    files = Files(home or str(Path.cwd()), str(Path.cwd()), roots)
     if isinstance(source, Mapping):
         origin = _Origin(document.plain(source), Source("", "run file"), files)
     else:
@@ -186,7 +186,7 @@ def load_run(
         data = document.parse(as_utf8(file.read(MOST_RUN_FILE_BYTES), file).decode(), file.name)
         if not isinstance(data, dict):
             raise InputError(f"{file.name} is not a run file; expected keys such as products and market")
-        origin = _Origin(data, file, replace(files, home=file.location.rpartition("/")[0] + "/"))
+        origin = _Origin(data, file, replace(files, home=parent(file.location)))
     run = _resolve(origin.changed(overrides))
     _check_segments(run)
     for name, stress in run.stresses.items():

@@ -1,7 +1,6 @@
 """The report's sections in order, and the two files made from them."""
 
-from pathlib import PurePosixPath
-
+from pipeline.locations import file_name
 from pipeline.report import audit, fees, movement, overview, risk, values
 from pipeline.report.content import Document
 from pipeline.report.html import page
@@ -36,7 +35,7 @@ def documents(results: Results) -> dict[str, bytes]:
 
 def outline(results: Results) -> Document:
     manifest = results.manifest
-    date, name = manifest["valuation_date"], PurePosixPath(manifest["name"].replace("\\", "/")).name
+    date, name = manifest["valuation_date"], file_name(manifest["name"])
     writers = (*_ON_VALUES, *_ON_THE_RUN) if results.total["policies"] else _ON_THE_RUN
     return Document(
         f"Valuation of guarantees at {date}" if date else "Valuation of guarantees",

@@ -66,6 +66,8 @@ def findings(results: Results) -> Iterator[Finding]:
     if failed:
         text = f"The run is incomplete: {policies(failed)} failed in pricing. No total includes them."
         yield Finding(False, text, audit.LEFT_OUT)
+    elif reason := manifest.get("incomplete"):
+        yield Finding(False, f"The run is incomplete: {reason}.", audit.LEFT_OUT * bool(rejected))
     if rejected:
         text = f"{rejected:,} of {counted(rows, 'row')} rejected as bad input, and left out of every total."
         yield Finding(False, text, audit.LEFT_OUT)

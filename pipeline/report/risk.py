@@ -57,6 +57,7 @@ def stresses(results: Results) -> Section | None:
         reading = f"The worst stress, {clipped(worst['stress'])}, {moves(worst['change'])}"
         reading += f", to {amount(worst['reserve'])}."
     names = ["stress", "change", "change_error", "reserve", "reserve_error"]
+    by_product, headings = results.tables.get("stresses_by_product"), {"reserve": "Stressed reserve"}
     return Section(
         "Stresses",
         reading,
@@ -64,8 +65,16 @@ def stresses(results: Results) -> Section | None:
             charts.bars(
                 "Change under each stress", "Change in reserve", table.set_index("stress")[["change"]]
             ),
-            tabulate(
-                "Stresses", table, names, headings={"reserve": "Stressed reserve"}, source="stresses.parquet"
+            tabulate("Stresses", table, names, headings=headings, source="stresses.parquet"),
+            None
+            if by_product is None  # as in format 1
+            else tabulate(
+                "Stresses by product",
+                by_product,
+                ["stress", "product", *names[1:]],
+                headings=headings,
+                source="stresses_by_product.parquet",
+                folded=len(table) > 1,
             ),
         ],
         "Each stress is applied alone, so the changes do not add up. They are defined under Assumptions.",

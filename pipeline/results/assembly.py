@@ -39,7 +39,7 @@ def total(plan: Plan, gathered: Gathered) -> Results:
     if gathered.cash_flows:
         tables["cashflows"] = projections.cash_flow_table(gathered.cash_flows)
     if run.stresses and gathered.sums:
-        tables["stresses"] = totals.stress_table(plan, gathered)
+        tables |= totals.stress_tables(plan, gathered)
     if gathered.tail:
         tables |= projections.tail_tables(run, gathered.tail)
     if plan.martingale is not None:

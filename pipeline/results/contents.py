@@ -34,6 +34,19 @@ class Results:
         ]
         return pd.DataFrame(rows, columns=["fate", "rows", "account_value"]).astype({"account_value": float})
 
+    def beyond(self, limit: float) -> str | None:
+        """Why too little of the book is valued, if more than this share of what is not excluded is rejected."""
+        rejected, valued = self.rejected["account_value"].abs().sum(), self.total["account_value"]
+        rows, others = len(self.rejected), len(self.policies) + len(self.tables.get("failed", ()))
+        for part, whole, kind in (
+            (rows, rows + others, "rows"),
+            (rejected, rejected + valued, "account value"),
+        ):
+            if part > limit * whole:
+                share = f"{100 * part / whole:.3g}% of the {kind} ({part:,.0f} of {whole:,.0f})"
+                return f"it rejected {share}, beyond the limit of {100 * limit:g}%"
+        return None if others else "it valued no policy"
+
     @property
     def total(self) -> pd.Series:
         """The summary's row for the whole book."""

@@ -13,6 +13,7 @@ from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 
 FORMAT_VERSION = 2
+STAMP = "gmxb_format_version"  # in a Parquet file's metadata
 
 
 def up_to_date(stored: Results) -> Results:
@@ -50,7 +51,7 @@ def parquet_bytes(frame: pd.DataFrame) -> memoryview:
     for column in described["columns"]:
         if column["numpy_type"].endswith("[pyarrow]"):  # pandas cannot read most such names back
             column["numpy_type"] = "object"
-    metadata = {"pandas": json.dumps(described), "gmxb_format_version": str(FORMAT_VERSION)}
+    metadata = {"pandas": json.dumps(described), STAMP: str(FORMAT_VERSION)}
     repetitive = [field.name for field in fields if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
     pq.write_table(table.cast(pa.schema(fields, metadata)), sink, use_dictionary=repetitive)

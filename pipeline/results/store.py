@@ -6,17 +6,17 @@ the folder finishes it.
 """
 
 import json
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from hashlib import sha256
-from itertools import chain
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.errors import InputError, RunError
+from pipeline.errors import InputError, RunError, not_ours
 from pipeline.inputs.series import kept_in_arrow
 from pipeline.results.contents import Results
 from pipeline.results.formats import FORMAT_VERSION, parquet_bytes, up_to_date
@@ -32,25 +32,29 @@ _JOURNAL = "journal"  # written once all new files are, and lists the old ones t
 _NEW = ".new"  # ends the name of a file that is not yet published, so that no search for tables finds it
 
 
-def write_results(results: Results, folder: Location, documents: Documents | None = None) -> None:
-    """Replaces any results in the folder, and leaves its other files alone."""
-    place = Folder(folder)
-    tables = ((f"{name}.parquet", parquet_bytes(table)) for name, table in results.tables.items())
+def write_results(
+    results: Results, folder: Location, documents: Documents | None = None, force: bool = False
+) -> None:
+    """Replaces any results in the folder. Its other files stay, unless they are in the way and it is forced."""
+    place, files = Folder(folder), _files(results.tables, documents or {})
     with _writing(place) as confirm:
-        _publish(place, results.manifest | {"files": {}}, chain(tables, (documents or {}).items()), confirm)
+        _publish(place, results.manifest | {"files": {}}, files, confirm, force)
 
 
-def replace_documents(folder: Location, documents: Documents, of: Results | None = None) -> None:
-    """Replaces the documents of stored results. With `of`, only if those are still what is stored."""
-    place = Folder(folder)
-    read_manifest(folder)
+def amend_results(
+    amended: Results, folder: Location, documents: Documents, tables: Sequence[str] = (), force: bool = False
+) -> None:
+    """Replaces the manifest, the documents and these tables of results that were read from the folder."""
+    place, dropped = Folder(folder), {f"{name}.parquet" for name in tables}
     with _writing(place) as confirm:
-        manifest = read_manifest(folder)
-        if of and _tables(of.manifest) != _tables(manifest):
+        stored = read_manifest(folder)
+        if _tables(amended.manifest) != _tables(stored):
             raise RunError(
                 f"another run has just replaced the results in {place}, and their report with them"
             )
-        _publish(place, manifest, documents.items(), confirm)
+        kept = {name: digest for name, digest in stored["files"].items() if name not in dropped}
+        files = _files({name: amended.tables[name] for name in tables if name in amended.tables}, documents)
+        _publish(place, amended.manifest | {"files": kept}, files, confirm, force)
 
 
 def read_results(folder: Location) -> Results:
@@ -85,13 +89,20 @@ def read_manifest(folder: Location) -> Manifest:
     raise InputError(f"{place} has no {MANIFEST}; expected a folder of results written by `gmxb run`")
 
 
-def check_output(folder: Location) -> None:
+def check_output(folder: Location, force: bool = False) -> None:
     """Finds out before a run's work, rather than after it, whether its results can go here."""
     place = Folder(folder)
-    if place.is_local and place.system.isfile(place.path):
+    if place.is_file:
         raise InputError(f"{place} is a file; expected a folder for the results")
     with _writing(place):
-        _refuse_to_overwrite(place, _ALWAYS_WRITTEN)
+        _refuse_to_overwrite(place, _ALWAYS_WRITTEN, force)
+
+
+def _files(
+    tables: Mapping[str, pd.DataFrame], documents: Documents
+) -> Iterator[tuple[str, bytes | memoryview]]:
+    yield from ((f"{name}.parquet", parquet_bytes(table)) for name, table in tables.items())
+    yield from documents.items()
 
 
 def _tables(manifest: Manifest) -> dict[str, str]:
@@ -108,23 +119,22 @@ def _manifest(place: Folder) -> Manifest | None:
                 f"{place} holds results in format {manifest['format_version']}, and this gmxb knows only "
                 f"up to {FORMAT_VERSION}; upgrade gmxb"
             )
-        if all("/" not in name for name in manifest["files"].keys()):  # noqa: SIM118
+        if all(re.fullmatch(r"\w[^/\\:]*", name) for name in manifest["files"].keys()):  # noqa: SIM118
             return manifest
     except (ValueError, TypeError, KeyError, AttributeError):
         pass
     raise InputError(f"{place.address(MANIFEST)} is damaged or is not gmxb's; move it, or use another folder")
 
 
-def _own_files(place: Folder) -> set[str]:
-    return set((_manifest(place) or {}).get("files", ()))
+def _own_files(place: Folder, force: bool) -> set[str]:
+    with suppress(*[InputError] * force):  # a manifest that is not ours is one more file in the way
+        return set((_manifest(place) or {}).get("files", ()))
+    return set()
 
 
-def _refuse_to_overwrite(place: Folder, names: Iterable[str]) -> None:
-    if others := (set(place.names()) - _own_files(place)).intersection(names):
-        raise InputError(
-            f"{place.address(min(others))} is not from an earlier run, and the results would overwrite it; "
-            "move it, or use another folder"
-        )
+def _refuse_to_overwrite(place: Folder, names: Iterable[str], force: bool) -> None:
+    if not force and (others := (set(place.names()) - _own_files(place, force)).intersection(names)):
+        raise not_ours(place.address(min(others)), "from an earlier run")
 
 
 def _staging(place: Folder) -> Folder:
@@ -147,6 +157,7 @@ def _publish(
     manifest: Manifest,
     files: Iterable[tuple[str, bytes | memoryview]],
     confirm: Callable[[], None],
+    force: bool,
 ) -> None:
     staging, digests = _staging(place), dict(manifest["files"])
 
@@ -157,9 +168,9 @@ def _publish(
     for name, data in files:
         stage(name, data)
         digests[name] = sha256(data).hexdigest()
-    _refuse_to_overwrite(place, digests)
+    _refuse_to_overwrite(place, digests, force)
     stage(MANIFEST, json.dumps(manifest | {"files": digests}, indent=1, default=_plain).encode())
-    stage(_JOURNAL, json.dumps(sorted(_own_files(place) - set(digests))).encode())
+    stage(_JOURNAL, json.dumps(sorted(_own_files(place, force) - set(digests))).encode())
     staging.move(_JOURNAL + _NEW, staging, _JOURNAL)
 
 

@@ -101,16 +101,20 @@ def failed_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
     return pd.concat(parts).sort_values("policy_id", ignore_index=True)
 
 
-def stress_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
-    base, changes = (
-        gathered.sums["reserve"][0],
-        np.array([gathered.sums[STRESS + name][0] for name in plan.run.stresses]),
-    )
-    return pd.DataFrame(
-        {
-            "stress": list(plan.run.stresses),
-            "reserve": value(base + changes),
-            "reserve_error": error(base + changes),
-        }
-        | {"change": value(changes), "change_error": error(changes)}
-    )
+def stress_tables(plan: Plan, gathered: Gathered) -> dict[str, pd.DataFrame]:
+    """For the book, and for each product that has a valued policy."""
+    names, groups = list(plan.run.stresses), plan.groups
+    valued = set(plan.policies["product"][valued_rows(gathered)])
+    products = groups["group"][(groups["by"] == "product") & groups["group"].isin(valued)]
+
+    def table(totals: list[int], **labels: list[str]) -> pd.DataFrame:
+        changes = np.concatenate([gathered.sums[STRESS + name][totals] for name in names])
+        stressed = np.tile(gathered.sums["reserve"][totals], (len(names), 1)) + changes
+        return pd.DataFrame(
+            {"stress": [name for name in names for _ in totals], **labels}
+            | {"reserve": value(stressed), "reserve_error": error(stressed)}
+            | {"change": value(changes), "change_error": error(changes)}
+        )
+
+    by_product = table(list(products.index), product=list(products) * len(names))
+    return {"stresses": table([0]), "stresses_by_product": by_product}

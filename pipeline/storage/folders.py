@@ -5,12 +5,12 @@ import posixpath
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
-from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from pipeline.errors import InputError, RunError
-from pipeline.inputs.files import is_url, without_credentials
+from pipeline.locations import absolute, is_url, joined, store_of, without_credentials
 
 Location = str | os.PathLike[str]
 WORKSPACE = ".gmxb"  # in a results folder: checkpoints, the lock, and files that are not yet published
@@ -22,10 +22,10 @@ class Folder:
     def __init__(self, location: Location) -> None:
         self.location = os.fspath(location)
         if not is_url(self.location):
-            self.system, self.path = LocalFileSystem(), Path(location).expanduser().absolute().as_posix()
+            self.system, self.path = LocalFileSystem(), absolute(self.location)
             return
         try:
-            self.system, self.path = url_to_fs(self.location, use_listings_cache=False)
+            self.system, self.path = store_of(self.location)
         except (ImportError, ValueError) as error:
             raise InputError(f"{self} cannot be used: {without_credentials(str(error))}") from None
 
@@ -33,18 +33,24 @@ class Folder:
         return without_credentials(self.location)
 
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(posixpath.join(self.location, name))
+        return Folder(joined(self.location, name))
 
     @property
     def is_local(self) -> bool:
         return isinstance(self.system, LocalFileSystem)
 
+    @property
+    def is_file(self) -> bool:
+        return self.is_local and Path(self.path).is_file()
+
     def address(self, name: str = "") -> str:
         """Where a file is, for a person anywhere to find it."""
-        return posixpath.join(self.path if self.is_local else str(self), name).rstrip("/")
+        return joined(self.path if self.is_local else str(self), name)
 
     def names(self) -> list[str]:
-        with self._reaching("list"), suppress(FileNotFoundError):
+        with self._reaching("list"), suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local:
+                return sorted(path.name for path in Path(self.path).iterdir())
             paths = {path.rstrip("/") for path in self.system.ls(self.path, detail=False)}
             return sorted(posixpath.basename(path) for path in paths - {self.path.rstrip("/")})
         return []
@@ -58,6 +64,13 @@ class Folder:
         """A durable file is on the disk itself when this returns, and so outlasts a power cut."""
         with self._reaching("write", name):
             self._write(name, data, "wb", durable)
+
+    def replace(self, name: str, data: bytes) -> None:
+        """Whoever reads it meanwhile finds the old file or the new one, whole."""
+        draft = f"{name}.{uuid4().hex}" if self.is_local else name
+        self.write(draft, data)
+        if draft != name:
+            self.move(draft, self, name)
 
     def create(self, name: str, data: bytes) -> bool:
         """Whether this call made the file. Of any that try at once, only one does."""
@@ -105,7 +118,7 @@ class Folder:
                 os.fsync(file.fileno())
 
     def _path(self, name: str) -> str:
-        return posixpath.join(self.path, name)
+        return joined(self.path, name) if self.is_local else posixpath.join(self.path, name)
 
     @contextmanager
     def _reaching(self, verb: str, name: str = "") -> Iterator[None]:
@@ -113,4 +126,4 @@ class Folder:
             yield
         except Exception as error:  # each storage driver has exceptions of its own
             reason = without_credentials(getattr(error, "strerror", None) or str(error))
-            raise RunError(f"cannot {verb} {posixpath.join(str(self), name).rstrip('/')}: {reason}") from None
+            raise RunError(f"cannot {verb} {joined(str(self), name)}: {reason}") from None

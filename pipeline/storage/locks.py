@@ -7,6 +7,7 @@ the next run takes over by creating the lock with the next number. No clocks are
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from threading import Event, Thread
 from uuid import uuid4
 
@@ -20,7 +21,7 @@ RENEWAL, ABANDONED = 1.0, 15.0  # seconds
 def locked(folder: Folder) -> Iterator[Callable[[], None]]:
     """Waits for the lock. Gives a check that it is still held, to call before each write."""
     holder = uuid4().hex.encode()
-    name, released = _acquire(folder, holder), Event()
+    name = _acquire(folder, holder)
 
     def held() -> bool:
         return _locks(folder)[-1:] == [name] and (folder.read(name) or holder).startswith(holder)
@@ -30,22 +31,35 @@ def locked(folder: Folder) -> Iterator[Callable[[], None]]:
             raise RunError(f"another run took over {folder} while this one stood still; run it again")
 
     def renew() -> None:
-        while not released.wait(RENEWAL):
-            with suppress(RunError):
-                if not held():
-                    return
-                folder.write(name, holder + uuid4().bytes)
+        if held():
+            folder.write(name, holder + uuid4().bytes)
 
-    renewing = Thread(target=renew, daemon=True)
-    renewing.start()
     try:
-        yield confirm
+        with repeating(renew, RENEWAL):
+            yield confirm
     finally:
-        released.set()
-        renewing.join()
         with suppress(RunError):
             if held():
                 folder.remove(*_locks(folder))
+
+
+@contextmanager
+def repeating(sign_of_life: Callable[[], None], seconds: float) -> Iterator[None]:
+    """In the background, while the block lasts. A fault of the storage only misses one."""
+    ended = Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            with suppress(RunError):
+                sign_of_life()
+
+    thread = Thread(target=copy_context().run, args=(repeat,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 def _locks(folder: Folder) -> list[str]:

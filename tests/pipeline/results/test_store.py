@@ -14,7 +14,7 @@ from pipeline.api import value_book
 from pipeline.errors import InputError, RunError
 from pipeline.results.contents import Results
 from pipeline.results.formats import FORMAT_VERSION
-from pipeline.results.store import check_output, read_results, replace_documents, write_results
+from pipeline.results.store import amend_results, check_output, read_results, write_results
 from pipeline.storage import locks
 from pipeline.storage.folders import WORKSPACE, Folder
 from tests.operations import assert_identical, book, contents, run_data
@@ -99,11 +99,11 @@ def test_what_is_not_whole_results_is_refused(tmp_path):
 def test_documents_are_replaced_alone(place):
     write_results(marked("old"), place, {"report.html": b"old"})
     read = read_results(place)
-    replace_documents(place, {"report.html": b"new"}, of=read)
+    amend_results(read, place, {"report.html": b"new"})
     assert (Folder(place).read("report.html"), marks(place)) == (b"new", {"old"})
     write_results(marked("later"), place, {"report.html": b"later"})
     with pytest.raises(RunError, match="just replaced"):
-        replace_documents(place, {"report.html": b"stale"}, of=read)
+        amend_results(read, place, {"report.html": b"stale"})
 
 
 @contextmanager

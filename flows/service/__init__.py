@@ -1,0 +1,1 @@
+"""What keeps the nights coming: the timetable, the journal, recovery after a crash, and the reports' server."""

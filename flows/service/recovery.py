@@ -1,0 +1,116 @@
+"""Nights that were cut short, or that fell due while nothing was running, are run again."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas import FlowRun, State
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Cancelled, Crashed, Scheduled
+
+from flows.alerts import alert
+from flows.runs import is_unnamed, site_of
+from flows.service.journal import Journal, now
+from flows.service.timetable import Timetable
+from flows.site import Site
+from pipeline.errors import InputError
+
+MOST_RERUNS = 3  # so that a night which kills its own process does not do so for ever
+MOST_MISSED = 31  # nights that are made up for; a longer gap is for `backfill`
+_STAGGER = timedelta(seconds=15)  # between those, so that each has begun before the next
+_UNDER_WAY = ["PENDING", "RUNNING", "CANCELLING"]
+
+
+def date_of(run: FlowRun, site: Site) -> date:
+    """A night's, or a backfill's first. By when the run was due, so that one which starts late keeps its day."""
+    if given := run.parameters.get("valuation_date") or run.parameters.get("first"):
+        return date.fromisoformat(str(given))
+    assert run.expected_start_time
+    return Timetable.of(site).date_of(run.expected_start_time)
+
+
+def run_again(flow: Any, flow_run: FlowRun, state: State) -> None:
+    """The hook of a night or a backfill that has crashed."""
+    run, site = flow_run, site_of(flow_run)
+    day = date_of(run, site)
+    reruns = max(
+        (int(found[1]) for tag in run.tags if (found := re.fullmatch(r"rerun-(\d+)", tag))), default=0
+    )
+    outcome = "It is not run again; start it once the cause is mended."
+    if run.deployment_id and reruns < MOST_RERUNS:
+        with get_client(sync_client=True) as client:
+            client.create_flow_run_from_deployment(
+                run.deployment_id,
+                parameters=run.parameters if "first" in run.parameters else {"valuation_date": day},
+                name=run.name,
+                tags=[f"rerun-{reruns + 1}"],
+                idempotency_key=f"after {run.id}",
+            )
+        outcome = "It runs again from its checkpoints."
+    alert(site, day, "failed", f"crashed: {(state.message or 'no reason is known').rstrip('.')}. {outcome}")
+
+
+def settle(site: Site, nights: Sequence[UUID], others: Sequence[UUID], reason: str) -> None:
+    """Ends every run of these deployments that is under way, once no process is running any."""
+    with get_client(sync_client=True) as client:
+        for run in _runs(client, [*nights, *others], state={"type": {"any_": _UNDER_WAY}}):
+            _abandon(client, run, reason, again=run.deployment_id in nights)
+            Journal(site.results).interrupt(str(run.id))
+
+
+def settle_dead_nights(site: Site) -> None:
+    """For where nothing restarts `gmxb serve`, as under a work pool: a night finds those that died before it."""
+    journal = Journal(site.results)
+    with get_client(sync_client=True) as client:
+        for entry in journal.entries().values():
+            if entry.state == "running" and not entry.is_alive:
+                journal.interrupt(entry.run)
+                with suppress(ObjectNotFound):
+                    if (run := client.read_flow_run(UUID(entry.run))).state_type in _UNDER_WAY:
+                        _abandon(client, run, "Its process gave no more signs of life.", again=True)
+
+
+def catch_up(site: Site, nightly: UUID, since: datetime) -> None:
+    """Prefect schedules only three nights ahead, and so misses the rest of a longer stop."""
+    with get_client(sync_client=True) as client:
+        deployment = client.read_deployment(nightly)
+        if deployment.paused or not any(each.active for each in deployment.schedules):
+            return
+        known = {
+            date_of(run, site) for run in _runs(client, [nightly], expected_start_time={"after_": since})
+        }
+        missed = [day for day, _ in Timetable.of(site).nights(since, now()) if day not in known]
+        for place, day in enumerate(missed[-MOST_MISSED:], 1):
+            if not site.history.manifest(day):
+                client.create_flow_run_from_deployment(
+                    nightly,
+                    parameters={"valuation_date": day},
+                    name=str(day),
+                    state=Scheduled(scheduled_time=now() + place * _STAGGER),
+                )
+
+
+def name_coming_nights(site: Site, nightly: UUID) -> None:
+    with get_client(sync_client=True) as client:
+        for run in _runs(client, [nightly], state={"type": {"any_": ["SCHEDULED"]}}):
+            if is_unnamed(run):
+                client.update_flow_run(run.id, name=str(date_of(run, site)))
+
+
+def _runs(client: SyncPrefectClient, deployments: Sequence[UUID], **filters: Any) -> list[FlowRun]:
+    wanted = FlowRunFilter.model_validate({"deployment_id": {"any_": deployments}, **filters})
+    return client.read_flow_runs(flow_run_filter=wanted)
+
+
+def _abandon(client: SyncPrefectClient, run: FlowRun, reason: str, again: bool) -> None:
+    """Its state changes last, so that a crash in here leaves it to be found again."""
+    state: State = Cancelled() if run.state_type == "CANCELLING" else Crashed(message=reason)
+    if again and state.is_crashed():
+        with suppress(InputError):  # it was started with settings of its own, and would be refused
+            run_again(None, run, state)
+    client.set_flow_run_state(run.id, state, force=True)

@@ -1,0 +1,79 @@
+"""A folder of nightly results, one for each valuation date, and how each hangs on the one before."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+from pipeline.errors import InputError
+from pipeline.locations import joined
+from pipeline.results.contents import Results
+from pipeline.results.store import Manifest, read_manifest
+from pipeline.storage.folders import Folder
+
+NIGHT = r"valuation_date=(\d{4}-\d\d-\d\d)"  # the name of a night's folder
+_FIGURES = "policies.parquet"
+
+
+def as_previous(earlier: Results) -> dict[str, Any]:
+    """What a later run's manifest says of the stored results that its move starts from."""
+    return {
+        "valuation_date": earlier.manifest["valuation_date"],
+        "reserve": float(earlier.policies["reserve"].sum()),
+        "policies": len(earlier.policies),
+        "sha256": earlier.manifest["files"][_FIGURES],
+    }
+
+
+class History:
+    def __init__(self, location: str) -> None:
+        self.location = location
+
+    def night(self, day: date) -> str:
+        return joined(self.location, f"valuation_date={day}")
+
+    def days(self) -> list[date]:
+        """Those with a folder, whatever it holds."""
+        days = []
+        for name in Folder(self.location).names():
+            with suppress(ValueError):
+                days += [date.fromisoformat(found[1])] if (found := re.fullmatch(NIGHT, name)) else []
+        return days
+
+    def manifest(self, day: date) -> Manifest | None:
+        with suppress(InputError):
+            return read_manifest(self.night(day))
+        return None
+
+    def baseline(self, day: date) -> date | None:
+        """The latest earlier date that has complete results."""
+        earlier = (each for each in reversed(self.days()) if each < day)
+        return next((each for each in earlier if _is_complete(self.manifest(each))), None)
+
+    def is_stale(self, day: date) -> bool:
+        """Whether its move starts from anything but its baseline as that now is, or is not attributed."""
+        if not (manifest := self.manifest(day)):
+            return False
+        previous, baseline = manifest.get("previous"), self.baseline(day)
+        if not (previous and baseline and (earlier := self.manifest(baseline))):
+            return bool(previous or baseline)
+        if _is_complete(manifest) and "attribution.parquet" not in manifest["files"]:
+            return True
+        if "sha256" in previous:
+            same = previous["sha256"] == earlier["files"][_FIGURES]
+        else:  # format 1
+            same = earlier["created"] <= manifest["created"]
+        return not same or previous["valuation_date"] != earlier["valuation_date"]
+
+    def resting_on(self, first: date, last: date) -> Iterator[date]:
+        """These dates, and the later ones whose baseline may be among them."""
+        for day in self.days():
+            if day >= first:
+                yield day
+            if day > last and _is_complete(self.manifest(day)):
+                return
+
+
+def _is_complete(manifest: Manifest | None) -> bool:
+    return manifest is not None and manifest["status"] == "complete"

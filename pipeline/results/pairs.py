@@ -1,0 +1,41 @@
+"""What the analysis tools write: a table as Parquet, and its chart as a page."""
+
+from contextlib import suppress
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.errors import InputError, not_ours
+from pipeline.results.formats import STAMP, parquet_bytes
+from pipeline.results.store import read_manifest
+from pipeline.storage.folders import Folder
+
+_PAGE_STAMP = b"script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:\">\n  <title>"
+
+
+class Pair:
+    """It is made before the work, so that a file which is in the way is found at once."""
+
+    def __init__(self, folder: str, name: str, force: bool = False) -> None:
+        self.folder, self.names = Folder(folder), (f"{name}.parquet", f"{name}.html")
+        if self.folder.is_file:
+            raise InputError(f"{self.folder} is a file; expected a folder")
+        of_a_run = {}
+        with suppress(InputError):
+            of_a_run = read_manifest(folder)["files"]
+        for file in () if force else self.names:
+            if (data := self.folder.read(file)) and (file in of_a_run or not _is_stamped(data)):
+                raise not_ours(self.folder.address(file), "this command's")
+
+    def write(self, table: pd.DataFrame, page: str) -> str:
+        """Gives what to tell the user."""
+        self.folder.write(self.names[0], parquet_bytes(table))
+        self.folder.write(self.names[1], page.encode())
+        return f"Wrote {' and '.join(self.names)} to {self.folder}"
+
+
+def _is_stamped(data: bytes) -> bool:
+    with suppress(OSError, ValueError):
+        return STAMP.encode() in (pq.read_schema(pa.BufferReader(data)).metadata or ())
+    return _PAGE_STAMP in data[:1000]

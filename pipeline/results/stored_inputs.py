@@ -1,0 +1,67 @@
+"""A stored run's own book and assumptions, to value again. No file that the run named is read."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.inputs import Book, Run, Variant, load_run
+from pipeline.inputs.run_file import SEGMENTED
+from pipeline.locations import joined, without_credentials
+from pipeline.result_columns import is_result
+from pipeline.results.store import Manifest, read_results
+
+_TABLES = ("mortality.male", "mortality.female", "mortality.improvement")  # a segment's keys that name files
+
+
+def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]:
+    """For the policies that it valued. Paths in later changes start at `home`, and must lie `within`."""
+    results = read_results(folder)
+    manifest, stored = results.manifest, results.manifest["run"]
+    segments = [
+        each | {"set": dict(_with_tables(manifest, place, *change) for change in each["set"].items())}
+        for place, each in enumerate(stored.get("segments", ()))
+    ]
+    scenarios = {"source": joined(folder, "scenarios.parquet"), "returns": "simple", "percent": "neither"}
+    data = stored | {
+        "portfolio": None,
+        "segments": segments,
+        "stresses": {},
+        "tail": None,
+        "market": stored["market"] | {"scenarios": scenarios if "scenarios" in results.tables else None},
+        "engine": stored["engine"] | {"tolerance": None},  # its paths and refinement are those that it chose
+    }
+    run = load_run(data, within=within, home=home)
+    for applied, changed in manifest["segments"].items():
+        rebuilt = run.under(applied).resolved()
+        if any(rebuilt[key] != changed.get(key, stored[key]) for key in SEGMENTED):
+            raise InputError(
+                f"{without_credentials(folder)}: segments {applied} cannot be told apart from what is stored; "
+                "start from the run file instead"
+            )
+
+    extras = tuple(manifest["pass_through"])
+    policies = results.policies.drop(columns=[name for name in results.policies if is_result(name)])
+    excluded = results.tables.get("excluded", results.rejected[:0].drop(columns="message"))
+    rows, hashes = np.arange(len(policies)) + 1, {"policies.parquet": manifest["files"]["policies.parquet"]}
+    return run, Book(policies, rows, excluded, results.rejected, frozenset(), extras, hashes, ())
+
+
+def _with_tables(manifest: Manifest, place: int, path: str, given: Any) -> tuple[str, Any]:
+    """A segment's change, with the tables in place of the files that it names."""
+    key = ".".join(path.split(".")[:2])
+    if key not in ("mortality", *_TABLES):
+        return path, given
+    # Of the sets of segments that it was in, the one in which fewest came after it.
+    after = {
+        applied: sum(each > place for each in places)
+        for applied in manifest["segments"]
+        if place in (places := Variant("", applied).places)
+    }
+    changed = manifest["segments"][min(after, key=after.__getitem__)] if after else {}
+    mortality = (manifest["run"] | changed)["mortality"]
+    return (
+        ("mortality", mortality)
+        if key == "mortality" or not after
+        else (key, mortality[key.partition(".")[2]])
+    )
