@@ -6,7 +6,16 @@ import warnings
 
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
-from benchmarks import errors, finite_differences, measures, monte_carlo, release, scheduling, whole_runs
+from benchmarks import (
+    errors,
+    finite_differences,
+    measures,
+    monte_carlo,
+    release,
+    scheduling,
+    soak,
+    whole_runs,
+)
 from pipeline.errors import InputWarning
 
 BENCHMARKS = (
@@ -17,7 +26,7 @@ BENCHMARKS = (
     *(whole_runs.field_benchmark, whole_runs.ten_times_the_book, scheduling.measure),
     errors.book_gamma,
 )
-LONG = (errors.study,)
+LONG = (errors.study, soak.thirty_nights)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)

@@ -34,7 +34,7 @@ services:
       PREFECT_SERVER_DATABASE_NAME: prefect
       PREFECT_SERVER_DATABASE_USER: prefect
       PREFECT_SERVER_DATABASE_PASSWORD: ${DATABASE_PASSWORD:?set DATABASE_PASSWORD in .env}
-    ports: ["${UI_ADDRESS:-127.0.0.1}:4200:4200"]   # the only port that is published
+    ports: ["${UI_ADDRESS:-127.0.0.1}:4200:4200"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:4200/api/health')"]
       interval: 5s
@@ -75,6 +75,9 @@ services:
       PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?set PREFECT_PASSWORD in .env}
       GMXB_RUN_FILE: ${GMXB_RUN_FILE:-/inputs/run.yaml}
       GMXB_RESULTS: ${GMXB_RESULTS:-/results}
+      GMXB_REPORTS_HOST: 0.0.0.0
+      GMXB_REPORTS_PORT: "4201"
+    ports: ["${UI_ADDRESS:-127.0.0.1}:4201:4201"]   # the reports; only this and the UI are published
     volumes: ["tls:/tls:ro", "./inputs:/inputs:ro", "./results:/results"]
     depends_on:
       prefect: {condition: service_healthy}

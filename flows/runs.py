@@ -23,6 +23,10 @@ from pipeline.locations import is_absolute
 Work = TypeVar("Work", bound=Callable[..., Any])
 
 _OPERATORS = ("env", "command", "working_dir")  # job variables that could change the site's settings
+_OF_THE_FORM = (  # the adjectives of the names that the UI's form suggests
+    "(Awesome|Ergonomic|Fantastic|Generic|Gorgeous|Handcrafted|Handmade|Incredible|Intelligent|Licensed"
+    "|Practical|Refined|Rustic|Sleek|Small|Tasty|Unbranded)"
+)
 
 
 def failing_plainly(work: Work) -> Work:
@@ -96,7 +100,8 @@ def is_unnamed(run: FlowRun) -> bool:
     def has(word: str, lists: str) -> bool:
         return any(word in word_lists[each].get("words", ()) for each in word_lists[lists]["lists"])
 
-    return has(first, "adj_any") and has(last, "subj")
+    suggested = re.fullmatch(_OF_THE_FORM, first) and last[:1].isupper()
+    return bool(suggested) or (has(first, "adj_any") and has(last, "subj"))
 
 
 def name_run(*case: object, unique: bool = False) -> str:

@@ -21,6 +21,9 @@ def dask_setup(worker):
             (folder / f"struck-{os.getpid()}").touch()
             if fault == "raise":
                 raise ZeroDivisionError("a planted fault")
+            if fault == "slow":
+                time.sleep(0.25)
+                break
             if fault == "die once":
                 armed.unlink()
             if fault.startswith("die"):

@@ -2,12 +2,13 @@
 
 import json
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 from types import SimpleNamespace
 
 import httpx
+import psutil
 
 from pipeline.results.store import read_results
 from tests.operations import BIN, alive, environment, eventually, free_port, started
@@ -108,9 +109,14 @@ class Served(ExitStack):
         assert self.process.poll() is None, self.log.read_text()
         self.api = Api(self.port, (self.folder / "prefect/gmxb-password").read_text().strip())
 
+    def children(self, word):
+        """Those whose command has this: server_process is Prefect's server, and spawn_main a flow run."""
+        with suppress(psutil.Error):
+            return [each for each in alive(self.process.children()) if word in " ".join(each.cmdline())]
+        return []
+
     def child(self, word):
-        """The process whose command has this: server_process is Prefect's server, and spawn_main a flow run."""
-        return next(each for each in alive(self.process.children()) if word in " ".join(each.cmdline()))
+        return eventually(lambda: self.children(word))[0]
 
     @contextmanager
     def ending(self):

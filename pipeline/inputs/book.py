@@ -21,6 +21,7 @@ class Book:
     hashes: dict[str, str]
     warnings: tuple[str, ...]
     earlier_ratios: pd.Series | None = None  # by policy id: the fee ratios that earlier runs fixed
+    already_told: frozenset[str] = frozenset()  # of stored inputs: the notices that no change has brought
 
     @property
     def rows_read(self) -> int:

@@ -78,6 +78,7 @@ def make_plan(run: Run, book: Book) -> Plan:
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
     table = np.column_stack(totals)
     read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
+    warnings = dict.fromkeys([*read, *book.warnings, *notices(run, book)])
     return Plan(
         run,
         book,
@@ -86,7 +87,7 @@ def make_plan(run: Run, book: Book) -> Plan:
         pd.DataFrame(groups, columns=["by", "group"]),
         table,
         cut(jobs, policies, table),
-        tuple(dict.fromkeys([*read, *book.warnings, *notices(run, book)])),
+        tuple(each for each in warnings if each not in book.already_told),
     )
 
 

@@ -1,5 +1,6 @@
 """A stored run's own book and assumptions, to value again. No file that the run named is read."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, Variant, load_run
 from pipeline.inputs.run_file import SEGMENTED
 from pipeline.locations import joined, without_credentials
+from pipeline.planning.notices import notices
 from pipeline.result_columns import is_result
 from pipeline.results.store import Manifest, read_results
 
@@ -42,9 +44,13 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
 
     extras = tuple(manifest["pass_through"])
     policies = results.policies.drop(columns=[name for name in results.policies if is_result(name)])
-    excluded = results.tables.get("excluded", results.rejected[:0].drop(columns="message"))
+    rejected = results.rejected.assign(
+        account_value=results.rejected.get("account_value", np.nan)
+    )  # format 1
+    excluded = results.tables.get("excluded", rejected[:0].drop(columns="message"))
     rows, hashes = np.arange(len(policies)) + 1, {"policies.parquet": manifest["files"]["policies.parquet"]}
-    return run, Book(policies, rows, excluded, results.rejected, frozenset(), extras, hashes, ())
+    book = Book(policies, rows, excluded, rejected, frozenset(), extras, hashes, ())
+    return run, replace(book, already_told=frozenset(notices(run, book)))
 
 
 def _with_tables(manifest: Manifest, place: int, path: str, given: Any) -> tuple[str, Any]:

@@ -88,7 +88,7 @@ def test_no_secret_is_written_down_and_only_loopback_is_published():
     assert len(in_compose) == len(in_kubernetes) == 4
     assert all(re.search(r"\$\{\w+:\?", value) for value in in_compose)
     assert all("secretKeyRef" in each["valueFrom"] for each in in_kubernetes)
-    assert list(found("ports", COMPOSE)) == [["${UI_ADDRESS:-127.0.0.1}:4200:4200"]]
+    assert list(found("ports", COMPOSE)) == [[f"${{UI_ADDRESS:-127.0.0.1}}:{n}:{n}"] for n in (4200, 4201)]
 
 
 def test_the_image_copies_what_exists_and_compiles_as_its_own_user():

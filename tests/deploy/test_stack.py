@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -48,7 +49,13 @@ DOT_ENV = {
 def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
     folder, api_port, dask_port = tmp_path_factory.mktemp("stack"), free_port(), free_port()
     postgres = os.environ.get("TEST_POSTGRES_PORT")
-    here = {"4200": api_port, "8786": dask_port, "5432": postgres, "(?<!/)/tls": folder / "tls"}
+    here = {
+        "4200": api_port,
+        "4201": free_port(),
+        "8786": dask_port,
+        "5432": postgres,
+        "(?<!/)/tls": folder / "tls",
+    }
     here |= dict.fromkeys((r"0\.0\.0\.0", "(?<=//)(?:scheduler|prefect)", "^database$"), "127.0.0.1")
 
     def local(text):
@@ -71,9 +78,8 @@ def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
         for name, value in s3_server.items():
             patch.setenv(name, value)
         inputs = Folder("s3://valuation/stack/inputs")
-        inputs.write("run.yaml", yaml.safe_dump(run_data("books/{date}.parquet")).encode())
-        for day in ("2025-01-02", "2025-01-03"):
-            inputs.write(f"books/{day}.parquet", book().to_parquet())
+        inputs.write("run.yaml", yaml.safe_dump(run_data("books/{date}")).encode())
+        inputs.write("books/2025-01-02/part-0.parquet", book().to_parquet())
 
         service("prefect")
         assert service("certificates").wait(120) == 0
@@ -88,7 +94,7 @@ def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
                 **fault_switches.variables,
             )
         eventually(lambda: listening(api_port))
-        service("runner", **DOT_ENV, **s3_server)
+        runner = service("runner", **DOT_ENV, **s3_server)
         api = Api(api_port, f"admin:{DOT_ENV['PREFECT_PASSWORD']}")
         eventually(lambda: len(api.call("/deployments/filter", {})) == 5)
         with Cluster(f"tls://127.0.0.1:{dask_port}", tls=folder / "tls").connected() as client:
@@ -96,7 +102,7 @@ def stack(tmp_path_factory, s3_server, fault_switches, undisturbed):
             shell = environment(
                 folder, PREFECT_API_URL=f"{api.url}/api", PREFECT_API_AUTH_STRING=api.password
             )
-            yield SimpleNamespace(api=api, client=client, folder=folder, shell=shell)
+            yield SimpleNamespace(api=api, client=client, folder=folder, shell=shell, runner=runner)
 
 
 def test_the_server_needs_its_password(stack):
@@ -104,10 +110,14 @@ def test_the_server_needs_its_password(stack):
     assert httpx.get(f"{stack.api.url}/api/health").status_code == 200  # as the health checks need
 
 
-def test_nights_go_from_s3_to_s3_over_tls_and_can_be_run_again(stack, undisturbed):
+def test_nights_go_from_s3_to_s3_over_tls_though_a_folder_comes_late(stack, undisturbed):
     assert all(address.startswith("tls://") for address in stack.client.nthreads())
     stack.api.complete("backfill", first="2025-01-02", last="2025-01-03")
-    stack.api.complete("nightly", valuation_date="2025-01-03")
+    run = stack.api.start("nightly", valuation_date="2025-01-03")
+    eventually(lambda: stack.api.state(run)["name"] == "AwaitingInputs")
+    Folder("s3://valuation/stack/inputs").write("books/2025-01-03/part-0.parquet", book().to_parquet())
+    stack.api.look_now(run)
+    assert stack.api.ended(run)["type"] == "COMPLETED"
     night = Folder(DOT_ENV["GMXB_RESULTS"]) / "valuation_date=2025-01-03"
     results = read_results(night.location)
     assert_identical(results, undisturbed)
@@ -115,6 +125,8 @@ def test_nights_go_from_s3_to_s3_over_tls_and_can_be_run_again(stack, undisturbe
     assert set(night.names()) == {"manifest.json", *results.manifest["files"]}
     for secret in (os.environ["AWS_SECRET_ACCESS_KEY"], DOT_ENV["PREFECT_PASSWORD"]):
         assert secret not in json.dumps(results.manifest)
+    link = re.search(r"\((.*)\)", stack.api.artifacts(run)["report"])[1]
+    assert httpx.get(link, auth=tuple(stack.api.password.split(":"))).content == night.read("report.html")
 
 
 def test_a_run_from_a_shell_uses_the_stacks_server_and_cluster(stack, undisturbed, tmp_path):
@@ -139,18 +151,38 @@ def test_cancelling_takes_the_runs_work_off_the_cluster(stack, faults):
     eventually(lambda: not tasks())
 
 
-def test_prefect_yaml_deploys_the_same_flows_to_a_work_pool(stack):
+def test_a_run_may_not_set_the_operators_variables(stack):
+    path = f"/deployments/{stack.api.deployment('nightly')['id']}/create_flow_run"
+    run = stack.api.call(path, {"job_variables": {"env": {"GMXB_RESULTS": str(stack.folder / "mine")}}})
+    assert stack.api.ended(run["id"])["message"].startswith("this run sets the job variable env")
+
+
+def test_prefect_yaml_runs_the_same_flows_on_a_real_worker_and_keeps_their_results(
+    stack, undisturbed, tmp_path
+):
+    """By the commands in its own heading."""
     served = {each["id"]: each["entrypoint"] for each in stack.api.call("/deployments/filter", {})}
-    stack.api.call("/work_pools/", {"name": "gmxb", "type": "process"})
-    command = [
-        BIN / "prefect",
-        "--no-prompt",
-        "deploy",
-        "--all",
-        "--prefect-file",
-        ROOT / "deploy/prefect.yaml",
-    ]
-    subprocess.run(command, cwd=stack.folder, env=stack.shell, check=True)
+    create, deploy, work = re.findall(
+        r"^#   .*?(prefect .*)", (ROOT / "deploy/prefect.yaml").read_text(), re.M
+    )
+    shutil.copytree(ROOT / "deploy", tmp_path / "deploy")
+    for command in (create, deploy):
+        subprocess.run(command.split(), cwd=tmp_path, env=stack.shell, stdin=subprocess.DEVNULL, check=True)
     deployed = stack.api.call("/deployments/filter", {})
     assert {each["id"]: each["entrypoint"] for each in deployed} == served
-    assert {each["work_pool_name"] for each in deployed} == {"gmxb"}
+    assert {(each["work_pool_name"], each["global_concurrency_limit"]) for each in deployed} == {
+        ("gmxb", None)
+    }
+    with pytest.raises(httpx.HTTPStatusError, match="422"):
+        stack.api.call(f"/deployments/{deployed[0]['id']}/create_flow_run", {"job_variables": {"env": {}}})
+
+    stack.runner.kill()
+    settings = {"GMXB_RUN_FILE": write_inputs(tmp_path / "inputs"), "GMXB_WORKERS": "1"}
+    states = []
+    for results in ({}, {"GMXB_RESULTS": str(tmp_path / "results")}):
+        run = stack.api.start("nightly", valuation_date="2025-01-06")
+        with started(work.split(), tmp_path / "log", cwd=tmp_path, env=stack.shell | settings | results):
+            states.append(stack.api.ended(run))
+    assert states[0]["message"].startswith("under a work pool, results would go to a temporary folder")
+    assert states[1]["type"] == "COMPLETED"
+    assert_identical(read_results(tmp_path / "results/valuation_date=2025-01-06"), undisturbed)

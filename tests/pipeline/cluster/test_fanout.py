@@ -14,12 +14,13 @@ from pipeline.api import value_book
 from pipeline.cluster import fanout, versions
 from pipeline.cluster.certificates import write_certificates
 from pipeline.cluster.checkpoints import Checkpoints
-from pipeline.cluster.connection import Cluster, security
+from pipeline.cluster.connection import SETTINGS, Cluster, security
 from pipeline.cluster.fanout import FanOut
+from pipeline.cluster.processes import prepare_workers
 from pipeline.errors import InputError, RunError
 from pipeline.inputs import load_run, read_book
 from pipeline.planning.plan import make_plan
-from tests.operations import assert_identical, book, run_data
+from tests.operations import assert_identical, book, eventually, run_data
 
 # The fixture is so that workers find the kernels compiled.
 pytestmark = [pytest.mark.server, pytest.mark.usefixtures("undisturbed")]
@@ -54,15 +55,36 @@ def test_a_worker_has_one_thread_and_so_has_its_blas(client):
     assert set(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == {"1"}
 
 
-def test_only_a_window_of_batches_is_under_way(client, tmp_path):
+def copies(count):
     run = load_run(run_data())
     batch = make_plan(run, read_book(run, book())).batches[0]
-    many = [replace(batch, rows=batch.rows + 100 * place) for place in range(60)]
-    with patch.object(client, "submit", wraps=client.submit) as submit:
+    return [replace(batch, rows=batch.rows + 100 * place) for place in range(count)]
+
+
+@pytest.mark.parametrize(("limit", "window"), [({"MOST_BATCHES": 25}, 25), ({"MOST_BYTES": 1}, 16)])
+def test_only_a_window_of_batches_is_under_way(client, tmp_path, limit, window):
+    many = copies(60)
+    with patch.object(client, "submit", wraps=client.submit) as submit, patch.multiple(fanout, **limit):
         for place, priced in enumerate(FanOut(client, Checkpoints(tmp_path), 60)(many)):
             assert list(priced.rows) == list(many[place].rows)
-            assert place < submit.call_count <= place + fanout.SMALLEST_WINDOW
+            assert place < submit.call_count <= place + window
     assert place == 59
+
+
+def test_an_adaptive_cluster_grows_from_no_workers_to_its_maximum_and_shrinks_again(tmp_path, faults):
+    """Sixteen of these batches are four seconds of work, for which dask would start one worker."""
+    many = copies(240)
+    faults.arm("slow", age=many[0].columns["issue_age"][0])
+    planted = {"distributed.worker.preload": [str(faults.preload)], "test_faults": str(faults.folder)}
+    prepare_workers()
+    with dask.config.set(SETTINGS | planted), bare_scheduler(threads_per_worker=1) as cluster:
+        cluster.adapt(minimum=0, maximum=4, interval="200ms")
+        with Cluster(cluster.scheduler_address).connected() as client:
+            assert not client.nthreads()
+            execute = FanOut(client, Checkpoints(tmp_path), 120)
+            assert [each.rows[0] for each in execute(many)] == [each.rows[0] for each in many]
+            assert execute.most_workers == 4
+            eventually(lambda: not client.nthreads())
 
 
 def test_a_truncated_checkpoint_is_priced_again(client, tmp_path, undisturbed):

@@ -70,13 +70,16 @@ def test_a_rerun_removes_its_stale_tables_and_nothing_else(place):
 
 
 @pytest.mark.parametrize("name", ["policies.parquet", "manifest.json"])
-def test_a_users_file_is_never_overwritten(tmp_path, name):
+def test_a_users_file_is_overwritten_only_by_force(tmp_path, name):
     (tmp_path / name).write_text("{}")
     for attempt in (check_output, lambda folder: write_results(marked("new"), folder)):
-        with pytest.raises(InputError, match=f"{name} is .* use another folder"):
+        with pytest.raises(InputError, match=f"{name} is .*move it"):
             attempt(tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert (tmp_path / name).read_text() == "{}"
+    check_output(tmp_path, force=True)
+    write_results(marked("new"), tmp_path, force=True)
+    assert marks(tmp_path) == {"new"}
 
 
 def test_what_is_not_whole_results_is_refused(tmp_path):
