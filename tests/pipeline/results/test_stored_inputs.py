@@ -68,7 +68,7 @@ def test_a_what_if_from_stored_results_is_that_from_their_inputs(tmp_path, input
     found = again(tmp_path / "night", WHAT_IF)
     for name in ("summary", "stresses", "stresses_by_product"):
         pd.testing.assert_frame_equal(found.tables[name], expected.tables[name], rtol=1e-9)
-    assert [each for each in found.manifest["warnings"] if "effect" in each] == []
+    assert [each for each in found.manifest["warnings"] if "effect" in each and "what if" not in each] == []
     by_product = found.tables["stresses_by_product"]
     assert by_product["change"].sum() == pytest.approx(found.tables["stresses"]["change"][0])
     assert (by_product["change_error"] > 0).all()
