@@ -1,17 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench lock pin browser
+.PHONY: demo test quick lint kernels bench lock pin browser
 
 demo: .venv/installed-base
 	$(BIN)/gmxb demo
 
-test: lint browser
-	$(BIN)/gmxb compile-kernels
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --durations 8
+# Three processes keep two cores busy, as the tests of servers spend much of their time waiting.
+test:
+	$(MAKE) --jobs 3 lint kernels browser
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 8
 
-quick: lint
-	$(BIN)/gmxb compile-kernels
+quick:
+	$(MAKE) --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --hypothesis-profile quick \
 		-m "not (server or browser or fresh or long)"
 
@@ -20,6 +21,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: .venv/installed-dev
+	$(BIN)/gmxb compile-kernels
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks

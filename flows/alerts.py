@@ -9,6 +9,7 @@ from prefect.logging import get_logger
 
 from flows.site import Site
 from pipeline.locations import without_credentials
+from pipeline.results.attribution import unattributed
 from pipeline.results.contents import Results
 
 
@@ -19,6 +20,8 @@ def concerns(results: Results, site: Site) -> Iterator[tuple[str, str]]:
     previous = results.manifest.get("previous")
     if not previous or results.manifest["status"] != "complete":
         return
+    if reason := unattributed(results.manifest):
+        yield "attribution", reason
     for kind, column, limit in (
         ("move", "reserve", site.move_limit),
         ("count", "policies", site.count_limit),

@@ -1,21 +1,24 @@
 """The flows that build the history, a folder for each valuation date."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 from prefect import flow, get_run_logger
-from prefect.client.schemas import FlowRun, State
 from prefect.states import Scheduled
 from pydantic import Field
 
 from flows.alerts import alert, concerns
-from flows.runs import begin, come_back, failing_plainly, name_run, site_of, this_run
+from flows.runs import begin, come_back, failing_plainly, name_run, this_run
 from flows.service.journal import Journal, now
-from flows.service.recovery import date_of, run_again, settle_dead_nights
+from flows.service.recovery import alert_failure, date_of, run_again, settle_silent_nights
 from flows.site import Site
 from flows.stages import Valuation, fail_if_incomplete, load
 from pipeline.errors import InputError, MissingInput, RunError
 from pipeline.results.contents import Results
+from pipeline.storage.locks import repeating
 
 _MENDED = timedelta(31)  # how far back a night looks for stale attributions, as a run by hand can leave
 
@@ -47,9 +50,24 @@ def _mend(site: Site, first: date, last: date) -> None:
             alert(site, day, "attribution", message)
 
 
+@contextmanager
+def _in_turn(site: Site, day: date, wait: float | None = None) -> Iterator[None]:
+    """A night that hangs gives signs of life all the same, and holds up those after it; so it says when it is long."""
+    journal, message = (
+        Journal(site.results),
+        f"it is still running after {site.longest_night / 3600:.3g} hours",
+    )
+    overdue = partial(alert, site, day, "overdue", message)
+    with (
+        journal.attempt(day, str(this_run().id), site.longest_night, wait),
+        repeating(overdue, site.longest_night),
+        journal.turn(day),
+    ):
+        yield
+
+
 def _night(site: Site, day: date, wait: float | None) -> None:
-    journal = Journal(site.results)
-    with journal.attempt(day, str(this_run().id), wait), journal.turn(day):
+    with _in_turn(site, day, wait):
         results = _value(site, day)
         for kind, message in concerns(results, site):
             get_run_logger().warning(message)
@@ -58,12 +76,7 @@ def _night(site: Site, day: date, wait: float | None) -> None:
     fail_if_incomplete(results, site.history.night(day))
 
 
-def _alert_failure(flow: Any, flow_run: FlowRun, state: State) -> None:
-    site = site_of(flow_run)
-    alert(site, date_of(flow_run, site), "failed", state.message or "the run failed")
-
-
-@flow(persist_result=False, on_failure=[_alert_failure], on_crashed=[run_again])
+@flow(persist_result=False, on_failure=[alert_failure], on_crashed=[run_again])
 @failing_plainly
 def nightly(
     valuation_date: Annotated[
@@ -73,7 +86,7 @@ def nightly(
     """Values the day's book, attributes the move from the night before, and adds both to the history."""
     site, run = begin(), this_run()
     name_run(day := valuation_date or date_of(run, site))
-    settle_dead_nights(site)
+    settle_silent_nights(site)
     for look in range(run.run_count, site.late_retries + 1):
         try:
             return _night(site, day, site.late_wait)
@@ -98,15 +111,16 @@ def backfill(
     for day in (first + timedelta(days) for days in range((last - first).days + 1)):
         before = journal.entry(day)
         try:
-            with journal.attempt(day, str(this_run().id)), journal.turn(day):
+            with _in_turn(site, day):
                 results = _value(site, day)
             fail_if_incomplete(results, site.history.night(day))
         except MissingInput as missing:
             get_run_logger().warning("Skipped %s: %s", day, missing)
-            journal.note(day, before)
+            journal.note(day, before if before and before.state in ("waiting", "failed") else None)
             continue
         except (InputError, RunError) as failure:
             faults.append(f"{day}: {failure}")
+            journal.settle(str(this_run().id))
         tried += 1
     if not tried:
         raise InputError(f"no date from {first} to {last} has inputs; expected at least one")

@@ -100,7 +100,7 @@ def is_unnamed(run: FlowRun) -> bool:
     def has(word: str, lists: str) -> bool:
         return any(word in word_lists[each].get("words", ()) for each in word_lists[lists]["lists"])
 
-    suggested = re.fullmatch(_OF_THE_FORM, first) and last[:1].isupper()
+    suggested = re.fullmatch(rf"{_OF_THE_FORM}-[A-Z]\D{{1,6}}", run.name)
     return bool(suggested) or (has(first, "adj_any") and has(last, "subj"))
 
 

@@ -42,6 +42,7 @@ class Site(BaseSettings):
     days_back: Annotated[int, Field(ge=0, le=366)] = 0
     late_retries: Annotated[int, Field(ge=0)] = 18
     late_wait: Annotated[float, Field(gt=0)] = 600  # seconds
+    longest_night: Annotated[float, Field(gt=0)] = 6 * 3600  # seconds
     move_limit: Annotated[float, Field(ge=0)] = 0.1
     count_limit: Annotated[float, Field(ge=0)] = 0.02
     reject_limit: Annotated[float, Field(ge=0, le=1)] = 0.01

@@ -26,7 +26,7 @@ from pipeline.planning.plan import Plan, make_plan
 from pipeline.planning.pricing import Executor
 from pipeline.report import documents
 from pipeline.results.assembly import total
-from pipeline.results.attribution import attribute
+from pipeline.results.attribution import UNATTRIBUTED, attribute, unattributed
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.history import as_previous
@@ -34,7 +34,6 @@ from pipeline.results.store import amend_results, check_output, read_manifest, r
 from pipeline.results.stored_inputs import stored_inputs
 
 T = TypeVar("T")
-_UNATTRIBUTED = "the move from the previous results is not attributed: "
 
 
 def stage(name: str) -> Callable[[Work], Work]:
@@ -102,8 +101,8 @@ class Valuation:
         stored = read_results(self.output)
         stored.tables.pop("attribution", None)
         stored.manifest.pop("previous", None)
-        warnings = stored.manifest["warnings"]
-        warnings[:] = [each for each in warnings if not each.startswith(_UNATTRIBUTED)]
+        if old := unattributed(stored.manifest):
+            stored.manifest["warnings"].remove(old)
         with self._open:
             results = attribute_move(self, Held(stored), previous).value if previous else stored
         amend_results(results, self.output, documents(results), ["attribution"])
@@ -111,8 +110,8 @@ class Valuation:
             correct(run, *_totals(results, self.output), self.link)
         if results.manifest["status"] == "complete":
             Checkpoints(self.output).clear()
-            if previous and "attribution" not in results.tables:
-                raise RunError(warnings[-1].removeprefix(_UNATTRIBUTED))
+            if reason := unattributed(results.manifest):
+                raise RunError(reason.removeprefix(UNATTRIBUTED))
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -194,7 +193,7 @@ def attribute_move(valuation: Valuation, results: Held[Results], previous: str) 
         with valuation.pricing("attribute") as execute:
             steps = attribute(earlier, later, execute)
     except (InputError, RunError) as failure:
-        later.manifest["warnings"].append(f"{_UNATTRIBUTED}{failure}")
+        later.manifest["warnings"].append(f"{UNATTRIBUTED}{failure}")
         return results
     return Held(replace(later, tables=later.tables | {"attribution": steps}))
 

@@ -73,7 +73,10 @@ def store_of(url: str) -> tuple[Any, str]:
     """Its file system, and its path there. Listings are not kept, or a folder once missing would stay so."""
     from fsspec.core import url_to_fs
 
-    return url_to_fs(url, use_listings_cache=False)
+    system, path = url_to_fs(url)
+    system.dircache.use_listings_cache = False  # as an option, some drivers would hand it to their client
+    system.dircache.clear()
+    return system, path
 
 
 def user_cache() -> Path:

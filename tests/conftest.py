@@ -26,6 +26,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in MARKS.keys() & set(item.fixturenames):
             item.add_marker(MARKS[fixture])
+    # The files that take longest start first, so that no process is left with one at the end.
+    slow = {
+        item.path for item in items if item.get_closest_marker("fresh") or item.get_closest_marker("server")
+    }
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(scope="session")

@@ -74,7 +74,7 @@ def test_the_risk_settings_run_and_every_table_is_described(tmp_path):
     )
     tables = value_book(run).tables | value_book(FOLDER / "examples" / "vm21_lapses.yaml").tables
     described = (ROOT / "docs" / "results.md").read_text()
-    assert len(tables) == 9
+    assert len(tables) == 10
     assert [name for name in tables if f"{name}.parquet" not in described] == []
     assert [column for column in (*DESCRIPTIONS, *MEASURES) if f"`{column}`" not in described] == []
 

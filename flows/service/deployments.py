@@ -17,7 +17,7 @@ from flows.service import recovery
 from flows.service.journal import SERVICE_BEAT, Journal, Service, now
 from flows.service.timetable import Timetable
 from flows.site import Site
-from pipeline.errors import RunError
+from pipeline.errors import InputError, RunError
 from pipeline.storage.locks import repeating
 
 NAME = "gmxb"  # of every deployment, which Prefect then calls nightly/gmxb and so on
@@ -65,17 +65,18 @@ def serve_flows(site: Site, ready: Callable[[], None]) -> None:
         [night, offer(backfill)],
         [offer(each) for each in (revalue_book, what_if, price_contract)],
     )
-    recovery.settle(site, nights, others, "gmxb serve died while this was running.")
+    recovery.settle(nights, others, "gmxb serve died while this was running.")
 
     started, earlier = now(), journal.service()
     since = earlier.since if earlier and earlier.timetable == timetable else started
 
     def beat() -> None:
-        with suppress(httpx.HTTPError):
+        with suppress(httpx.HTTPError, InputError):
             if (
                 now() - started
             ).total_seconds() < 2 * SERVICE_BEAT:  # twice, as the scheduler starts late too
                 recovery.catch_up(site, night, earlier.seen if earlier else started)
+            recovery.settle_silent_nights(site)
             recovery.name_coming_nights(site, night)
             journal.note_service(Service(timetable=timetable, since=since))
 
@@ -84,4 +85,4 @@ def serve_flows(site: Site, ready: Callable[[], None]) -> None:
     with repeating(beat, SERVICE_BEAT):
         runner.run_until_stopped()
     journal.note_service(Service(timetable=timetable, since=since, stopped=True))
-    recovery.settle(site, nights, others, "gmxb serve was stopped while this was running.")
+    recovery.settle(nights, others, "gmxb serve was stopped while this was running.")

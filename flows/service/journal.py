@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from typing import Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, Field
@@ -32,8 +33,14 @@ class Entry(BaseModel):
     state: Progress
     run: str  # the id of the flow run
     message: str = ""
-    until: AwareDatetime | None = None  # when it looks again for inputs that are missing
+    until: AwareDatetime | None = None  # when it looks again for missing inputs, or should have ended
+    settled: bool = False  # whether its failure has been dealt with
     seen: AwareDatetime = Field(default_factory=now)
+
+    @property
+    def expected(self) -> datetime:
+        """When its silence starts to count."""
+        return self.until if self.state == "waiting" and self.until else self.seen
 
     @property
     def is_alive(self) -> bool:
@@ -78,28 +85,28 @@ class Journal:
         else:
             self._folder.remove(f"{day}.json")
 
-    def interrupt(self, run: str) -> None:
-        """For a run that died without a word."""
+    def settle(self, run: str) -> None:
+        """For a run that has ended, once whatever alert and rerun it needs are seen to."""
         for day, entry in self.entries().items():
-            if (entry.run, entry.state) == (run, "running"):
-                self.note(day, entry.model_copy(update={"state": "interrupted"}))
+            if entry.run == run:
+                state = "failed" if entry.state == "failed" else "interrupted"
+                self.note(day, entry.model_copy(update={"state": state, "settled": True}))
 
     @contextmanager
-    def attempt(self, day: date, run: str, wait: float | None = None) -> Iterator[None]:
-        """Notes that the night is running, and then how it ended unless that was well."""
+    def attempt(self, day: date, run: str, longest: float, wait: float | None = None) -> Iterator[None]:
+        """Notes that the night is running, and then how it ended unless that was well. Both are in seconds."""
 
-        def note(state: Progress = "running", message: str = "", until: datetime | None = None) -> None:
+        def note(state: Progress, until: datetime | None = None, message: str = "") -> None:
             self.note(day, Entry(state=state, run=run, message=message, until=until))
 
-        note()
+        beat = partial(note, "running", now() + timedelta(seconds=longest))
+        beat()
         try:
-            with repeating(note, BEAT):
+            with repeating(beat, BEAT):
                 yield
         except Exception as failure:
-            if wait and isinstance(failure, MissingInput):
-                note("waiting", str(failure), now() + timedelta(seconds=wait))
-            else:
-                note("failed", str(failure))
+            again = now() + timedelta(seconds=wait) if wait and isinstance(failure, MissingInput) else None
+            note("waiting" if again else "failed", again, str(failure))
             raise
         except BaseException:
             note("interrupted")

@@ -23,6 +23,7 @@ from pipeline.errors import InputError
 MOST_RERUNS = 3  # so that a night which kills its own process does not do so for ever
 MOST_MISSED = 31  # nights that are made up for; a longer gap is for `backfill`
 _STAGGER = timedelta(seconds=15)  # between those, so that each has begun before the next
+_SILENCE = timedelta(minutes=5)  # after which a night is taken for dead
 _UNDER_WAY = ["PENDING", "RUNNING", "CANCELLING"]
 
 
@@ -41,38 +42,59 @@ def run_again(flow: Any, flow_run: FlowRun, state: State) -> None:
     reruns = max(
         (int(found[1]) for tag in run.tags if (found := re.fullmatch(r"rerun-(\d+)", tag))), default=0
     )
-    outcome = "It is not run again; start it once the cause is mended."
-    if run.deployment_id and reruns < MOST_RERUNS:
-        with get_client(sync_client=True) as client:
-            client.create_flow_run_from_deployment(
-                run.deployment_id,
-                parameters=run.parameters if "first" in run.parameters else {"valuation_date": day},
-                name=run.name,
-                tags=[f"rerun-{reruns + 1}"],
-                idempotency_key=f"after {run.id}",
-            )
-        outcome = "It runs again from its checkpoints."
-    alert(site, day, "failed", f"crashed: {(state.message or 'no reason is known').rstrip('.')}. {outcome}")
+    outcome = "It has not been run again; start it once the cause is mended."
+    try:
+        if run.deployment_id and reruns < MOST_RERUNS:
+            with get_client(sync_client=True) as client:
+                client.create_flow_run_from_deployment(
+                    run.deployment_id,
+                    parameters=run.parameters if "first" in run.parameters else {"valuation_date": day},
+                    name=run.name,
+                    tags=[f"rerun-{reruns + 1}"],
+                    idempotency_key=f"after {run.id}",
+                )
+            outcome = "It runs again from its checkpoints."
+    finally:
+        alert(
+            site, day, "failed", f"crashed: {(state.message or 'no reason is known').rstrip('.')}. {outcome}"
+        )
+    Journal(site.results).settle(str(run.id))
 
 
-def settle(site: Site, nights: Sequence[UUID], others: Sequence[UUID], reason: str) -> None:
+def alert_failure(flow: Any, flow_run: FlowRun, state: State) -> None:
+    """The hook of a night that has failed."""
+    site = site_of(flow_run)
+    alert(site, date_of(flow_run, site), "failed", state.message or "the run failed")
+    Journal(site.results).settle(str(flow_run.id))
+
+
+def settle(nights: Sequence[UUID], others: Sequence[UUID], reason: str) -> None:
     """Ends every run of these deployments that is under way, once no process is running any."""
     with get_client(sync_client=True) as client:
         for run in _runs(client, [*nights, *others], state={"type": {"any_": _UNDER_WAY}}):
             _abandon(client, run, reason, again=run.deployment_id in nights)
-            Journal(site.results).interrupt(str(run.id))
 
 
-def settle_dead_nights(site: Site) -> None:
-    """For where nothing restarts `gmxb serve`, as under a work pool: a night finds those that died before it."""
-    journal = Journal(site.results)
+def settle_silent_nights(site: Site) -> None:
+    """Finds those whose end nothing saw to: they died with a work pool's worker, or while the server was away."""
+    journal, limit = Journal(site.results), now() - _SILENCE
     with get_client(sync_client=True) as client:
         for entry in journal.entries().values():
-            if entry.state == "running" and not entry.is_alive:
-                journal.interrupt(entry.run)
-                with suppress(ObjectNotFound):
-                    if (run := client.read_flow_run(UUID(entry.run))).state_type in _UNDER_WAY:
-                        _abandon(client, run, "Its process gave no more signs of life.", again=True)
+            if entry.settled or entry.expected > limit:
+                continue
+            try:
+                run = client.read_flow_run(UUID(entry.run))
+            except ObjectNotFound:
+                journal.settle(entry.run)
+                continue
+            if not run.state or run.state.timestamp > limit:
+                continue
+            if run.state.is_running():
+                _abandon(client, run, "Its process gave no more signs of life.", again=True)
+            elif run.state.is_crashed() or run.state.is_failed():
+                (run_again if run.state.is_crashed() else alert_failure)(None, run, run.state)
+            elif run.state.is_final():
+                journal.settle(entry.run)
 
 
 def catch_up(site: Site, nightly: UUID, since: datetime) -> None:

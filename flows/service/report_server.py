@@ -18,7 +18,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
 from flows.site import FOLDER_NAME, Site
-from pipeline.errors import InputError, RunError
+from pipeline.errors import InputError, RunError, warn
 from pipeline.inputs.files import Source
 from pipeline.locations import joined
 from pipeline.results.history import NIGHT
@@ -62,6 +62,8 @@ def reports_served(site: Site, password: str, usual_port: int) -> Iterator[str]:
         raise RunError(
             f"reports cannot be served at {site.reports_host}:{port}; set another GMXB_REPORTS_PORT"
         )
+    if not port:
+        warn([f"port {usual_port} is in use, so links will not outlast a restart; set GMXB_REPORTS_PORT"])
     server = uvicorn.Server(uvicorn.Config(_app(site.results, password), log_config=None, access_log=False))
     serving = Thread(target=server.run, args=([listener],), daemon=True)
     serving.start()

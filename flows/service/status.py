@@ -11,6 +11,7 @@ from flows.service.timetable import Timetable
 from flows.site import Site
 from pipeline.errors import InputError
 from pipeline.locations import without_credentials
+from pipeline.results.attribution import unattributed
 from pipeline.results.history import History
 from pipeline.results.store import read_manifest, read_tables
 
@@ -43,6 +44,10 @@ def status_of(site: Site, count: int) -> Status:
     timetable = service.timetable if service else Timetable.of(site) if "cron" in given else None
     timetable = timetable and timetable.model_copy(update=given)
 
+    # A date that was mistyped into the future would otherwise stay among the last nights.
+    entries = {
+        day: each for day, each in entries.items() if day <= at.date() or at - each.seen < timedelta(1)
+    }
     due: dict[date, datetime] = {}
     if timetable and service and timetable == service.timetable:
         due = dict(timetable.nights(service.since, at))
@@ -74,7 +79,7 @@ def _stored(history: History, day: date) -> dict[str, Any]:
     row |= {"state": manifest["status"], "reserve": total["reserve"], "reserve_error": total["reserve_error"]}
     if manifest["status"] != "complete":
         return row | {"message": f"{manifest.get('incomplete', 'some policies failed')}. It is no baseline."}
-    if history.is_stale(day):
+    if history.is_stale(day) or unattributed(manifest):
         return row | {
             "state": "stale",
             "message": "Its move is not attributed from the night before as it is.",
@@ -92,6 +97,8 @@ def _under_way(entry: Entry) -> tuple[str, str]:
         return "missing", f"{reason} It has stopped looking."
     if entry.state == "failed":
         return "failed", reason
+    if entry.is_alive and again and now() > again:
+        return "overdue", "It is still running, and later nights wait for it; cancel it if it hangs."
     if entry.is_alive:
         return "running", ""
     return "interrupted", f"Its process was last seen at {entry.seen:%Y-%m-%d %H:%M} UTC."

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from itertools import count
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 from uuid import uuid4
 
 from distributed import Client, KilledWorker
@@ -29,6 +29,12 @@ MOST_SEARCHES = 50  # failures that are traced to their cohort; after so many, a
 _TICK = 0.5  # seconds between looks at the cluster
 
 
+class _Started(NamedTuple):
+    future: Future[Outcome | str]
+    turn: int
+    size: int  # of the batch, in bytes
+
+
 class FanOut:
     def __init__(self, client: Client, checkpoints: Checkpoints, patience: float) -> None:
         self.client, self.checkpoints, self.patience = client, checkpoints, patience
@@ -36,39 +42,52 @@ class FanOut:
         self.most_workers = 0
         self._address, self._loop = client.scheduler.address, cast(Any, client.loop).asyncio_loop
         self._workers = self._failures = 0
-        self._priorities = count(step=-1)  # so that batches finish in about the order they are needed
+        self._turns, self._needed = count(), 0
         self._looked, self._last_staffed = 0.0, time.monotonic()
 
     def __call__(self, batches: Sequence[Batch], watch: Watcher = lambda done: None) -> Iterator[Outcome]:
-        under_way, held = deque[tuple[Future[Outcome], int]](), 0  # with each one's size in bytes
+        under_way, held = deque[_Started](), 0
         self.reused, done, cost = 0, 0.0, sum(batch.cost for batch in batches)
         try:
             for place, batch in enumerate(batches):
                 self._look()
                 while place + len(under_way) < len(batches) and self._has_room(len(under_way), held):
                     under_way.append(self._start(batches[place + len(under_way)]))
-                    held += under_way[-1][1]
-                outcome = self._result(under_way[0][0])
-                held -= under_way.popleft()[1]
+                    held += under_way[-1].size
+                outcome = self._outcome(batch, under_way[0])
+                held -= under_way.popleft().size
                 if isinstance(outcome, Priced):
                     yield outcome
                 else:
-                    for other, _ in under_way:
-                        self._result(other)
+                    for other in under_way:
+                        self._result(other.future)
                     yield from self._isolated(batch)
                 done += batch.cost
                 watch(done / cost)
         finally:
-            for future, _ in under_way:
-                future.cancel()
+            for other in under_way:
+                other.future.cancel()
+
+    @property
+    def _near(self) -> int:
+        return max(FOR_EACH_WORKER * self._workers, FEWEST_BATCHES)
 
     def _has_room(self, batches: int, size: int) -> bool:
-        fewest = max(FOR_EACH_WORKER * self._workers, FEWEST_BATCHES)
-        return batches < fewest or (batches < MOST_BATCHES and size < MOST_BYTES)
+        return batches < self._near or (batches < MOST_BATCHES and size < MOST_BYTES)
+
+    def _outcome(self, batch: Batch, started: _Started) -> Outcome:
+        """A batch whose checkpoint turns out to be damaged is priced again."""
+        self._needed = started.turn
+        if not isinstance(found := self._result(started.future), str):
+            return found
+        if priced := self.checkpoints.load(found):
+            self.reused += found in self.checkpoints
+            return priced
+        return self._outcome(batch, self._start(batch, afresh=True))
 
     def _isolated(self, batch: Batch) -> Iterator[Outcome]:
         """Tries a batch with nothing else under way, as dask blames a worker's death on all that it held."""
-        outcome = self._result(self._start(batch)[0])
+        outcome = self._outcome(batch, self._start(batch))
         if isinstance(outcome, Failed) and self._failures < MOST_SEARCHES and (halves := batch.halves()):
             for half in halves:
                 yield from self._isolated(half)
@@ -76,23 +95,25 @@ class FanOut:
             self._failures += isinstance(outcome, Failed)
             yield outcome
 
-    def _start(self, batch: Batch) -> tuple[Future[Outcome], int]:
-        pickled = pickle.dumps(batch)
-        pricing = self._price(batch, pickled, next(self._priorities))
-        return asyncio.run_coroutine_threadsafe(pricing, self._loop), len(pickled)
+    def _start(self, batch: Batch, afresh: bool = False) -> _Started:
+        pickled, turn = pickle.dumps(batch), next(self._turns)
+        pricing = self._price(batch, pickled, turn, afresh)
+        return _Started(asyncio.run_coroutine_threadsafe(pricing, self._loop), turn, len(pickled))
 
-    async def _price(self, batch: Batch, pickled: bytes, priority: int) -> Outcome:
-        """Runs in the client's event loop, so a batch is saved as it finishes, whatever is ahead of it."""
+    async def _price(self, batch: Batch, pickled: bytes, turn: int, afresh: bool) -> Outcome | str:
+        """Runs in the client's event loop, so a batch is saved as it finishes, whatever is ahead of it.
+
+        One that is not needed soon is left in its checkpoint, and this gives the key.
+        """
         key = self.checkpoints.key(batch)
-        if key in self.checkpoints and (priced := await asyncio.to_thread(self.checkpoints.load, key)):
-            self.reused += 1
-            return priced
+        if key in self.checkpoints and not afresh:
+            return key
         future = self.client.submit(
             versions.price,
             versions.CODE_VERSION,
             pickled,
             key=f"price-{uuid4().hex}",
-            priority=priority,
+            priority=-turn,  # so that batches finish in about the order they are needed
         )
         try:
             fresh: Priced = await future
@@ -109,9 +130,9 @@ class FanOut:
         if not isinstance(fresh, Priced):
             raise self._lost()
         await asyncio.to_thread(self.checkpoints.save, key, fresh)
-        return fresh
+        return fresh if afresh or turn < self._needed + self._near else key
 
-    def _result(self, future: Future[Outcome]) -> Outcome:
+    def _result(self, future: Future[Outcome | str]) -> Outcome | str:
         while not wait([future], _TICK).done:
             self._look()
         if future.cancelled():

@@ -180,7 +180,8 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
         )
     headers = {"mainmenu", "euro", simplified(country)}
     table = _read(source, lambda cell: simplified(cell) in headers, spec.replace(sheet=sheet))
-    maturity, *countries = table.columns
+    maturity = table.find("Main menu") or next(iter(table.columns))
+    countries = [header for header in table.columns if header != maturity]
     header = table.find(country)
     if header not in countries:
         raise InputError(f'{source.name} has no country "{country}"; {suggestion(country, countries)}')

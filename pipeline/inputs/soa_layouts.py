@@ -98,8 +98,9 @@ def _xtbml_part(table: ElementTree.Element, name: str) -> GridPart:
 
 def read_export(text: str, name: str, decimal_mark: str | None) -> Published:
     """Lines of `Key:,value`, and for each table a grid whose corner is `Row\\Column`."""
-    corner = re.search(rf"(?i)row\\column *\"? *([{DELIMITERS}])", text)
-    delimiter = corner[1] if corner else ","
+    first = re.search(rf"(?i)row\\column *\"? *([{DELIMITERS}])", text)
+    last = re.search(rf"(?im)\d\"?([{DELIMITERS}]) *\"?row\\column\"?$", text)  # if the columns are reversed
+    delimiter = corner[1] if (corner := first or last) else ","
     refuse_above(MOST_LINES, text.count("\n"), name, "lines")
     refuse_above(MOST_ENTRIES, text.count(delimiter), name, "cells")
     try:
@@ -110,7 +111,7 @@ def read_export(text: str, name: str, decimal_mark: str | None) -> Published:
     grids: list[tuple[dict[str, list[str]], dict[int, list[str]]]] = []
     within = False
     for row, line in enumerate(lines, start=1):
-        line = [cell.strip() for cell in line]
+        line = [cell.strip() for cell in (reversed(line) if last else line)]
         while line and not line[-1]:
             line.pop()
         key = simplified(line[0]).removeprefix("rowcolumnifapplicable") if line else ""

@@ -6,7 +6,7 @@ policy's last step lands on its stored reserve in the later run, so the steps ad
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ from pricers.terms.market import Index, Market
 from pricers.terms.spec import Flags, Floats
 
 ASSUMPTIONS = "assumptions"
+UNATTRIBUTED = "the move from the previous results is not attributed: "  # starts a warning
 
 
 class _Inputs(NamedTuple):
@@ -106,6 +107,11 @@ def attribute(earlier: Results, later: Results, execute: Executor = in_process) 
     changes = np.array([math.fsum(each) for each in moves.values()])
     running, counts = math.fsum(before) + np.cumsum(changes), [len(each) for each in moves.values()]
     return pd.DataFrame({"step": list(moves), "change": changes, "reserve": running, "policies": counts})
+
+
+def unattributed(manifest: dict[str, Any]) -> str | None:
+    """The warning that says why a run with previous results has no attribution."""
+    return next((each for each in manifest["warnings"] if each.startswith(UNATTRIBUTED)), None)
 
 
 def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:

@@ -52,14 +52,13 @@ class History:
         return next((each for each in earlier if _is_complete(self.manifest(each))), None)
 
     def is_stale(self, day: date) -> bool:
-        """Whether its move starts from anything but its baseline as that now is, or is not attributed."""
+        """Whether its move starts from anything but its baseline as that now is."""
         if not (manifest := self.manifest(day)):
             return False
         previous, baseline = manifest.get("previous"), self.baseline(day)
         if not (previous and baseline and (earlier := self.manifest(baseline))):
-            return bool(previous or baseline)
-        if _is_complete(manifest) and "attribution.parquet" not in manifest["files"]:
-            return True
+            # The oldest night that is kept may start from one that was archived.
+            return bool(baseline or (previous and previous["valuation_date"] in map(str, self.days())))
         if "sha256" in previous:
             same = previous["sha256"] == earlier["files"][_FIGURES]
         else:  # format 1

@@ -11,6 +11,7 @@ from pipeline.results.formats import STAMP, parquet_bytes
 from pipeline.results.store import read_manifest
 from pipeline.storage.folders import Folder
 
+# The end of the security policy that heads each of our pages, a release's too.
 _PAGE_STAMP = b"script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:\">\n  <title>"
 
 

@@ -49,7 +49,11 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
     )  # format 1
     excluded = results.tables.get("excluded", rejected[:0].drop(columns="message"))
     rows, hashes = np.arange(len(policies)) + 1, {"policies.parquet": manifest["files"]["policies.parquet"]}
-    book = Book(policies, rows, excluded, rejected, frozenset(), extras, hashes, ())
+    left_out = (
+        f"{without_credentials(folder)} is incomplete; only the policies that it valued are valued again"
+    )
+    warnings = (left_out,) * (manifest["status"] != "complete")
+    book = Book(policies, rows, excluded, rejected, frozenset(), extras, hashes, warnings)
     return run, replace(book, already_told=frozenset(notices(run, book)))
 
 

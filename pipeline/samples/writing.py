@@ -65,14 +65,14 @@ def _batches(count: int, seed: int, layout: str) -> Iterator[pa.Table]:
 
 
 def _remembered(seed: int) -> list[int]:
-    """This seed, those that were used lately, and the default: a CSV file has no place to say which is its own."""
+    """This seed and those that were used lately, as a CSV file has no place to say which is its own."""
     seeds, kept = [seed], user_cache() / "sample-seeds"
     with suppress(OSError, ValueError):
         seeds = list(dict.fromkeys([seed, *map(int, kept.read_text().split())]))[:_SEEDS_KEPT]
     with suppress(OSError):
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_text(" ".join(map(str, seeds)))
-    return [*seeds, 0]
+    return seeds
 
 
 def _is_sample(path: Path, seeds: list[int]) -> bool:
@@ -86,6 +86,10 @@ def _is_sample(path: Path, seeds: list[int]) -> bool:
             return False
         with path.open("rb") as file:
             count = sum(1 for _ in file) - 1 if is_csv else parquet.read_metadata(file).num_rows
+        seeds = [
+            *seeds,
+            *range(min(100, 1 + _BATCH * 10 // max(count, 1))),
+        ]  # from 0, for a few seconds at most
         holds = _csv_holds if is_csv else _parquet_holds
         return count > 0 and any(holds(path, _batches(count, *each)) for each in product(seeds, layouts))
     return False

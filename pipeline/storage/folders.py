@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -83,7 +84,7 @@ class Folder:
         """Whoever reads the new name finds the old file or the new one, whole."""
         with folder._reaching("write", new_name):
             if self.is_local:
-                Path(self._path(name)).replace(folder._path(new_name))
+                _rename(Path(self._path(name)), folder._path(new_name))
             else:
                 self.system.cp_file(self._path(name), folder._path(new_name))
                 self.system.rm_file(self._path(name))
@@ -127,3 +128,12 @@ class Folder:
         except Exception as error:  # each storage driver has exceptions of its own
             reason = without_credentials(getattr(error, "strerror", None) or str(error))
             raise RunError(f"cannot {verb} {joined(str(self), name)}: {reason}") from None
+
+
+def _rename(file: Path, name: str) -> None:
+    for _ in range(20):
+        with suppress(PermissionError):  # on Windows, while another process reads the old file
+            file.replace(name)
+            return
+        time.sleep(0.05)
+    file.replace(name)

@@ -54,7 +54,7 @@ def test_any_sample_is_replaced_by_any_other_until_it_is_edited(tmp_path, name):
     for count, seed, layout in (
         ("9", "20251231", "us_in_force"),
         ("7", "3", "gan_valdez"),
-        ("5", "0", "gmxb"),
+        ("5", "42", "gmxb"),
     ):
         gmxb("sample", count, name, "--seed", seed, "--layout", layout)
     (tmp_path / "cache/gmxb/sample-seeds").unlink()  # as a release left none

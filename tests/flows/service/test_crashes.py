@@ -3,11 +3,16 @@
 import json
 import re
 import signal
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 import yaml
+from prefect.settings import temporary_settings
 
+from flows import alerts
+from flows.service import recovery
+from flows.service.journal import Entry, Journal
+from flows.site import Site
 from tests.operations import assert_identical, book, eventually, run_data
 from tests.served import Served
 
@@ -19,7 +24,7 @@ LAST_DUE = (datetime.now(UTC) - timedelta(hours=12)).date()
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, fault_switches, undisturbed):
     options = ["--workers", 1, "--cron", f"0 {HOUR} * * *"]
-    settings = {"PREFECT_UI_ENABLED": "false", **fault_switches.variables}
+    settings = {"PREFECT_UI_ENABLED": "false", "GMXB_LONGEST_NIGHT": 15, **fault_switches.variables}
     with Served(tmp_path_factory.mktemp("crashes"), *options, **settings) as served:
         (served.folder / "inputs/run.yaml").write_text(yaml.safe_dump(run_data("books/{date}.parquet")))
         served.deliver(DAY, book())
@@ -68,6 +73,7 @@ def test_a_night_whose_own_process_is_killed_is_run_again_at_once(site, fault_sw
     site.child("spawn_main").kill()
     stalled(site, fault_switches, 3)
     assert states(site) == ["CRASHED", "CRASHED", "RUNNING"]
+    eventually(lambda: "still running after" in site.alerts(DAY).get("overdue", ""))
     assert re.search("status code: -9.*It runs again", crash_alerts(site)[1])
 
 
@@ -90,9 +96,34 @@ def test_stopping_the_service_during_a_night_loses_nothing(site, fault_switches,
     assert site.night(DAY).manifest["counts"]["batches_reused"] in (1, 2)
 
 
-def test_a_night_that_fell_due_meanwhile_is_made_up_for_and_status_needs_no_server(site, undisturbed):
+def test_a_night_that_fell_due_meanwhile_is_made_up_for(site):
     (run,) = site.api.runs_named(str(LAST_DUE))
     assert site.api.ended(run["id"])["type"] == "COMPLETED"
+
+
+@pytest.mark.parametrize(("day", "state"), [("2025-02-03", "RUNNING"), ("2025-02-04", "CRASHED")])
+def test_a_night_whose_end_nothing_saw_to_is_found_by_its_silence(site, monkeypatch, day, state):
+    """As when a work pool's worker dies, or the runner does before its hook has run."""
+    path = f"/deployments/{site.api.deployment('nightly')['id']}/create_flow_run"
+    form = {"parameters": {"valuation_date": day}, "tags": ["rerun-3"], "state": {"type": state}}
+    run, journal = site.api.call(path, form)["id"], Journal(results := str(site.folder / "results"))
+    journal.note(date.fromisoformat(day), Entry(state="running", run=run))
+    for name, value in {"GMXB_RESULTS": results, "GMXB_WEBHOOK": site.hook.url}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(alerts, "emit_event", lambda *_, **__: None)  # whose sender would outlive the server
+    with temporary_settings({"api.url": f"{site.api.url}/api", "api.auth_string": site.api.password}):
+        recovery.settle_silent_nights(Site.current())
+        assert not site.alerts(day)
+        monkeypatch.setattr(recovery, "_SILENCE", timedelta(0))
+        for _ in range(2):
+            recovery.settle_silent_nights(Site.current())
+    (alert,) = [each["text"] for each in site.hook.received if each["valuation_date"] == day]
+    assert "It has not been run again" in alert
+    assert site.api.state(run)["type"] == "CRASHED"
+    journal.note(date.fromisoformat(day), None)
+
+
+def test_status_needs_no_server(site, undisturbed):
     with site.ending():
         site.process.kill()
     code, nights = site.status()

@@ -1,6 +1,7 @@
 """`gmxb status` on histories that are laid out by hand, and the rules by which a night is sound."""
 
 import json
+import shutil
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -85,7 +86,10 @@ def test_whatever_is_wrong_with_a_night_shows(history):
     expected = ["complete", "stale", "incomplete", "missing", "failed", "interrupted", "late", "running"]
     assert (code, states) == (1, dict(zip((3, 4, 6, 7, 10, 11, 12, 13), expected, strict=True)))
     assert found["nights"][1]["move"] is None
+    notes.note(date(2205, 3, 14), Entry(state="failed", run="", seen=NOW - timedelta(2)))
     assert shown(history, "--nights", "1")[:2] == (0, {13: "running"})
+    notes.note(march(13), Entry(state="running", run="", seen=NOW, until=NOW - timedelta(hours=1)))
+    assert shown(history, "--nights", "1")[:2] == (1, {13: "overdue"})
 
 
 def test_a_night_that_has_not_started_is_late_and_then_missing(history):
@@ -102,6 +106,8 @@ def test_a_move_is_stale_only_if_the_figures_that_it_starts_from_are_gone(histor
     for day in (3, 5, 6):
         store(history, day)
     store(history, 3)
+    assert not any(map(history.is_stale, history.days()))
+    shutil.rmtree(history.night(march(3)))
     assert not any(map(history.is_stale, history.days()))
     store(history, 4)
     assert list(filter(history.is_stale, history.days())) == [march(5)]

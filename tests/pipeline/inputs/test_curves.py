@@ -77,6 +77,12 @@ def test_eiopas_workbook(curve_run, real_files, country, percent):
     assert "it is of 2025-11-30" in run.warnings[0]
 
 
+def test_eiopas_maturities_are_found_by_their_heading(curve_run, saved):
+    path = saved("Austria,Euro,Main menu\n0.05,0.02,1\n0.06,0.03,2\n")
+    rates = curve_run("2025-12-31", eiopa=path, country="Euro").market.rates.zero_rates
+    assert rates == pytest.approx({1: np.log(1.02), 2: np.log(1.03)})
+
+
 def test_a_plain_curve_follows_its_compounding_and_units(curve_run, saved):
     path = saved("Tenor;Rate\n6M;3,1\n10;4\n")
     rates = curve_run(table=path, compounding="semiannual", percent=True).market.rates

@@ -260,3 +260,9 @@ def test_plain_tables_and_scales_are_not_taken_for_each_other(saved):
 def test_numbers_living_become_death_rates(saved):
     table, _ = read(read_life_table, saved("age,lx\n98,1000\n99,750\n100,375\n101,0\n102,0\n"))
     assert (table.first_age, table.rates) == (98, (0.25, 0.5, 1))
+
+
+def test_an_export_with_its_columns_reversed_is_the_same_table(saved):
+    text = export({"": DEATHS})
+    mirrored = "\n".join(",".join(reversed(line.split(","))) for line in text.splitlines())
+    assert read(read_life_table, saved(mirrored))[0] == read(read_life_table, saved(text))[0]
