@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,14 +54,23 @@ def _cache_folder() -> Path | None:
     return None
 
 
+class _SharedLocator(UserProvidedCacheLocator):
+    """Leaves out where the source lies, so that every installation of it shares one cache."""
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and keep it on disk."""
-    folder, config = _cache_folder(), cast(Any, numba.config)
-    others, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    folder = _cache_folder()
+    settings = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": f"{__name__}.{_SharedLocator.__name__}"}
+    others = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
     try:
         return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
     finally:
-        config.CACHE_DIR = others
+        vars(numba.config).update(others)
 
 
 def _callee(function: Function, **options: bool) -> Function:

@@ -1,7 +1,6 @@
 """The wheel and the git URL, each installed in a clean environment outside the checkout."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -35,18 +34,17 @@ def source(tmp_path_factory):
 
 @pytest.mark.parametrize("form", ["wheel", "git URL"])
 def test_the_demo_runs_from_any_folder(source, tmp_path, form):
+    """Its kernels are the checkout's, as their source is the same."""
     package, venv = f"gmxb @ git+{source.as_uri()}", source.parent / "venv"
     if form == "wheel":
         run(BIN / "uv", "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, source)
         (package,) = tmp_path.glob("*.whl")
     run(BIN / "uv", "venv", "--clear", "--python", sys.executable, venv)
     run(BIN / "uv", "pip", "install", "--python", venv, "--constraint", ROOT / "requirements.lock", package)
-    # numba knows a source file by its path and time, so the two installations can share their kernels.
-    for path in venv.glob("lib/*/site-packages/pricers/**/*.py"):
-        os.utime(path, (0, 0))
-    caches = {"NUMBA_CACHE_DIR": source.parent / "kernels", "PYTHONPYCACHEPREFIX": source.parent / "bytecode"}
 
     add_decoys(tmp_path)
-    variables = environment(tmp_path, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="", **caches)
+    variables = environment(
+        tmp_path, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=source.parent / "bytecode"
+    )
     assert "gmxb-demo/report.html" in run(venv / "bin/gmxb", "demo", cwd=tmp_path, env=variables)
     assert json.loads((tmp_path / "gmxb-demo/manifest.json").read_text())["counts"]["valued"] == 2000

@@ -1,5 +1,6 @@
 """The SOA's tables, and files in its layouts: each is read as what it is, or refused with the reason."""
 
+import csv
 import re
 from collections import Counter
 from pathlib import Path
@@ -264,5 +265,7 @@ def test_numbers_living_become_death_rates(saved):
 
 def test_an_export_with_its_columns_reversed_is_the_same_table(saved):
     text = export({"": DEATHS})
-    mirrored = "\n".join(",".join(reversed(line.split(","))) for line in text.splitlines())
+    mirrored = "".join(
+        ",".join(f'"{cell}"' for cell in line[::-1]) + "\n" for line in csv.reader(text.splitlines())
+    )
     assert read(read_life_table, saved(mirrored))[0] == read(read_life_table, saved(text))[0]
