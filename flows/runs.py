@@ -10,6 +10,7 @@ from threading import Thread
 from typing import Any, TypeVar, cast
 
 import coolname.data
+from prefect import get_run_logger
 from prefect.client.orchestration import get_client
 from prefect.client.schemas import FlowRun, State
 from prefect.context import FlowRunContext
@@ -37,6 +38,7 @@ def failing_plainly(work: Work) -> Work:
         try:
             return work(*arguments, **named)
         except (InputError, RunError) as failure:
+            get_run_logger().error("%s", failure)
             return Failed(message=str(failure), data=failure)
 
     return cast(Work, run)

@@ -133,6 +133,8 @@ def test_a_night_whose_inputs_never_come_fails_aloud_with_our_message_first(site
     assert state["type"] == "FAILED"
     assert state["message"].startswith("books/2025-01-09.parquet does not exist")
     eventually(lambda: "2025-01-09.parquet does not exist" in site.alerts("2025-01-09").get("failed", ""))
+    logs = {"logs": {"flow_run_id": {"any_": [run]}, "level": {"ge_": 30}}, "sort": "TIMESTAMP_ASC"}
+    assert eventually(lambda: site.api.call("/logs/filter", logs))[0]["message"] == state["message"]
     assert "Traceback" not in site.log.read_text()
     assert not (site.folder / "results/valuation_date=2025-01-09").exists()
 
