@@ -53,11 +53,8 @@ def _mend(site: Site, first: date, last: date) -> None:
 @contextmanager
 def _in_turn(site: Site, day: date, wait: float | None = None) -> Iterator[None]:
     """A night that hangs gives signs of life all the same, and holds up those after it; so it says when it is long."""
-    journal, message = (
-        Journal(site.results),
-        f"it is still running after {site.longest_night / 3600:.3g} hours",
-    )
-    overdue = partial(alert, site, day, "overdue", message)
+    journal, hours = Journal(site.results), site.longest_night / 3600
+    overdue = partial(alert, site, day, "overdue", f"it is still running after {hours:.3g} hours")
     with (
         journal.attempt(day, str(this_run().id), site.longest_night, wait),
         repeating(overdue, site.longest_night),

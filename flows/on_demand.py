@@ -113,13 +113,9 @@ def _by_product(results: Results) -> pd.DataFrame:
     base = totals(results)[["product", "reserve", "reserve_error"]].reset_index(drop=True)
     if "stresses" not in results.tables:  # no policy was valued
         return base
-    after = pd.concat(
-        [results.tables[name] for name in ("stresses_by_product", "stresses")], ignore_index=True
-    )
-    after = after.drop(columns=["stress", "product"]).rename(
-        columns=lambda name: name.replace("reserve", "what_if")
-    )
-    return pd.concat([base, after], axis=1)
+    after = pd.concat([results.tables["stresses_by_product"], results.tables["stresses"]], ignore_index=True)
+    names = {"reserve": "what_if", "reserve_error": "what_if_error"}
+    return base.join(after.drop(columns=["stress", "product"]).rename(columns=names))
 
 
 def _only(products: tuple[str, ...], run: Run, book: Book) -> tuple[Run, Book]:

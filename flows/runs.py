@@ -112,7 +112,7 @@ def name_run(*case: object, unique: bool = False) -> str:
     if is_unnamed(run):
         run.name = " ".join(str(each) for each in case if each)[:90]
         if unique:
-            run.name = " ".join([*re.sub(r"[^\w.-]", " ", run.name).split(), run.id.hex[-6:]])
+            run.name = " ".join([*re.sub(r"[^\w.-]", " ", run.name).lstrip(" .-").split(), run.id.hex[-6:]])
         with get_client(sync_client=True) as client:
             client.update_flow_run(run.id, name=run.name)
     return run.name

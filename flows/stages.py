@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial, wraps
+from functools import partial
 from typing import Generic, TypeVar, cast
 
 import pandas as pd
@@ -40,10 +40,9 @@ def stage(name: str) -> Callable[[Work], Work]:
     """Makes a Prefect task that fails with our message alone, and is called as a plain function is."""
 
     def decorate(work: Work) -> Work:
-        run = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(
-            failing_plainly(work)
-        )
-        return cast(Work, wraps(work)(lambda *given: run(*given, return_state=True).result()))
+        as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+        run = as_task(failing_plainly(work))
+        return cast(Work, lambda *given, **named: run(*given, **named, return_state=True).result())
 
     return decorate
 

@@ -19,7 +19,7 @@ def _setting(metavar: str, text: str, default: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default)
 
 
-Results = Annotated[
+ResultsFolder = Annotated[
     str | None,
     typer.Argument(metavar="DIR", envvar="GMXB_RESULTS", help="The results.", show_default="results"),
 ]
@@ -91,7 +91,7 @@ def serve(
             serve_flows(Site.current(), ready=lambda: say("\n".join(lines)))
 
 
-def serve_reports(results: Results = None) -> None:
+def serve_reports(results: ResultsFolder = None) -> None:
     """Serve the reports that runs link to, where a work pool takes the place of `gmxb serve`.
 
     Example: gmxb serve-reports /srv/results
@@ -109,7 +109,7 @@ def serve_reports(results: Results = None) -> None:
 
 
 def status(
-    results: Results = None,
+    results: ResultsFolder = None,
     nights: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the last to show.")] = 10,
     cron: Annotated[str | None, _setting("TEXT", "When nights are due.", "as last served")] = None,
     timezone: Annotated[str | None, _setting("NAME", "Of the cron.", "as last served")] = None,

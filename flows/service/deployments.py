@@ -61,10 +61,8 @@ def serve_flows(site: Site, ready: Callable[[], None]) -> None:
 
     # No limit: an earlier version set one, and a crash may have left its only slot taken.
     night = offer(nightly, schedules=list(filter(None, [timetable.schedule])), concurrency_limit=None)
-    nights, others = (
-        [night, offer(backfill)],
-        [offer(each) for each in (revalue_book, what_if, price_contract)],
-    )
+    nights = [night, offer(backfill)]
+    others = [offer(each) for each in (revalue_book, what_if, price_contract)]
     recovery.settle(nights, others, "gmxb serve died while this was running.")
 
     started, earlier = now(), journal.service()
@@ -72,10 +70,9 @@ def serve_flows(site: Site, ready: Callable[[], None]) -> None:
 
     def beat() -> None:
         with suppress(httpx.HTTPError, InputError):
-            if (
-                now() - started
-            ).total_seconds() < 2 * SERVICE_BEAT:  # twice, as the scheduler starts late too
-                recovery.catch_up(site, night, earlier.seen if earlier else started)
+            # Twice, as a night can also fall due before Prefect's scheduler has begun.
+            if earlier and (now() - started).total_seconds() < 2 * SERVICE_BEAT:
+                recovery.catch_up(site, night, earlier)
             recovery.settle_silent_nights(site)
             recovery.name_coming_nights(site, night)
             journal.note_service(Service(timetable=timetable, since=since))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -15,7 +15,7 @@ from prefect.states import Cancelled, Crashed, Scheduled
 
 from flows.alerts import alert
 from flows.runs import is_unnamed, site_of
-from flows.service.journal import Journal, now
+from flows.service.journal import Journal, Service, now
 from flows.service.timetable import Timetable
 from flows.site import Site
 from pipeline.errors import InputError
@@ -39,9 +39,8 @@ def run_again(flow: Any, flow_run: FlowRun, state: State) -> None:
     """The hook of a night or a backfill that has crashed."""
     run, site = flow_run, site_of(flow_run)
     day = date_of(run, site)
-    reruns = max(
-        (int(found[1]) for tag in run.tags if (found := re.fullmatch(r"rerun-(\d+)", tag))), default=0
-    )
+    reruns = sum(int(found[1]) for tag in run.tags if (found := re.fullmatch(r"rerun-(\d+)", tag)))
+    cause = (state.message or "no reason is known").rstrip(".")
     outcome = "It has not been run again; start it once the cause is mended."
     try:
         if run.deployment_id and reruns < MOST_RERUNS:
@@ -55,9 +54,7 @@ def run_again(flow: Any, flow_run: FlowRun, state: State) -> None:
                 )
             outcome = "It runs again from its checkpoints."
     finally:
-        alert(
-            site, day, "failed", f"crashed: {(state.message or 'no reason is known').rstrip('.')}. {outcome}"
-        )
+        alert(site, day, "failed", f"crashed: {cause}. {outcome}")
     Journal(site.results).settle(str(run.id))
 
 
@@ -97,16 +94,15 @@ def settle_silent_nights(site: Site) -> None:
                 journal.settle(entry.run)
 
 
-def catch_up(site: Site, nightly: UUID, since: datetime) -> None:
+def catch_up(site: Site, nightly: UUID, last: Service) -> None:
     """Prefect schedules only three nights ahead, and so misses the rest of a longer stop."""
     with get_client(sync_client=True) as client:
         deployment = client.read_deployment(nightly)
         if deployment.paused or not any(each.active for each in deployment.schedules):
             return
-        known = {
-            date_of(run, site) for run in _runs(client, [nightly], expected_start_time={"after_": since})
-        }
-        missed = [day for day, _ in Timetable.of(site).nights(since, now()) if day not in known]
+        runs = _runs(client, [nightly], expected_start_time={"after_": last.seen})
+        known = {date_of(run, site) for run in runs}
+        missed = [day for day, _ in last.timetable.nights(last.seen, now()) if day not in known]
         for place, day in enumerate(missed[-MOST_MISSED:], 1):
             if not site.history.manifest(day):
                 client.create_flow_run_from_deployment(

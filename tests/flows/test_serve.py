@@ -23,12 +23,16 @@ from pipeline.results.attribution import attribute
 from pipeline.results.history import History
 from pipeline.results.store import read_results
 from tests.operations import (
+    BIN,
     ROOT,
     add_decoys,
     alive,
     book,
     eventually,
+    free_port,
+    listening,
     run_data,
+    started,
 )
 from tests.served import Served
 
@@ -171,6 +175,18 @@ def test_each_runs_links_open_its_documents_behind_the_password_and_nothing_else
         ".service/service.json",
     ):
         assert httpx.get(root + path, auth=login).status_code == 404, path
+
+
+def test_the_reports_can_be_served_on_their_own(site):
+    port = free_port()
+    settings = {"GMXB_REPORTS_PORT": str(port), "PREFECT_API_AUTH_STRING": "me:mine"}
+    command = [BIN / "gmxb", "serve-reports", "results"]
+    with started(command, site.folder / "reports.log", cwd=site.folder, env=site.variables | settings):
+        eventually(lambda: listening(port))
+        link = f"http://127.0.0.1:{port}/valuation_date=2025-01-08/report.html"
+        assert (
+            "Valuation of guarantees at 2025-01-08" in httpx.get(link, auth=("me", "mine"), timeout=60).text
+        )
 
 
 def test_the_history_reads_as_one_table_by_the_manuals_own_lines(site, monkeypatch):
