@@ -15,6 +15,7 @@ from pipeline.cluster.fanout import FanOut
 from pipeline.inputs import load_run, read_book
 from pipeline.planning import pricing
 from pipeline.planning.batches import LONGEST, Batch
+from pipeline.planning.gathering import Gathered
 from pipeline.planning.plan import make_plan
 
 WORKERS, BATCHES, POLICIES, WAIT = 32, 1500, 2000, 0.25
@@ -43,7 +44,7 @@ def measure() -> list[tuple[str, str]]:
         execute = FanOut(client, Checkpoints(output), cluster.patience)
         # This process is the flow, and holds the scheduler too.
         started, cpu = time.perf_counter(), time.process_time()
-        pricing.Gathered.of(execute(batches), len(plan.policies), len(plan.groups))
+        Gathered.of(execute(batches), len(plan.policies), len(plan.groups))
         seconds, cost = time.perf_counter() - started, (time.process_time() - cpu) / BATCHES
 
     return [
