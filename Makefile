@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# uv compiles no bytecode, and the tests start hundreds of processes that import the same packages.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick lint kernels bench lock pin browser
 
 demo: .venv/installed-base
@@ -52,5 +55,5 @@ FROM_LOCK = install --quiet --constraint requirements.lock --editable '.$(EXTRAS
 .venv/installed-dev: EXTRAS := [dev,s3]
 .venv/installed-bench: EXTRAS := [bench]
 .venv/installed-%: pyproject.toml requirements.lock | $(BIN)/uv
-	$(BIN)/uv pip $(FROM_LOCK) --python .venv --compile-bytecode || $(BIN)/pip $(FROM_LOCK)
+	$(BIN)/uv pip $(FROM_LOCK) --python .venv || $(BIN)/pip $(FROM_LOCK)
 	@touch $@

@@ -19,13 +19,15 @@ FINAL = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 class Api:
     def __init__(self, port, password):
         self.url, self.password = f"http://127.0.0.1:{port}", password
+        login = tuple(password.split(":", 1))
+        self.client = httpx.Client(auth=login, timeout=60, headers={"Connection": "close"})
 
     def call(self, path, body=None, method=None):
         """A POST if there is a body."""
-        method, login = method or ("GET" if body is None else "POST"), tuple(self.password.split(":", 1))
+        method = method or ("GET" if body is None else "POST")
 
         def answered():  # 503 means that SQLite is busy, and Prefect's own clients try again too
-            response = httpx.request(method, f"{self.url}/api{path}", json=body, auth=login, timeout=60)
+            response = self.client.request(method, f"{self.url}/api{path}", json=body)
             return response.status_code != 503 and response
 
         response = eventually(answered).raise_for_status()

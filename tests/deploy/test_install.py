@@ -4,6 +4,8 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
+from zipfile import ZipFile
 
 import pytest
 
@@ -32,19 +34,28 @@ def source(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("form", ["wheel", "git URL"])
-def test_the_demo_runs_from_any_folder(source, tmp_path, form):
-    """Its kernels are the checkout's, as their source is the same."""
-    package, venv = f"gmxb @ git+{source.as_uri()}", source.parent / "venv"
-    if form == "wheel":
-        run(BIN / "uv", "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, source)
-        (package,) = tmp_path.glob("*.whl")
+def installed(package, source, folder):
+    """Gives its command, run from a folder with namesakes. The kernels are the checkout's, as their source is."""
+    venv = source.parent / "venv"
     run(BIN / "uv", "venv", "--clear", "--python", sys.executable, venv)
     run(BIN / "uv", "pip", "install", "--python", venv, "--constraint", ROOT / "requirements.lock", package)
+    add_decoys(folder)
+    variables = environment(folder, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="")
+    return partial(run, venv / "bin/gmxb", cwd=folder, env=variables)
 
-    add_decoys(tmp_path)
-    variables = environment(
-        tmp_path, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=source.parent / "bytecode"
-    )
-    assert "gmxb-demo/report.html" in run(venv / "bin/gmxb", "demo", cwd=tmp_path, env=variables)
+
+def test_the_wheel_runs_the_demo_from_any_folder(source, tmp_path):
+    run(BIN / "uv", "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, source)
+    assert "gmxb-demo/report.html" in installed(*tmp_path.glob("*.whl"), source, tmp_path)("demo")
     assert json.loads((tmp_path / "gmxb-demo/manifest.json").read_text())["counts"]["valued"] == 2000
+
+
+def test_the_git_url_installs_the_same_files_and_prices_a_book(source, tmp_path):
+    run(BIN / "uv", "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, source)
+    gmxb = installed(f"gmxb @ git+{source.as_uri()}", source, tmp_path)
+    (packages,) = source.parent.glob("venv/lib/*/site-packages")
+    with ZipFile(*tmp_path.glob("*.whl")) as wheel:
+        names = [name for name in wheel.namelist() if ".dist-info/" not in name]
+        assert [name for name in names if (packages / name).read_bytes() != wheel.read(name)] == []
+    gmxb("init", "mine")
+    assert len(json.loads(gmxb("price", "mine/run.yaml", "--json"))) == 8
