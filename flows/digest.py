@@ -29,7 +29,7 @@ def tied(fates: pd.DataFrame) -> list[str]:
 
 def notes(results: Results, output: str) -> list[str]:
     batches = "Batches: {batches:,} in all, {batches_reused:,} reused from an earlier attempt."
-    lines = [*tied(results.fates), batches.format_map({"batches_reused": 0} | results.manifest["counts"])]
+    lines = [*tied(results.fates), batches.format_map(results.manifest["counts"])]
     if ratios := results.manifest["fee_ratios"]:
         lines.append(ratio_sources(ratios))
     if previous := results.manifest.get("previous"):

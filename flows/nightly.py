@@ -28,15 +28,10 @@ def _valuation(site: Site, day: date) -> Valuation:
     return Valuation(night, site.cluster, link=site.link(night), reject_limit=site.reject_limit)
 
 
-def _baseline(site: Site, day: date) -> str | None:
-    earlier = site.history.baseline(day)
-    return site.history.night(earlier) if earlier else None
-
-
 def _value(site: Site, day: date) -> Results:
     valuation = _valuation(site, day)
     inputs = load(valuation, site.run_file, {"valuation_date": day}, site.readable)
-    return valuation.of(inputs, _baseline(site, day))
+    return valuation.of(inputs, site.history.night_before(day))
 
 
 def _mend(site: Site, first: date, last: date) -> None:
@@ -44,7 +39,7 @@ def _mend(site: Site, first: date, last: date) -> None:
     history = site.history
     for day in filter(history.is_stale, history.resting_on(max(first, date.min + _MENDED) - _MENDED, last)):
         try:
-            _valuation(site, day).attribute_again(_baseline(site, day))
+            _valuation(site, day).attribute_again(history.night_before(day))
         except (InputError, RunError) as failure:
             get_run_logger().warning(message := f"its move is not attributed: {failure}")
             alert(site, day, "attribution", message)

@@ -101,8 +101,7 @@ class Site(BaseSettings):
     def ratios_for(self, run_file: str, day: date | None) -> str | None:
         """A form's run of the nightly book keeps the fee ratios of that day's night, or the last before it."""
         after = day + timedelta(1) if day and day < date.max else date.max
-        latest = None if run_file else self.history.baseline(after)
-        return self.history.night(latest) if latest else None
+        return None if run_file else self.history.night_before(after)
 
     def on_demand(self, name: str) -> str:
         if not re.fullmatch(FOLDER_NAME, name):

@@ -51,6 +51,11 @@ class History:
         earlier = (each for each in reversed(self.days()) if each < day)
         return next((each for each in earlier if _is_complete(self.manifest(each))), None)
 
+    def night_before(self, day: date) -> str | None:
+        """Where its baseline's results are."""
+        earlier = self.baseline(day)
+        return self.night(earlier) if earlier else None
+
     def is_stale(self, day: date) -> bool:
         """Whether its move starts from anything but its baseline as that now is."""
         if not (manifest := self.manifest(day)):

@@ -8,7 +8,7 @@ the folder finishes it.
 import json
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from hashlib import sha256
 from typing import Any
 
@@ -95,7 +95,7 @@ def check_output(folder: Location, force: bool = False) -> None:
     if place.is_file:
         raise InputError(f"{place} is a file; expected a folder for the results")
     with _writing(place):
-        _refuse_to_overwrite(place, _ALWAYS_WRITTEN, force)
+        _files_to_replace(place, _ALWAYS_WRITTEN, force)
 
 
 def _files(
@@ -126,15 +126,17 @@ def _manifest(place: Folder) -> Manifest | None:
     raise InputError(f"{place.address(MANIFEST)} is damaged or is not gmxb's; move it, or use another folder")
 
 
-def _own_files(place: Folder, force: bool) -> set[str]:
-    with suppress(*[InputError] * force):  # a manifest that is not ours is one more file in the way
-        return set((_manifest(place) or {}).get("files", ()))
-    return set()
-
-
-def _refuse_to_overwrite(place: Folder, names: Iterable[str], force: bool) -> None:
-    if not force and (others := (set(place.names()) - _own_files(place, force)).intersection(names)):
+def _files_to_replace(place: Folder, names: Iterable[str], force: bool) -> set[str]:
+    """Those of the results that are there. Any other file with one of these names is refused, unless forced."""
+    try:
+        own = set((_manifest(place) or {}).get("files", ()))
+    except InputError:  # a manifest that is not ours is one more file in the way
+        if not force:
+            raise
+        own = set()
+    if not force and (others := (set(place.names()) - own).intersection(names)):
         raise not_ours(place.address(min(others)), "from an earlier run")
+    return own
 
 
 def _staging(place: Folder) -> Folder:
@@ -168,9 +170,9 @@ def _publish(
     for name, data in files:
         stage(name, data)
         digests[name] = sha256(data).hexdigest()
-    _refuse_to_overwrite(place, digests, force)
+    old = _files_to_replace(place, digests, force)
     stage(MANIFEST, json.dumps(manifest | {"files": digests}, indent=1, default=_plain).encode())
-    stage(_JOURNAL, json.dumps(sorted(_own_files(place, force) - set(digests))).encode())
+    stage(_JOURNAL, json.dumps(sorted(old - set(digests))).encode())
     staging.move(_JOURNAL + _NEW, staging, _JOURNAL)
 
 

@@ -104,7 +104,7 @@ def failed_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
 def stress_tables(plan: Plan, gathered: Gathered) -> dict[str, pd.DataFrame]:
     """For the book, and for each product that has a valued policy."""
     names, groups = list(plan.run.stresses), plan.groups
-    valued = set(plan.policies["product"][valued_rows(gathered)])
+    valued = plan.policies["product"][valued_rows(gathered)].unique()
     products = groups["group"][(groups["by"] == "product") & groups["group"].isin(valued)]
 
     def table(totals: list[int], **labels: list[str]) -> pd.DataFrame:
