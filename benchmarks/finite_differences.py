@@ -15,7 +15,7 @@ from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.engine import measures_of, solve
 from pricers.engines.pde.systems import Systems
 from pricers.engines.pde.workspace import workspace
-from pricers.kernels.lanes import WIDTH
+from pricers.kernels.lanes import DOUBLES
 
 PUT = {"fees": {"rider": 0.01}, "death": None, "accumulation": {"bases": ["benefit_base"]}}
 FLAT = {
@@ -51,14 +51,16 @@ def _node_steps_a_second(contracts: Contracts) -> float:
 
 def _solver_alone(steps: int = 20_000) -> float:
     """Node-steps a second with no contract rules between the steps."""
-    block = next(Systems(_contracts(run_of(PUT, "pde", FLAT), in_force(WIDTH, groups=WIDTH))).blocks(0, 1, 1))
+    block = next(
+        Systems(_contracts(run_of(PUT, "pde", FLAT), in_force(DOUBLES, groups=DOUBLES))).blocks(0, 1, 1)
+    )
     work = workspace(block.problem, block.grid, 1)
     stepping = numba.njit(lambda bands, solver, values: diffuse(bands, solver, values, 1.0, steps))
     return (
-        WIDTH
+        DOUBLES
         * block.grid.size
         * steps
-        / cpu_seconds(lambda: stepping(block.grid.diffusion, work.solver, work.values))
+        / cpu_seconds(lambda: stepping(block.grid.diffusion, work.solver, work.columns))
     )
 
 

@@ -20,6 +20,7 @@ from pipeline.cluster.fanout import Watcher
 
 # Is told the stage, and the share of it that is done if that is known.
 watcher: ContextVar[Callable[[str, float | None], None]] = ContextVar("watcher", default=lambda *_: None)
+adviser: ContextVar[Callable[[str], None]] = ContextVar("adviser", default=lambda _: None)
 
 EVERY = 2.0  # seconds between updates of an artifact
 

@@ -13,15 +13,16 @@ from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
 
 from flows import digest
-from flows.progress import correct, progress_of, publish, watcher
+from flows.progress import adviser, correct, progress_of, publish, watcher
 from flows.runs import Work, failing_plainly, this_run
 from pipeline.cluster.checkpoints import Checkpoints
 from pipeline.cluster.connection import Cluster
 from pipeline.cluster.fanout import FanOut
 from pipeline.errors import InputError, RunError
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
+from pipeline.planning.advice import advice
 from pipeline.planning.gathering import Gathered
-from pipeline.planning.pilot import tuned
+from pipeline.planning.pilot import tolerances, tuned
 from pipeline.planning.plan import Plan, make_plan
 from pipeline.planning.pricing import Executor
 from pipeline.report import documents
@@ -153,13 +154,16 @@ def group(valuation: Valuation, inputs: Held[tuple[Run, Book]], previous: str | 
             read_manifest(previous)
         plan = make_plan(run, with_earlier_ratios(book, previous))
         check_output(valuation.output, valuation.force)
+        for each in advice(plan):
+            get_run_logger().warning(each)
+            adviser.get()(each)
         return Held(plan)
 
 
 @stage("price")
 def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]:
     chosen = plan.value
-    if chosen.run.file.engine.tolerance:
+    if tolerances(chosen):
         with valuation.pricing("pilot") as execute:
             chosen = tuned(chosen, execute)
     with valuation.pricing("price") as execute:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
+from pipeline.planning.advice import advice
 from pipeline.planning.pilot import tuned
 from pipeline.planning.plan import Plan, make_plan
 from pipeline.planning.pricing import Executor, in_process
@@ -38,7 +39,7 @@ def value_book(
     """
     run = as_run(run, overrides)
     plan = tuned(make_plan(run, with_earlier_ratios(read_book(run, policies), previous)), execute)
-    warn(plan.all_warnings)
+    warn([*plan.all_warnings, *advice(plan)])
     return total(plan, plan.price(execute))
 
 

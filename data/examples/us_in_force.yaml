@@ -175,7 +175,7 @@ market:
     balanced: {mix: {us: 0.5, international: 0.1, bonds: 0.4}, fee: 0.008}
     fixed: {credited_rate: 0.03}
 
-engine: {paths: 1024, precision: single}
+engine: {paths: 16384, paths_per_policy: 32, precision: single}
 
 tail:
   levels: [70, 98]

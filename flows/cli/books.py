@@ -82,22 +82,24 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
     """
     from flows.digest import tied
     from pipeline.inputs import load_run, read_book, tie_out
+    from pipeline.planning.advice import advice
     from pipeline.planning.plan import make_plan
 
     run = load_run(run_file, changes or ())
     book = read_book(run)
     plan = make_plan(run, book)
+    warnings = [*plan.all_warnings, *advice(plan)]
     engines = plan.policies.groupby("product")["engine"].unique().map(lambda names: ", ".join(sorted(names)))
     sums, fates = tie_out(book).join(engines.rename("engine"), on="product"), book.fates
     if as_json:
         counts, accounts = (fates.set_index("fate")[each].to_dict() for each in ("rows", "account_value"))
         counts = {"rows": counts.pop("read"), **counts}
         found = {"counts": counts, "account_values": accounts, "sums": sums, "rejected": book.rejected}
-        print_json(found | {"warnings": plan.all_warnings})
+        print_json(found | {"warnings": warnings})
     else:
         print_table(sums)
         typer.echo("\n".join(tied(fates)))
-    print_warnings(plan.all_warnings)
+    print_warnings(warnings)
     stop_if_rejected(book.rejected)
 
 

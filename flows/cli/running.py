@@ -77,6 +77,7 @@ def run(
 
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.watcher.set(show)
+        progress.adviser.set(lambda advice: print_warnings([advice]))
         with server.in_use():
             results = revalue(run_file, output, overrides or (), previous, cluster, force)
 

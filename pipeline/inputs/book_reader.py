@@ -29,6 +29,7 @@ from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
 from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
 from pipeline.inputs.series import as_series
+from pipeline.inputs.spool import let_go, spooled
 from pipeline.inputs.suspicions import unread_columns, unusual_rates
 from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
 from pipeline.result_columns import SEGMENTS
@@ -38,7 +39,7 @@ _SEX_NAMES = ("male", "female")
 # An id that has been through a number: with an exponent, or with more digits than a double holds.
 _ROUNDED = r"^-?(\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|(\d{17,}|9\d{15})[.,]0+)$"
 _ORDER = (
-    *("policy_id", "product", "issue_age", "duration_months", "sex", "account_value"),
+    *("issue_age", "duration_months", "sex", "account_value"),
     *("benefit_base", "high_water", "premium_base", "equity_share", "term_years", "rider_fee", "rollup"),
     *("count", "attributed_fee_ratio", "joint_issue_age", "joint_sex", *OPTIONAL),
 )
@@ -61,7 +62,7 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
 
     book = _BookReader(run, table).read(source)
     del table
-    pa.default_memory_pool().release_unused()  # or Arrow keeps a third of a large book's size for the whole run
+    let_go()
     return book
 
 
@@ -127,7 +128,9 @@ class _BookReader:
             column: self._codes(column, _SEX_NAMES, SEXES | dict(self.file.values.sex))
             for column in ("sex", "joint_sex")
         }
-        numbers = {column: self._numbers(column, limits, products) for column, limits in self.ranges.items()}
+        numbers = spooled(
+            (column, self._numbers(column, limits, products)) for column, limits in self.ranges.items()
+        )
         if (years := numbers.get("withdrawal_start_year")) is not None:
             years[years == 0] = np.nan  # as exports write it for a holder who has not started
         dates = DatedColumns(run, headers, rejections, numbers, warnings).apply()
@@ -137,11 +140,6 @@ class _BookReader:
         variants, which = variants_of(run, headers, products, numbers | dates, rejections, warnings)
         check_policies([run.basis(each) for each in variants], which, numbers, sexes, rejections)
 
-        extras = {
-            name: pa.chunked_array([pa.array(days.astype("datetime64[ms]"), from_pandas=True)])
-            for name, days in dates.items()
-        }
-        extras |= {name: self._extra(header) for name, header in self.headers.extras.items()}
         sound = self.rejections.sound
         keep = slice(None) if sound.all() else sound
 
@@ -152,22 +150,33 @@ class _BookReader:
             places = pa.array(codes[keep], mask=codes[keep] < 0)
             return as_series(pa.array(choices, pa.large_string()).take(places))
 
-        columns = {"policy_id": series(ids), "product": named(products, names)}
-        columns |= {column: named(codes, _SEX_NAMES) for column, codes in sexes.items()}
-        for column in list(numbers):
-            kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
-            columns[column] = numbers.pop(column)[keep].astype(kind, copy=False)
-        ordered = {
-            column: columns[column] for column in (*_ORDER, *fund_columns(run.market)) if column in columns
-        }
-        ordered |= {name: series(column) for name, column in extras.items()}
-        if self.file.segments:
-            ordered[SEGMENTS] = named(which, [each.segments for each in variants])
+        def columns() -> Iterator[tuple[str, pd.Series | Floats]]:
+            yield from {"policy_id": series(ids), "product": named(products, names)}.items()
+            for column in (*_ORDER, *fund_columns(run.market)):
+                if column in sexes:
+                    yield column, named(sexes[column], _SEX_NAMES)
+                elif column in numbers:
+                    kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
+                    yield column, numbers.pop(column)[keep].astype(kind, copy=False)
+            for name, days in dates.items():
+                yield (
+                    name,
+                    series(pa.chunked_array([pa.array(days.astype("datetime64[ms]"), from_pandas=True)])),
+                )
+            for name, header in self.headers.extras.items():
+                yield name, series(self._extra(header))
+            if self.file.segments:
+                yield SEGMENTS, named(which, [each.segments for each in variants])
+
+        policies, extras = (
+            pd.DataFrame(spooled(columns()), copy=False),
+            dict.fromkeys([*dates, *self.headers.extras]),
+        )
         rejected = rejections.frame(ids, self._accounts(self.table.only(~sound)))
         if len(self.excluded) and not self.size:
             warnings.append(f"include leaves out every row; in the first, {self.excluded['reason'][0]}")
         told = (*source.warnings, *(f"{self.table.name}: {warning}" for warning in warnings))
-        policies, rows = pd.DataFrame(ordered, copy=False), self.table.rows[keep]
+        rows = self.table.rows[keep]
         return Book(
             policies, rows, self.excluded, rejected, frozenset(filled), tuple(extras), source.hashes, told
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
@@ -14,6 +14,7 @@ from pipeline.inputs import cells
 from pipeline.inputs.cells import Column
 from pipeline.inputs.files import Source
 from pipeline.inputs.limits import Room, refuse_large_table
+from pipeline.inputs.spool import spooled
 
 # What marks a folder whose log says which of its files count, and Python that reads it.
 _LOGGED = {
@@ -47,19 +48,8 @@ def read_parquet(files: Iterable[tuple[str, str, bytes]], room: Room) -> tuple[p
     """Files by their path in a folder, their name and their bytes. Also the columns that `key=value` has added."""
     parts: list[tuple[int, dict[tuple[str, int], Column]]] = []
     kinds: dict[tuple[str, int], None] = {}
-    keys = set()
-    for path, name, data in files:
-        try:
-            part = _unpacked(pa.py_buffer(data), room)
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            advice = "write it again" + ", or move it out of the folder" * bool(path)
-            raise InputError(f"{name} is not a whole Parquet file ({error}); {advice}") from None
-        for key, value in re.findall(r"([^/=]+)=([^/]*)/", path):
-            if key not in part.column_names:
-                room.take(len(part) * (4 + len(value)))
-                value = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-                part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
-                keys.add(key)
+    keys = set[str]()
+    for part in spooled(enumerate(_row_groups(files, room, keys))).values():
         seen, columns = Counter[str](), {}
         for header, column in zip(part.column_names, part.columns, strict=True):
             seen[header] += 1
@@ -72,7 +62,23 @@ def read_parquet(files: Iterable[tuple[str, str, bytes]], room: Room) -> tuple[p
     return pa.Table.from_arrays(joined, [header for header, _ in kinds]), frozenset(keys)
 
 
-def _unpacked(data: pa.Buffer, room: Room) -> pa.Table:
+def _row_groups(files: Iterable[tuple[str, str, bytes]], room: Room, keys: set[str]) -> Iterator[pa.Table]:
+    for path, name, data in files:
+        try:
+            for part in _unpacked(pa.py_buffer(data), room):
+                for key, value in re.findall(r"([^/=]+)=([^/]*)/", path):
+                    if key not in part.column_names:
+                        room.take(len(part) * (4 + len(value)))
+                        value = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+                        part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
+                        keys.add(key)
+                yield part
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            advice = "write it again" + ", or move it out of the folder" * bool(path)
+            raise InputError(f"{name} is not a whole Parquet file ({error}); {advice}") from None
+
+
+def _unpacked(data: pa.Buffer, room: Room) -> Iterator[pa.Table]:
     """Text that a file holds once for many rows is first read as it is held, to learn what it will come to."""
     from pyarrow.parquet import ParquetFile
 
@@ -96,17 +102,18 @@ def _unpacked(data: pa.Buffer, room: Room) -> pa.Table:
         coerce_int96_timestamp_unit="us",
         arrow_extensions_enabled=False,
     )
-    tables = []
+    if not groups:
+        yield schema.empty_table()
     for place, group in enumerate(groups):
         prefixed = [each for each in map(group.column, by_delta) if set(each.encodings) - _AS_STORED]
         _measure(file, place, prefixed, room)
         table = packed.read_row_group(place)
         room.take(sum(cells.size_in_memory(column) for column in table.columns))
         try:
-            tables.append(table.cast(schema))
+            table = table.cast(schema)
         except pa.ArrowException:
-            tables.append(file.read_row_group(place))
-    return pa.concat_tables(tables) if tables else schema.empty_table()
+            table = file.read_row_group(place)
+        yield table
 
 
 def _measure(file: Any, group: int, chunks: list[Any], room: Room) -> None:

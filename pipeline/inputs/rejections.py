@@ -9,6 +9,7 @@ import pyarrow as pa
 from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.limits import MOST_REJECTED
+from pipeline.inputs.spool import let_go
 from pipeline.inputs.tables import Table, quoted
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -59,6 +60,7 @@ class Rejections:
         return frame.sort_values("row", ignore_index=True).assign(account_value=accounts)
 
     def _add(self, bad: Flags, column: str, reasons: Callable[[Ints], list[str]]) -> None:
+        let_go()  # of the columns that the check has read
         places = np.flatnonzero(bad & self.sound)
         self.sound[places] = False
         if len(places) and np.count_nonzero(~self.sound) > MOST_REJECTED:

@@ -120,12 +120,13 @@ class Run:
             raise InputError(f"{self.name}: {variant} is removed; use include to leave rows out")
         return basis
 
-    def with_engine(self, **settings: Any) -> "Run":
-        """The same run with these engine settings for every product, whatever its own."""
-        own = [f"products.{name}.engine" for name, product in self.file.products.items() if product.engine]
-        return self.changed(
-            {f"{path}.{key}": each for path in ("engine", *own) for key, each in settings.items()}
-        )
+    def with_engine(
+        self, products: Sequence[str] | None = None, shared: bool = True, **settings: Any
+    ) -> "Run":
+        """With these engine settings as the `shared` ones, and for these products or all, whatever their own."""
+        own = [name for name in products or self.bases if self.file.products[name].engine or not shared]
+        paths = ["engine"] * shared + [f"products.{name}.engine" for name in own]
+        return self.changed({f"{path}.{key}": each for path in paths for key, each in settings.items()})
 
     def lookup(self, path: str) -> Any:
         """The value at a dotted path, defaults included."""

@@ -27,6 +27,7 @@ from pipeline.inputs.limits import (
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.parquet_files import read_parquet, refuse_logged
 from pipeline.inputs.saved_as import SavedAs
+from pipeline.inputs.spool import spooled
 from pipeline.inputs.workbooks import Workbook, is_workbook
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -71,7 +72,7 @@ class Table:
 
     def only(self, keep: Flags) -> Self:
         mask = pa.array(keep)
-        columns = {header: column.filter(mask) for header, column in self.columns.items()}
+        columns = spooled((header, column.filter(mask)) for header, column in self.columns.items())
         return replace(self, columns=columns, rows=self.rows[keep])
 
     def numbers(

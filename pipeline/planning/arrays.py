@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipeline.inputs import Variant
 from pipeline.inputs.columns import NUMBERS
+from pipeline.inputs.spool import pieces
 from pipeline.result_columns import SEGMENTS
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
@@ -22,7 +23,8 @@ def pricing_columns(book: pd.DataFrame, funds: list[str]) -> Columns:
     columns = {name: book[name].to_numpy() for name in NUMBERS if name in book}
     columns["female"] = (book["sex"] == "female").to_numpy()
     columns["joint_female"] = (book["joint_sex"] == "female").to_numpy()
-    columns["funds"] = book[[f"fund_{name}" for name in funds]].to_numpy(dtype=float)
+    columns |= {f"fund_{name}": book[f"fund_{name}"].to_numpy(dtype=float) for name in funds}
+    columns["lot"] = pd.util.hash_array(book["policy_id"].to_numpy(object), categorize=False)
     return columns
 
 
@@ -31,17 +33,26 @@ def take(columns: Columns, rows: Rows) -> Columns:
 
 
 def by_variant(book: pd.DataFrame, funds: list[str]) -> Iterator[tuple[Variant, Ints, Columns]]:
-    """Each that the book has, with its places in the book and its columns."""
-    columns = pricing_columns(book, funds)
-    for key, rows in sorted(
-        book.groupby(["product", SEGMENTS] if SEGMENTS in book else "product").indices.items()
-    ):
-        yield Variant(*key) if isinstance(key, tuple) else Variant(key), rows, take(columns, rows)
+    """Each that the book has, with its places in the book and its columns; in a large book, once for each piece."""
+    for piece in pieces(len(book)):
+        some = book.iloc[piece]
+        columns, groups = (
+            pricing_columns(some, funds),
+            some.groupby(["product", SEGMENTS] if SEGMENTS in book else "product"),
+        )
+        for key, rows in sorted(groups.indices.items()):
+            yield (
+                Variant(*key) if isinstance(key, tuple) else Variant(key),
+                rows + piece.start,
+                take(columns, rows),
+            )
 
 
 def policies_of(columns: Columns, basis: Basis) -> Policies:
     """Whatever a policy leaves blank is its product's. Under a lifetime guarantee the younger life comes first."""
-    product, funds = basis.product, columns["funds"]
+    product, funds = basis.product, np.empty((len(columns["count"]), len(basis.market.funds)))
+    for place, name in enumerate(basis.market.funds):
+        funds[:, place] = columns[f"fund_{name}"]
 
     def filled(column: str, default: float | np.ndarray) -> np.ndarray:
         given = columns.get(column, np.full(len(funds), np.nan))
@@ -74,4 +85,5 @@ def policies_of(columns: Columns, basis: Basis) -> Policies:
         start_year=filled("withdrawal_start_year", 0).astype(np.int64),
         fee_ratio=filled("attributed_fee_ratio", 1.0),
         count=columns["count"],
+        lot=columns["lot"],
     )

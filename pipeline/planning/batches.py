@@ -4,23 +4,31 @@ The cut depends on the policies alone, never on their order or on the workers. T
 in their order, is what makes results the same to the last bit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Variant
+from pipeline.inputs.spool import spooled
 from pipeline.planning.arrays import Columns, by_variant, policies_of, take
 from pipeline.planning.jobs import Job
 from pricers.engines.choice import ENGINES, alike, choose_engine
-from pricers.terms.policies import distinct
-from pricers.terms.spec import Floats, Ints
+from pricers.engines.montecarlo.noise import numbers_drawn, shelved
+from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies, distinct
+from pricers.terms.spec import Floats, Ints, interpolate
 
-SHORTEST, LONGEST = 0.25, 2.0  # estimated seconds a batch
-AIM = 32  # batches, where the book's size allows
-MOST_POLICIES = 8192  # in a batch
+# A batch's estimated seconds. They grow with the run, so that a large cluster waits on neither one flow nor one batch.
+_SECONDS_BY_RUN = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
+LONGEST = max(_SECONDS_BY_RUN.values())
+MOST_POLICIES = 32_768  # in a batch
+_SET_UP = 24  # months that a policy costs besides its own
+_A_DRAW = 20e-9  # seconds
 
 _COHORT_KEYS = ("issue_age", "duration_months", "female", "equity_share")
 
@@ -36,6 +44,7 @@ class Batch:
     columns: Columns
     totals: Ints  # by policy and grouping: the total that it counts towards
     cost: float  # estimated seconds
+    longest: int  # of its policies' months left
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,6 +53,10 @@ class Batch:
         rows = self.rows[part]
         cost = self.cost * len(rows) / len(self)
         return replace(self, rows=rows, columns=take(self.columns, part), totals=self.totals[part], cost=cost)
+
+    @property
+    def first_policy(self) -> Policies:
+        return policies_of(take(self.columns, slice(1)), self.job.basis)
 
     def cohort_starts(self) -> Ints:
         """Where each run of policies of one sex, age, duration and equity share begins."""
@@ -57,30 +70,62 @@ class Batch:
         return [self[:middle], self[middle:]] if middle else []
 
 
-def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = None) -> list[Batch]:
-    """The book is sorted by policy id. Costliest policies come first, which also keeps like scenarios together."""
-    totals = np.zeros((len(book), 1), dtype=np.int64) if totals is None else totals
-    blocks: list[tuple[Batch, Floats]] = []
+def month_seconds(engine: str, basis: Basis) -> float:
+    return ENGINES[engine].cost(basis) * 1e-6
+
+
+def drawing_seconds(batches: Sequence[Batch]) -> float:
+    """What each worker spends on scenarios, beside the batches' own cost."""
+    simulated = (each for each in batches if each.engine == "montecarlo")
+    return _A_DRAW * max((numbers_drawn(each.job.basis, each.longest) for each in simulated), default=0)
+
+
+class _Block(NamedTuple):
+    """Policies that could share a batch."""
+
+    variant: Variant
+    engine: str
+    rows: Ints
+    columns: Columns
+    totals: Ints
+    costs: Floats
+    months: Ints
+    shelf: int
+
+
+def _blocks(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) -> Iterator[_Block]:
     for variant, places, columns in by_variant(book, list(next(iter(jobs.values())).basis.market.funds)):
         job = jobs[variant]
         policies = policies_of(columns, job.basis)
         months = policies.months_left(job.basis.product)
         for part in alike(job.basis, policies):
-            part = part[np.lexsort([*(columns[key][part] for key in reversed(_COHORT_KEYS)), -months[part]])]
-            engine, rows = choose_engine(job.basis, policies[part[:1]]), places[part]
-            costs = (months[part] + 24) * ENGINES[engine].cost(job.basis) * job.valuations() * 1e-6
-            blocks.append(
-                (
-                    Batch(variant.product, engine, job, rows, take(columns, part), totals[rows], costs.sum()),
-                    costs,
-                )
+            engine = choose_engine(job.basis, policies[part[:1]])
+            along = shelved(job.basis, months[part], policies.lot[part]) * (engine == "montecarlo")
+            order = np.lexsort(
+                [*(columns[key][part] for key in reversed(_COHORT_KEYS)), -months[part], along]
             )
+            shelves, starts = np.unique(np.floor(along[order]), return_index=True)
+            for shelf, some in zip(shelves.tolist(), np.split(part[order], starts[1:]), strict=True):
+                costs = (months[some] + _SET_UP) * month_seconds(engine, job.basis) * job.valuations()
+                rows = places[some]
+                yield _Block(
+                    variant, engine, rows, take(columns, some), totals[rows], costs, months[some], shelf
+                )
 
-    seconds = np.clip(sum(block.cost for block, _ in blocks) / AIM, SHORTEST, LONGEST)
+
+def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = None) -> list[Batch]:
+    """The book is sorted by policy id. Batches that need the same scenarios come together, the costliest first."""
+    totals = np.zeros((len(book), 1), dtype=np.int32) if totals is None else totals
+    blocks = spooled(enumerate(_blocks(jobs, book, totals))).values()
+    seconds = interpolate(_SECONDS_BY_RUN, sum(each.costs.sum() for each in blocks))
     batches = []
-    for block, costs in blocks:
+    for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
+        block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, cost=0.0, longest=0)
         load = np.cumsum(np.maximum(costs / seconds, 1 / MOST_POLICIES))
         edges = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1]))
         for start, end in pairwise([0, *edges[edges > 0], len(block)]):
-            batches.append(replace(block[start:end], cost=float(costs[start:end].sum())))
-    return sorted(batches, key=lambda batch: -batch.cost / len(batch))
+            cost, longest = float(costs[start:end].sum()), int(months[start:end].max())
+            batches.append(
+                ((shelf, -cost / (end - start)), replace(block[start:end], cost=cost, longest=longest))
+            )
+    return [batch for _, batch in sorted(batches, key=itemgetter(0))]

@@ -1,8 +1,10 @@
 """What a run file asks of each variant, checked before any pricing starts."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.settings import Expenses
 
+_PATHS_AT_ISSUE = 4096  # at least: the noise in a fee ratio is fixed for good
 _BOOK_KEYS = ("portfolio", "columns", "values", "include", "pass_through")
 
 
@@ -33,7 +36,8 @@ class Job:
     def valuations(self) -> float:
         """About how many valuations of a policy this takes."""
         request = self.request
-        greeks = request.greeks * (6 + len(request.key_rates))
+        indices = len(self.basis.market.all_indices) * bool(self.basis.market.funds)
+        greeks = request.greeks * (8 + indices + 2 * len(request.key_rates))
         extras = len(self.stresses) + (self.tail is not None) + 2 * (self.at_issue is not None)
         return 1 + request.reserve_no_lapse + 3 * request.fair_fee + greeks + 2 * request.cash_flows + extras
 
@@ -50,12 +54,12 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
         cash_flows=file.cashflows,
     )
     stressed_runs = {name: _stressed_run(run, name, stress) for name, stress in run.stresses.items()}
-    held = {variant: columns for variant, _, columns in by_variant(book, funds)}
-    unsold = dict.fromkeys(
-        map(Variant, run.bases.keys() - {each.product for each in held}), pricing_columns(book[:0], funds)
-    )
-    jobs = {}
-    for variant, columns in sorted((held | unsold).items()):
+    unsold = [
+        (Variant(name), (), pricing_columns(book[:0], funds))
+        for name in sorted(run.bases.keys() - set(book["product"].unique()))
+    ]
+    jobs, unfixed = {}, defaultdict[Variant, set[int]](set)
+    for variant, _, columns in chain(by_variant(book, funds), unsold):
         basis = run.basis(variant)
         policies = policies_of(columns, basis)
         stresses = {
@@ -65,8 +69,11 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
             for name, each in stressed_runs.items()
         }
         tail = (_real_world(run, basis), file.tail.expenses) if file.tail else None
-        unfixed = policies.duration[np.isnan(columns["attributed_fee_ratio"])]
-        at_issue = _at_issue(run, variant, np.unique(unfixed).tolist()) if file.mrb else None
+        if file.mrb:
+            unfixed[variant].update(
+                np.unique(policies.duration[np.isnan(columns["attributed_fee_ratio"])]).tolist()
+            )
+        at_issue = _at_issue(run, variant, sorted(unfixed[variant])) if file.mrb else None
         jobs[variant] = Job(basis, request, stresses, tail, at_issue)
 
         uses = {"": basis, **{f" under stresses.{name}": each.basis for name, each in stresses.items()}}
@@ -81,7 +88,7 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
                 each,
                 policies if each.product is basis.product else policies_of(columns, each),
             )
-    return jobs
+    return dict(sorted(jobs.items()))
 
 
 def _check(where: str, basis: Basis, policies: Policies) -> None:
@@ -148,6 +155,8 @@ def _at_issue(run: Run, variant: Variant, durations: list[int]) -> dict[int, Bas
     assert run.file.mrb
     today = run.file.valuation_date
     now = run.basis(variant).replace(credit_spread=run.file.mrb.own_credit_spread)
+    if (own := now.engine.paths_per_policy) != "all":
+        now = now.replace(engine=now.engine.replace(paths_per_policy=max(own, _PATHS_AT_ISSUE)))
     by_year: dict[int | None, Basis] = {}
     bases = {}
     for months in durations:

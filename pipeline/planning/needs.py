@@ -6,6 +6,7 @@ from functools import lru_cache
 from pipeline.inputs.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
+from pricers.engines.montecarlo.pool import has_own_paths
 from pricers.terms.policies import SINGLE_LIFE
 
 Path = tuple[str, ...]
@@ -207,10 +208,19 @@ _need(
 
 # The engine
 _need("engine.seed", lambda use: use.simulates or use.file.tail, "Monte Carlo prices no policy")
-_need("engine.paths sampling precision", lambda use: use.simulates, "Monte Carlo prices no policy")
+_need(
+    "engine.paths paths_per_policy sampling precision",
+    lambda use: use.simulates,
+    "Monte Carlo prices no policy",
+)
 _need("engine.paths sampling", lambda use: use.basis.scenarios is None, "the paths come from a file")
 _need("engine.refinement", lambda use: "pde" in use.engines, "the PDE prices no policy")
-_need("engine.paths refinement", lambda use: not use.file.engine.tolerance, "engine.tolerance chooses it")
+_need(
+    "engine.paths paths_per_policy refinement",
+    lambda use: not use.basis.engine.tolerance,
+    "engine.tolerance chooses it",
+)
+_need("engine.paths_per_policy", lambda use: has_own_paths(use.basis), "the run has no more paths than that")
 _need("engine.tolerance", lambda use: use.engines != {"analytic"}, "the closed forms price every policy")
 _need(
     "engine.annuity_factor",

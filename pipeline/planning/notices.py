@@ -88,7 +88,6 @@ class _Verdicts:
         file, mine = run.under(variant.segments).file, ("products", variant.product)
         entry = file.products[variant.product]
         own = {(key, each) for key in _OWN for each in getattr(getattr(entry, key), "model_fields_set", ())}
-        own -= {("engine", "tolerance")}
         written = [path for path in self.written if path[0] != "products" or path[:2] == mine]
         changed = {change.key.partition(".")[0] for change in changes}.intersection(_OF_A_BASIS)
         current = [path for path in written if path[0] not in changed]
@@ -136,8 +135,6 @@ def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:
     """How much of the path is idle, and why. Needs are stated once, wherever in the run file a section stands."""
     above, usual = 0, path
     if path[0] == "products":
-        if path[2:] == ("engine", "tolerance"):
-            return len(path), "only the run's own engine.tolerance is read"
         above, usual = (2, path[2:]) if path[2] in _OWN else (1, ("product", *path[2:]))
     elif path[:2] in (("mrb", "issue_market"), ("mrb", "issue_markets")) and not unmet_need(path, use):
         above, market = (

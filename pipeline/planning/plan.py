@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, Variant
+from pipeline.inputs.spool import spooled
 from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.batches import Batch, cut
 from pipeline.planning.gathering import Gathered
@@ -17,7 +18,7 @@ from pipeline.planning.pricing import Executor
 from pipeline.planning.scenario_checks import martingale_table, martingale_warnings
 from pipeline.result_columns import LIFETIME_STATUS
 from pricers.contract.starting import Starting
-from pricers.engines.choice import alike, choose_engine
+from pricers.engines.choice import ENGINES, alike, choose_engine
 from pricers.terms.spec import Ints
 
 AGE_BANDS = {"under 50": 0, "50-59": 50, "60-69": 60, "70-79": 70, "80 and over": 80}
@@ -59,24 +60,31 @@ class Plan:
 
 
 def make_plan(run: Run, book: Book) -> Plan:
-    policies = book.policies.sort_values("policy_id")
+    order = book.policies["policy_id"].argsort().to_numpy()
+    policies = pd.DataFrame(
+        spooled((name, each.array.take(order)) for name, each in book.policies.items()),
+        book.policies.index[order],
+        copy=False,
+    )
     if run.file.mrb and book.earlier_ratios is not None:
         own, earlier = policies["attributed_fee_ratio"], policies["policy_id"].map(book.earlier_ratios)
         policies = policies.assign(attributed_fee_ratio=own.fillna(earlier))
     jobs = jobs_of(run, policies)
-    policies = policies.assign(**_descriptions(run, policies))
+    policies = pd.DataFrame(
+        dict(policies.items()) | spooled(_descriptions(run, policies).items()), policies.index, copy=False
+    )
     if unknown := [column for column in run.file.group_by if column not in policies]:
         extras = ", ".join(book.extras) or "none"
         raise InputError(
             f'{run.name}: group_by names "{unknown[0]}", which is not a column; the book\'s own are {extras}'
         )
 
-    groups, totals = [("book", "all")], [np.zeros(len(policies), dtype=np.int64)]
-    for by in dict.fromkeys((*GROUPINGS, *run.file.group_by)):
+    groupings = dict.fromkeys((*GROUPINGS, *run.file.group_by))
+    groups, table = [("book", "all")], np.zeros((len(policies), 1 + len(groupings)), dtype=np.int32)
+    for place, by in enumerate(groupings, 1):
         codes, labels = pd.factorize(policies[by], sort=True, use_na_sentinel=False)
-        totals.append(codes + len(groups))
+        table[:, place] = codes + len(groups)
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
-    table = np.column_stack(totals)
     read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
     warnings = dict.fromkeys([*read, *book.warnings, *notices(run, book)])
     return Plan(
@@ -93,8 +101,7 @@ def make_plan(run: Run, book: Book) -> Plan:
 
 def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
     base, fee = np.zeros(len(book)), np.zeros(len(book))
-    engine, approximations = (np.empty(len(book), dtype=object) for _ in range(2))
-    status = np.zeros(len(book), dtype=np.int8)
+    (engine, approximated, status), approximations = np.zeros((3, len(book)), dtype=np.int8), {"": 0}
     for variant, rows, columns in by_variant(book, list(run.market.funds)):
         basis = run.basis(variant)
         policies = policies_of(columns, basis)
@@ -102,11 +109,14 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
             [0 * policies.account, *(getattr(policies, each) for each in basis.product.guaranteed_bases)],
             axis=0,
         )
-        fee[rows], approximations[rows] = policies.rider_fee, ", ".join(basis.engine.approximations) or None
+        fee[rows] = policies.rider_fee
+        approximated[rows] = approximations.setdefault(
+            ", ".join(basis.engine.approximations), len(approximations)
+        )
         if basis.product.instalments == "lifetime":
             status[rows] = 1 + Starting.of(basis, policies).drawing
         for part in alike(basis, policies):
-            engine[rows[part]] = choose_engine(basis, policies[part[:1]])
+            engine[rows[part]] = list(ENGINES).index(choose_engine(basis, policies[part[:1]]))
 
     account, age = (
         book["account_value"].to_numpy(),
@@ -121,8 +131,8 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         "moneyness_band": _banded(moneyness, MONEYNESS_BANDS),
         "net_amount_at_risk": np.maximum(base - account, 0) * book["count"].to_numpy(),
         "charged_fee": fee,
-        "engine": pd.array(engine, dtype="str"),
-        "approximations": pd.array(approximations, dtype="str"),
+        "engine": pd.array(list(ENGINES), dtype="str").take(engine),
+        "approximations": pd.array([each or None for each in approximations], dtype="str").take(approximated),
     } | ({LIFETIME_STATUS: pd.array(_STATUSES, dtype="str").take(status)} if asked else {})
 
 

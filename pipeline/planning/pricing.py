@@ -7,13 +7,17 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pipeline.planning.arrays import Columns, policies_of, take
 from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
-from pricers.engines.estimates import SIZE, Estimates, error, value
+from pricers.engines.estimates import Estimates, error, value
+from pricers.engines.montecarlo.pool import for_adding
 from pricers.measures.reserves import fee_ratio_at_issue, measure
 from pricers.measures.tail import Projection, project
+from pricers.terms.basis import Basis
+from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats, Ints
 
 CHUNK = 1024  # policies compiled at once; this bounds a worker's memory
@@ -51,61 +55,55 @@ def in_process(batches: Sequence[Batch]) -> Iterator[Priced]:
 
 
 class _Chunk(NamedTuple):
-    estimates: dict[str, Estimates]
-    facts: dict[str, np.ndarray]  # the results that have no error
+    columns: dict[str, np.ndarray]
+    sums: dict[str, Estimates]
     cash_flows: Floats | None
     tail: Projection | None
 
 
 def price_batch(batch: Batch) -> Priced:
-    started = time.perf_counter()
-    parts = (take(batch.columns, slice(start, start + CHUNK)) for start in range(0, len(batch), CHUNK))
-    chunks = [_price_chunk(batch.job, part) for part in parts]
-    estimates = _joined([chunk.estimates for chunk in chunks])
-    for name, each in estimates.items():
-        if name != "fair_fee" and not np.isfinite(each).all():
-            raise ArithmeticError(f"{name} is not a finite number")
-
-    columns = _joined([chunk.facts for chunk in chunks])
-    for name, each in estimates.items():
-        columns |= {name: value(each).copy(), f"{name}_error": error(each)}
+    started, (totals, places) = time.perf_counter(), np.unique(batch.totals, return_inverse=True)
+    parts = (slice(start, start + CHUNK) for start in range(0, len(batch), CHUNK))
+    chunks = [_price_chunk(batch.job, take(batch.columns, part), places[part], len(totals)) for part in parts]
+    columns = {name: np.concatenate([chunk.columns[name] for chunk in chunks]) for name in chunks[0].columns}
+    sums = {name: sum(chunk.sums[name] for chunk in chunks) for name in chunks[0].sums}
     flows = reduce(added_flows, [chunk.cash_flows for chunk in chunks])
     tail = reduce(added_tails, [chunk.tail for chunk in chunks])
-    totals, sums = _sums(batch, estimates)
     seconds = time.perf_counter() - started
     return Priced(batch.product, batch.engine, batch.rows, columns, totals, sums, flows, tail, seconds)
 
 
-def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _sums(batch: Batch, estimates: dict[str, Estimates]) -> tuple[Ints, dict[str, Estimates]]:
-    """The batch's part of each total. Ratios are weighted here, and averaged once all batches are in."""
-    count, account = batch.columns["count"][:, None], batch.columns["account_value"][:, None]
-    weights = {"exercise_probability": count, "fair_fee": count * account}
-    totals, places = np.unique(batch.totals, return_inverse=True)
-    sums = {name: np.zeros((len(totals), SIZE)) for name in estimates}
-    for name, each in estimates.items():
-        weighted = np.nan_to_num(each) * weights[name] if name in weights else each
-        for grouping in places.T:
-            order = np.argsort(grouping, kind="stable")
-            present, starts = np.unique(grouping[order], return_index=True)
-            sums[name][present] = np.add.reduceat(weighted[order], starts)
-    return totals, sums
-
-
-def _price_chunk(job: Job, columns: Columns) -> _Chunk:
+def _price_chunk(job: Job, columns: Columns, places: Ints, totals: int) -> _Chunk:
     if job.at_issue is not None:
         columns = {**columns, "attributed_fee_ratio": _fee_ratios(job, columns)}
     policies = policies_of(columns, job.basis)
     estimates, status, flows = measure(job.basis, policies, job.request)
     for name, stress in job.stresses.items():
         estimates[STRESS + name] = stress.change(job.basis, columns, estimates["reserve"])
-    facts = {"attributed_fee_ratio": policies.fee_ratio}
-    if status is not None:
-        facts["fair_fee_status"] = status
-    return _Chunk(estimates, facts, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
+
+    found = {"attributed_fee_ratio": policies.fee_ratio} | (
+        {} if status is None else {"fair_fee_status": status}
+    )
+    for name, each in estimates.items():
+        if name != "fair_fee" and not np.isfinite(each).all():
+            raise ArithmeticError(f"{name} is not a finite number")
+        found |= {name: value(each).copy(), f"{name}_error": error(each)}
+    sums = _sums(estimates, job.basis, policies, places, totals)
+    return _Chunk(found, sums, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
+
+
+def _sums(
+    estimates: dict[str, Estimates], basis: Basis, policies: Policies, places: Ints, totals: int
+) -> dict[str, Estimates]:
+    """The policies' part of each total. Ratios are weighted here, and averaged once all batches are in."""
+    weights = {"exercise_probability": policies.count, "fair_fee": policies.count * policies.account}
+    columns = np.repeat(np.arange(len(places)), places.shape[1])
+    counts_towards = csr_array((np.ones(places.size), (places.ravel(), columns)), shape=(totals, len(places)))
+    sums = {}
+    for name, each in estimates.items():
+        weighted = np.nan_to_num(each) * weights[name][:, None] if name in weights else each
+        sums[name] = counts_towards @ for_adding(weighted, basis, policies.lot)
+    return sums
 
 
 def _fee_ratios(job: Job, columns: Columns) -> Floats:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pipeline.planning.arrays import policies_of
 from pipeline.planning.batches import Batch
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
 
@@ -14,18 +13,10 @@ FAIL_THE_TEST = "fail the martingale test"
 
 def martingale_table(batches: Sequence[Batch]) -> pd.DataFrame | None:
     """For the scenarios of the longest policy that Monte Carlo prices; None if it prices none."""
-    firsts = [
-        (
-            int(policies_of(batch[:1].columns, batch.job.basis).months_left(batch.job.basis.product)[0]),
-            batch.job.basis,
-        )
-        for batch in batches
-        if batch.engine == "montecarlo"
-    ]
-    if not firsts:
+    simulated = (batch for batch in batches if batch.engine == "montecarlo")
+    if (batch := max(simulated, key=lambda each: each.longest, default=None)) is None:
         return None
-    months, basis = max(firsts, key=lambda pair: pair[0])
-    return pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields)
+    return pd.DataFrame(martingale_test(batch.job.basis, batch.longest), columns=MartingaleCheck._fields)
 
 
 def martingale_warnings(run_name: str, table: pd.DataFrame | None) -> list[str]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.planning.arrays import Columns, policies_of
-from pricers.engines.estimates import Estimates, value
+from pricers.engines.estimates import Estimates, positive_part
 from pricers.engines.pricer import Pricer
-from pricers.measures.greeks import moved_indices
 from pricers.terms.basis import Basis
+from pricers.terms.market import Market
+from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
 
@@ -26,14 +27,22 @@ class Stressed:
             hit: Floats = np.array(
                 [index.asset_class == "equity" for index in market.all_indices.values()], float
             )
-            policies = policies.replace(**moved_indices(market, policies, self.equity * hit))
+            policies = _moved(market, policies, self.equity * hit)
         if self.basis != basis or self.equity:
             stressed = np.empty_like(reserve)
             for rows, pricer in Pricer.each(self.basis, policies):
                 stressed[rows] = pricer.reserve() * policies.count[rows, None]
         staying = 1 - self.mass_lapse * (policies.account > 0)  # nobody lapses an empty account
         change = stressed * staying[:, None] - reserve
-        return change * (value(change) > 0)[:, None] if self.only_adverse else change
+        return positive_part(change) if self.only_adverse else change
+
+
+def _moved(market: Market, policies: Policies, moves: Floats) -> Policies:
+    """Once each index has moved by a share of its level."""
+    shares = policies.fund_shares * (1 + moves @ market.fund_mixes.T)
+    factor = np.where(policies.in_funds, shares.sum(axis=1), 1 + policies.equity_share * moves[0])
+    shares = np.divide(shares, factor[:, None], out=policies.fund_shares.copy(), where=factor[:, None] > 0)
+    return policies.replace(account=policies.account * factor, fund_shares=shares)
 
 
 def shocked(

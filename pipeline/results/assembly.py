@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -11,12 +12,15 @@ import pandas as pd
 
 from pipeline.inputs.run_file import SEGMENTED
 from pipeline.planning.gathering import Gathered
+from pipeline.planning.pilot import tolerances
 from pipeline.planning.plan import Plan
 from pipeline.results import projections, totals
 from pipeline.results.contents import FATES, Results
 from pipeline.results.fee_ratios import ratio_counts, ratio_tables
 from pipeline.results.formats import FORMAT_VERSION
+from pricers.engines.estimates import gain_from_noise
 
+_NOTICEABLE = 0.002
 _PACKAGES = ("gmxb", "numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "prefect")
 
 
@@ -50,21 +54,37 @@ def total(plan: Plan, gathered: Gathered) -> Results:
     return Results(tables | {"policies": policies.reset_index(drop=True)}, _manifest(plan, gathered, tables))
 
 
+def _accuracies(plan: Plan, summary: pd.DataFrame) -> Iterator[tuple[str | None, dict[str, Any]]]:
+    """For each product with a tolerance of its own, and for the book."""
+    for owner, (asked, products) in tolerances(plan).items():
+        engine = plan.run.bases[products[0]].engine
+        chosen = engine.model_dump(include={"paths", "paths_per_policy", "refinement"})
+        rows = summary[(summary["by"] == "product") & (summary["group"] == owner)] if owner else summary[:1]
+        for row in rows[rows["policies"] > 0].itertuples():
+            reached = float(row.reserve_error / abs(row.reserve)) if row.reserve else 0.0
+            yield owner, {"asked": asked, "reached": reached, **chosen}
+
+
+def _split_by_noise(policies: pd.DataFrame, whole: pd.Series) -> Iterator[str]:
+    if whole["liability"] + whole["asset"] > 0:
+        gain = gain_from_noise(policies["market_risk_benefit"], policies["market_risk_benefit_error"]).sum()
+        if gain > _NOTICEABLE * (whole["liability"] + whole["asset"]):
+            yield (
+                f"the policies' errors may add {gain:,.0f} to both the liabilities and the assets, which go by each "
+                "policy's sign, though not to their net; for that split, give each policy more paths"
+            )
+
+
 def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     run, book, whole = plan.run, plan.book, tables["summary"].iloc[0]
-    warnings, accuracy = plan.all_warnings, None
-    if (asked := run.file.engine.tolerance) and whole["policies"]:
-        reached = float(whole["reserve_error"] / abs(whole["reserve"])) if whole["reserve"] else 0.0
-        engine = run.file.engine
-        accuracy = {
-            "asked": asked,
-            "reached": reached,
-            "paths": engine.paths,
-            "refinement": engine.refinement,
-        }
-        if reached > asked:
+    accuracies = dict(_accuracies(plan, tables["summary"]))
+    warnings = [*plan.all_warnings, *_split_by_noise(tables["policies"], whole)]
+    for product, each in accuracies.items():
+        if each["reached"] > each["asked"]:
+            key, reserve = (f"products.{product}.engine", "its") if product else ("engine", "the")
             warnings.append(
-                f"engine.tolerance asks for {asked:.2g} of the reserve, and the run reached {reached:.2g}"
+                f"{key}.tolerance asks for {each['asked']:.2g} of {reserve} reserve, "
+                f"and the run reached {each['reached']:.2g}"
             )
     left_out = {
         fate: float(tables[fate]["account_value"].sum()) if fate in tables else 0.0 for fate in FATES[1:]
@@ -97,7 +117,8 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
         "approximations": {
             name: named for name, basis in run.bases.items() if (named := basis.engine.approximations)
         },
-        "accuracy": accuracy,
+        "accuracy": accuracies.pop(None, None),
+        "accuracy_by_product": accuracies,
         "warnings": warnings,
         "input_hashes": run.hashes | book.hashes,
         "pass_through": list(book.extras),

@@ -159,7 +159,7 @@ def _rolled_up(start: _Inputs, end: _Inputs) -> dict[str, Floats]:
     """The earlier bases, with as much of each one's rise as the contract's roll-up explains."""
     bases, later = (each.book[list(GROWING_BASES)].to_numpy(float, copy=True) for each in (start, end))
     elapsed = (end.book["duration_months"] - start.book["duration_months"]).to_numpy()
-    for variant, places, columns in by_variant(start.book, list(start.any_basis.market.funds)):
+    for variant, places, columns in by_variant(start.book.reset_index(), list(start.any_basis.market.funds)):
         basis, rising = (
             start.bases[variant],
             np.flatnonzero((elapsed[places] > 0) & (later[places] > bases[places]).any(axis=1)),
@@ -179,8 +179,8 @@ def _rolled_up(start: _Inputs, end: _Inputs) -> dict[str, Floats]:
 
 def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tuple[np.ndarray, Floats]]:
     """A mix of the two runs that cannot be priced, such as a policy past its earlier term, waits for its next step."""
-    jobs, usable = {}, np.zeros_like(wanted)
-    for variant, rows, columns in by_variant(inputs.book, list(inputs.any_basis.market.funds)):
+    book, jobs, usable = inputs.book.reset_index(), dict[Variant, Job](), np.zeros_like(wanted)
+    for variant, rows, columns in by_variant(book, list(inputs.any_basis.market.funds)):
         if (basis := inputs.bases.get(variant)) is None:
             continue
         policies = policies_of(columns, basis)
@@ -189,9 +189,11 @@ def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tup
             basis = basis.replace(engine=basis.engine.replace(name="auto"))
         months = policies.months_left(basis.product)
         longest = basis.scenarios.rate.shape[1] if basis.scenarios else np.inf
-        jobs[variant], usable[rows] = Job(basis), bool(able) & (months > 0) & (months <= longest)
+        if variant not in jobs or basis.engine.name == "auto":  # for one piece of the book, and so for all
+            jobs[variant] = Job(basis)
+        usable[rows] = bool(able) & (months > 0) & (months <= longest)
     if len(rows := np.flatnonzero(wanted & usable)):
-        gathered = Gathered.of(execute(cut(jobs, inputs.book.iloc[rows])), len(rows))
+        gathered = Gathered.of(execute(cut(jobs, book.iloc[rows])), len(rows))
         if gathered.failed:
             raise RunError(f"attribution could not revalue some policies: {gathered.failed[0].reason}")
         yield rows, gathered.columns["reserve"]

@@ -98,11 +98,9 @@ def check_output(folder: Location, force: bool = False) -> None:
         _files_to_replace(place, _ALWAYS_WRITTEN, force)
 
 
-def _files(
-    tables: Mapping[str, pd.DataFrame], documents: Documents
-) -> Iterator[tuple[str, bytes | memoryview]]:
+def _files(tables: Mapping[str, pd.DataFrame], documents: Documents) -> Iterator[tuple[str, Iterable[bytes]]]:
     yield from ((f"{name}.parquet", parquet_bytes(table)) for name, table in tables.items())
-    yield from documents.items()
+    yield from ((name, [data]) for name, data in documents.items())
 
 
 def _tables(manifest: Manifest) -> dict[str, str]:
@@ -157,22 +155,28 @@ def _writing(place: Folder) -> Iterator[Callable[[], None]]:
 def _publish(
     place: Folder,
     manifest: Manifest,
-    files: Iterable[tuple[str, bytes | memoryview]],
+    files: Iterable[tuple[str, Iterable[bytes]]],
     confirm: Callable[[], None],
     force: bool,
 ) -> None:
     staging, digests = _staging(place), dict(manifest["files"])
 
-    def stage(name: str, data: bytes | memoryview) -> None:
-        confirm()
-        staging.write(name + _NEW, data, durable=True)
+    def stage(name: str, parts: Iterable[bytes]) -> str:
+        digest = sha256()
 
-    for name, data in files:
-        stage(name, data)
-        digests[name] = sha256(data).hexdigest()
+        def digested() -> Iterator[bytes]:
+            for part in parts:
+                digest.update(part)
+                yield part
+
+        confirm()
+        staging.write(name + _NEW, digested(), durable=True)
+        return digest.hexdigest()
+
+    digests |= {name: stage(name, parts) for name, parts in files}
     old = _files_to_replace(place, digests, force)
-    stage(MANIFEST, json.dumps(manifest | {"files": digests}, indent=1, default=_plain).encode())
-    stage(_JOURNAL, json.dumps(sorted(old - set(digests))).encode())
+    stage(MANIFEST, [json.dumps(manifest | {"files": digests}, indent=1, default=_plain).encode()])
+    stage(_JOURNAL, [json.dumps(sorted(old - set(digests))).encode()])
     staging.move(_JOURNAL + _NEW, staging, _JOURNAL)
 
 

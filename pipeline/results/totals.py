@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs.spool import spooled
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.plan import Plan
 from pipeline.planning.pricing import STRESS
@@ -35,7 +36,8 @@ def policy_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
         columns |= {name: found.get(name, null), f"{name}_error": found.get(f"{name}_error", null)}
         if name == "fair_fee":
             columns["fair_fee_status"] = pd.array(found.get("fair_fee_status", null), dtype="str")
-    known = plan.policies.astype({"age_band": "str", "moneyness_band": "str"})
+    known = plan.policies
+    columns |= spooled((name, known[name].astype("str").array) for name in ("age_band", "moneyness_band"))
     table = pd.DataFrame({name: known[name] for name in known} | columns, index=known.index, copy=False)
     return table[valued_rows(gathered)] if gathered.failed else table
 

@@ -3,7 +3,7 @@
 import os
 import posixpath
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
@@ -61,7 +61,7 @@ class Folder:
             return bytes(self.system.cat_file(self._path(name)))
         return None
 
-    def write(self, name: str, data: bytes | memoryview, *, durable: bool = False) -> None:
+    def write(self, name: str, data: bytes | Iterable[bytes], *, durable: bool = False) -> None:
         """A durable file is on the disk itself when this returns, and so outlasts a power cut."""
         with self._reaching("write", name):
             self._write(name, data, "wb", durable)
@@ -98,11 +98,14 @@ class Folder:
             with suppress(OSError):
                 Path(self.path).rmdir()
 
-    def _write(self, name: str, data: bytes | memoryview, mode: str, durable: bool = False) -> None:
+    def _write(self, name: str, data: bytes | Iterable[bytes], mode: str, durable: bool = False) -> None:
         if not self.is_local:
-            self.system.pipe_file(
-                self._path(name), bytes(data), mode="create" if "x" in mode else "overwrite"
-            )
+            if isinstance(data, bytes):
+                self.system.pipe_file(self._path(name), data, mode="create" if "x" in mode else "overwrite")
+            else:
+                with self.system.open(self._path(name), mode) as upload:
+                    for part in data:
+                        upload.write(part)
             return
         while True:
             Path(self.path).mkdir(parents=True, exist_ok=True)
@@ -113,7 +116,7 @@ class Folder:
                 if Path(self.path).is_dir():  # or else another run has just tidied it away
                     raise
         with file:
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())

@@ -6,7 +6,7 @@ from pricers.contract.features import can_empty
 from pricers.contract.rules.income import closing_month
 from pricers.contract.schedule import BENEFIT, MONTH_RECORD, Months
 from pricers.contract.starting import Starting
-from pricers.market.annuities import NO_ANNUITIES, IncomeDates, RemainingInstalments
+from pricers.market.annuities import NO_ANNUITIES, Annuities, IncomeDates, RemainingInstalments
 from pricers.market.lives import Cover
 from pricers.market.real_world import mortality_drift
 from pricers.terms.bases import BASES, FloatingRollup, GrowingBase
@@ -63,7 +63,8 @@ class Calendar:
         self.cohort = np.repeat(np.arange(len(cohorts)), self.length)
         self.month = np.arange(len(self.cohort)) + np.repeat(cohorts.duration + 1 - self.first, self.length)
         self.months = _product_months(basis).take(self.month)
-        self.annuities = self.remaining = NO_ANNUITIES
+        self.instalments: RemainingInstalments | None = None
+        self.income: tuple[Ints, IncomeDates] | None = None  # with its rows of `months`
 
         self.final = self.first + self.length - 1
         self.anniversaries = np.flatnonzero(self.months["anniversary"])
@@ -81,6 +82,19 @@ class Calendar:
             self._offer_income(product.income, some_empty)
         if moneyness := basis.behaviour.lapse.moneyness:
             self._value_for_moneyness(moneyness.discount)
+
+    def priced(self, basis: Basis) -> tuple[Months, Annuities, Annuities]:
+        """The months, the annuities of income and those of instalments: all that depends on the market."""
+        months, income, remaining = self.months, NO_ANNUITIES, NO_ANNUITIES
+        if basis is not self.basis and (self.income or self.instalments):
+            months = months.view(np.uint8).copy().view(MONTH_RECORD)  # records are copied field by field
+        if self.income:
+            rows, dates = self.income[0], self.income[1].on(basis)
+            months["income"][rows] = dates.expected(income := dates.annuities())
+        if self.instalments:
+            instalments = self.instalments.on(basis)
+            months["remaining"][self.final] = instalments.expected(remaining := instalments.annuities())
+        return months, income, remaining
 
     def _mark(self, event: str, rows: Ints, value: Floats | float = True) -> None:
         self.months[event][rows] = value
@@ -112,6 +126,8 @@ class Calendar:
                 mortality_drift(basis, cohorts, cohort, m - cohorts.duration[cohort]) for m in (since, month)
             )
             survival *= np.exp(start[1] - end[1])
+        settled = np.where(self.months["death_months"], survival, 1.0)
+        self.dying = 1 - np.multiply.reduceat(settled, self.first)
         if self.product.death.timing == "continuous":
             survival = np.sqrt(survival)
             opening, middle, closing = (
@@ -173,9 +189,7 @@ class Calendar:
         months["locked_rate"] = (starting.rate * known)[cohort] * begun
         months["offered_rate"] = guarantee.rate_at(self._age(slice(None)))
         if guarantee.kind == "lifetime":
-            instalments = RemainingInstalments(self.basis, self.cover, self.last, every)
-            self.remaining = instalments.annuities()
-            months["remaining"][self.final] = instalments.expected(self.remaining)
+            self.instalments = RemainingInstalments(self.basis, self.cover, self.last, every)
         if self.basis.starts_by_chance:
             self._offer_starts(
                 guarantee, np.flatnonzero(starting.undecided[cohort] & begun & ~months["optimal"])
@@ -201,9 +215,7 @@ class Calendar:
             rows = np.union1d(rows, self.anniversaries if any_time else closes)
             rows = rows[self.month[rows] >= 12 * income.first_year]
         rows = self._up_to_age(rows, income.last_age)
-        dates = IncomeDates(self.basis, income, self.cohorts, self.cohort[rows], self.month[rows])
-        self.annuities = dates.annuities()
-        self.months["income"][rows] = dates.expected(self.annuities)
+        self.income = rows, IncomeDates(self.basis, income, self.cohorts, self.cohort[rows], self.month[rows])
         self.months["annuity_row"][rows] = np.arange(len(rows))
 
     def _value_for_moneyness(self, interest: float) -> None:

@@ -19,24 +19,27 @@ from pricers.terms.basis import Basis
 from pricers.terms.behaviour import DynamicLapse
 from pricers.terms.policies import Policies, distinct
 from pricers.terms.product import MONTHS_BETWEEN, Fees
-from pricers.terms.spec import Floats
+from pricers.terms.spec import Floats, Ints
 
 
-def compile_schedule(basis: Basis, policies: Policies) -> Schedule:
+def calendar_of(basis: Basis, policies: Policies) -> tuple[Calendar, Ints]:
+    """Of their cohorts, and each policy's place among those."""
     keys = [policies.issue_age, policies.female, policies.joint_issue_age, policies.joint_female]
     keys += [policies.duration, policies.term, policies.rollup]
     if basis.product.withdrawal_guarantee:
         keys += [policies.withdrawal_rate, policies.start_year]
     first, cohort = distinct(keys)
-    calendar = Calendar(basis, policies[first], some_empty=bool((policies.account == 0).any()))
-    fee_scale = np.ones(len(first))
+    return Calendar(basis, policies[first], some_empty=bool((policies.account == 0).any())), cohort
+
+
+def compile_schedule(basis: Basis, calendar: Calendar, cohort: Ints) -> Schedule:
+    """The calendar may be of a basis with another market."""
+    fee_scale = np.ones(len(calendar.cohorts))
     if (income := basis.product.income) and basis.product.fees.basis == "income_value":
-        cohorts = np.arange(len(first))
+        cohorts = np.arange(len(fee_scale))
         fee_scale = IncomeDates(basis, income, calendar.cohorts, cohorts, calendar.last).on_todays_curve()
-    by_policy = (each[cohort] for each in (calendar.first, calendar.length, fee_scale))
-    return Schedule(
-        _terms(basis), calendar.months, calendar.annuities, calendar.remaining, cohort, *by_policy
-    )
+    by_policy = (each[cohort] for each in (calendar.first, calendar.length, fee_scale, calendar.dying))
+    return Schedule(_terms(basis), *calendar.priced(basis), cohort, *by_policy)
 
 
 def holdings(basis: Basis, schedule: Schedule, policies: Policies, weight: Floats | None = None) -> Holdings:
@@ -90,7 +93,6 @@ def _terms(basis: Basis) -> Terms:
         fee_bases=base_set([product.fees.base]),
         death_fee=RiderFee(on_account * (death.fee.basis == "account"), on_base),
         death_fee_bases=base_set([death.fee.basis]),
-        fixed_funds=any(fund.is_fixed for fund in basis.market.funds.values()),
         continuous_deaths=death.timing == "continuous",
         random_mortality=basis.random_mortality,
         death_pays_account="account" in death.pays,

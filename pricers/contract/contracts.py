@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pricers.contract.compiler import compile_schedule, holdings
+from pricers.contract.calendar import Calendar
+from pricers.contract.compiler import calendar_of, compile_schedule, holdings
 from pricers.contract.schedule import Holdings, Schedule
 from pricers.market.factors import EQUITY, RATE_SUM, Factors
 from pricers.terms.basis import Basis
@@ -17,13 +18,15 @@ from pricers.terms.spec import Flags, Floats, Ints
 class Contracts:
     basis: Basis
     policies: Policies
+    calendar: Calendar
     schedule: Schedule
     refinement: Ints | None = None  # pins the PDE's grids, so that a revaluation differs by its change alone
     money_only: bool = False  # only the guarantee and the fees are wanted, which saves the PDE work
 
     @staticmethod
     def compile(basis: Basis, policies: Policies) -> "Contracts":
-        return Contracts(basis, policies, compile_schedule(basis, policies))
+        calendar, cohort = calendar_of(basis, policies)
+        return Contracts(basis, policies, calendar, compile_schedule(basis, calendar, cohort))
 
     def __len__(self) -> int:
         return len(self.policies)
@@ -36,8 +39,15 @@ class Contracts:
         return replace(self, policies=self.policies[rows], schedule=schedule, refinement=refinement)
 
     def on(self, basis: Basis) -> "Contracts":
-        """The same policies on another basis."""
-        return replace(self, basis=basis, schedule=compile_schedule(basis, self.policies))
+        """The same policies on another basis. Of its market, only the rates bear on a schedule, and only on prices."""
+        calendar, cohort, old = self.calendar, self.schedule.cohort, self.basis
+        if basis.replace(market=old.market, credit_spread=old.credit_spread) != old:
+            calendar, cohort = calendar_of(basis, self.policies)
+        elif basis.market.rates == old.market.rates:
+            return replace(self, basis=basis)
+        return replace(
+            self, basis=basis, calendar=calendar, schedule=compile_schedule(basis, calendar, cohort)
+        )
 
     def holding(self, **amounts: Any) -> "Contracts":
         """With other accounts, funds or rider fees, none of which the schedule depends on."""
@@ -59,9 +69,7 @@ class Contracts:
 
     def deviation(self, months: Ints | int) -> Floats:
         """Roughly that of the account's logarithm against its bases, so far ahead or at maturity."""
-        policies, covariance = self.policies, Factors.of(self.basis).covariance
-        covariance = covariance[np.minimum(self.schedule.length, months)]
-        held = np.einsum("pf,fi,p->pi", policies.fund_shares, self.basis.market.fund_mixes, policies.in_funds)
-        held[:, 0] += policies.equity_share * ~policies.in_funds
+        covariance = Factors.of(self.basis).covariance[np.minimum(self.schedule.length, months)]
+        held = self.policies.exposures(self.basis.market)
         variance = np.einsum("pi,pij,pj->p", held, covariance[:, EQUITY:, EQUITY:], held)
         return np.sqrt(np.maximum(variance + covariance[:, RATE_SUM, RATE_SUM], 0))

@@ -4,9 +4,10 @@ import numpy as np
 
 from pricers.contract import rules
 from pricers.contract.contracts import Contracts
+from pricers.contract.rules.state import FLOATING
 from pricers.contract.schedule import GROWING, Holdings, Schedule
 from pricers.kernels.jit import kernel
-from pricers.kernels.lanes import spread
+from pricers.kernels.lanes import spread, store
 from pricers.market.factors import Factors
 from pricers.terms.spec import Floats
 
@@ -18,11 +19,9 @@ def _roll(schedule: Schedule, start: Holdings, rates: Floats, bases: Floats) -> 
         state = rules.state_of(start, p, rules.blank_rows(zero), zero)
         for m in range(bases.shape[1]):
             if m < schedule.length[p]:
-                month, world = (
-                    schedule.months[schedule.first[p] + m],
-                    rules.World(zero, spread(rates[m]), zero),
-                )
-                rules.roll_up(schedule.terms, month, state, month.accrues | month.rolls_up, zero, world)
+                month = schedule.months[schedule.first[p] + m]
+                store(state.rows[FLOATING], rates[m])
+                rules.roll_up(schedule.terms, month, state, month.accrues | month.rolls_up, zero)
             for base in range(GROWING):
                 bases[p, m, base] = state.rows[base, 0]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pricers.kernels.jit import inlined
+from pricers.kernels.references import by_reference
 from pricers.market.annuities import Annuities
 from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.policies import distinct
@@ -36,6 +37,7 @@ class RiderFee(NamedTuple):
     on_base: float
 
 
+@by_reference
 class Terms(NamedTuple):
     """What holds for every policy of a product, in every month."""
 
@@ -51,7 +53,6 @@ class Terms(NamedTuple):
     fee_bases: BaseSet
     death_fee: RiderFee
     death_fee_bases: BaseSet
-    fixed_funds: bool
 
     continuous_deaths: bool
     random_mortality: bool
@@ -138,6 +139,7 @@ MONTH_RECORD = np.dtype(
 Months = np.ndarray
 
 
+@by_reference
 class Schedule(NamedTuple):
     """Policies of one product, ready for any engine. Policies of one cohort share their months."""
 
@@ -149,6 +151,7 @@ class Schedule(NamedTuple):
     first: Ints  # by policy: the position of its first month
     length: Ints  # by policy: months left
     fee_scale: Floats  # by policy: the fee's basis over the base that it follows
+    dying: Floats  # by policy: the chance of death before maturity
 
     def places(self, months: int | None = None) -> Ints:
         """In `months`: a row for each policy, in which its last month repeats to fill the row."""
@@ -161,12 +164,8 @@ class Schedule(NamedTuple):
         spans = np.column_stack([self.first[some], self.first[some] + self.length[some]])
         return np.add.reduceat(np.append(amounts, 0.0), spans.ravel())[::2][alike]
 
-    def dying(self) -> Floats:
-        """By policy: the chance of death before maturity."""
-        logs = np.log(np.maximum(self.months["survival"], 1e-9)) * (1 + self.terms.continuous_deaths)
-        return -np.expm1(self.totals(logs))
 
-
+@by_reference
 class Holdings(NamedTuple):
     """Where each policy starts, and the fees that it pays."""
 

@@ -9,8 +9,8 @@ from pricers.contract.features import features_of
 from pricers.engines.analytic import engine as analytic
 from pricers.engines.estimates import Values
 from pricers.engines.montecarlo import engine as montecarlo
+from pricers.engines.montecarlo.pool import has_own_paths
 from pricers.engines.pde import engine as pde
-from pricers.engines.pde.states import has_levels
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats, Ints
@@ -21,7 +21,7 @@ class PricingEngine(Protocol):
         """The feature that keeps the engine from being exact, if there is one."""
 
     def cost(self, basis: Basis) -> float:
-        """Roughly the microseconds that a month of one policy takes."""
+        """The microseconds that a month of one policy takes, as `python -m benchmarks costs` measures them."""
 
     def value(self, contracts: Contracts) -> Values: ...
 
@@ -32,13 +32,29 @@ class PricingEngine(Protocol):
 ENGINES: dict[str, PricingEngine] = {"analytic": analytic, "pde": pde, "montecarlo": montecarlo}
 
 
+_AS_EXACT_AS_A_GRID = 32_768  # paths
+
+
 class CannotPrice(Exception):
     """The engine asked for is not exact for a contract."""
 
 
+def _cost_as_asked(name: str, basis: Basis) -> float:
+    """Own paths say that the totals are what matters. Otherwise each policy is to be as exact as a grid makes it."""
+    if name == "montecarlo" and not has_own_paths(basis):
+        basis = basis.replace(
+            engine=basis.engine.replace(
+                paths=max(basis.engine.paths, _AS_EXACT_AS_A_GRID), paths_per_policy="all"
+            )
+        )
+    return (
+        0.0 if name == "analytic" else ENGINES[name].cost(basis)
+    )  # no number of paths matches a closed form
+
+
 def obstacles(basis: Basis, policies: Policies) -> dict[str, str | None]:
-    """For each engine, cheapest first. A second dimension makes the PDE dearer than Monte Carlo."""
-    order = ("analytic", "montecarlo", "pde") if has_levels(basis) else ENGINES
+    """For each engine, the cheapest at the accuracy asked for first."""
+    order = sorted(ENGINES, key=lambda name: _cost_as_asked(name, basis))
     return {name: ENGINES[name].obstacle(basis, policies) for name in order}
 
 

@@ -15,12 +15,13 @@ from pricers.kernels.lanes import WIDTH
 from pricers.terms.spec import Floats, Ints
 
 REPLICATES = WIDTH  # each lane is one
-BIAS = 1  # of the method itself: a bump's width, or a month as the step of what runs continuously
+BIAS = 1  # of the method itself, such as a month as the step of what runs continuously
+BUMP, INFLECTION = 2, 3  # of a bump's width: what its points show, and what they cannot
 # Between the two finest grids, and between two extrapolations; each at the account and at two nearby.
-GAP, DRIFT = slice(2, 5), slice(5, 8)
-UNSEEN = 8  # what no path may have reached. It has no sign of its own; that of fees is negative, to add in a reserve.
+GAP, DRIFT = slice(4, 7), slice(7, 10)
+UNSEEN = 10  # what no path may have reached. It has no sign of its own; that of fees is negative, to add in a reserve.
 SIZE = UNSEEN + 1 + REPLICATES
-GRID, SAMPLING, DEVIATIONS = slice(GAP.start, DRIFT.stop), slice(UNSEEN, SIZE), slice(UNSEEN + 1, SIZE)
+GRID, SAMPLING, DEVIATIONS = slice(GAP.start, DRIFT.stop), slice(UNSEEN, None), slice(UNSEEN + 1, SIZE)
 
 Estimates = Floats
 
@@ -55,6 +56,23 @@ def error(estimates: Estimates) -> Floats:
     return np.sqrt(np.square(estimates[..., 1:]).sum(axis=-1))
 
 
+def noise(estimates: Estimates) -> Floats:
+    return np.linalg.norm(estimates[..., DEVIATIONS], axis=-1)
+
+
+def gain_from_noise(values: Floats, noise: Floats) -> Floats:
+    """About what noise adds, on average, to figures that are floored at zero. In a total it does not cancel."""
+    return (
+        noise * np.exp(-np.minimum((values / np.maximum(noise, 1e-100)) ** 2, 1e4) / 2) / np.sqrt(2 * np.pi)
+    )
+
+
+def positive_part(estimates: Estimates) -> Estimates:
+    floored = estimates * (value(estimates) > 0)[..., None]
+    add_bias(floored, gain_from_noise(value(estimates), noise(estimates)))
+    return floored
+
+
 class Values(NamedTuple):
     """What every engine gives: estimates by policy, for one policy of each row's count."""
 
@@ -67,6 +85,6 @@ class Values(NamedTuple):
 
     @staticmethod
     def of(ledger: Estimates) -> "Values":
-        """From estimates by policy and kind of cash flow."""
+        """From estimates, or any figures that add up, by policy and kind of cash flow."""
         claims = ledger[:, CLAIMS].sum(axis=1)
         return Values(ledger[:, PAID], claims, ledger[:, RIDER], ledger[:, MANAGEMENT], ledger[:, EXERCISED])

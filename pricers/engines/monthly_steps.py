@@ -18,7 +18,7 @@ def allow_for_monthly_steps(contracts: Contracts, values: Values) -> Values:
     of_deaths = kinks = np.zeros(len(contracts))
     if terms.continuous_deaths:
         dying, deviation = 1 - schedule.months["survival"] ** 2, np.maximum(contracts.deviation(1), 1e-9)
-        of_deaths = _OF_DEATHS * schedule.dying() + dying[schedule.first] ** 2 / 4
+        of_deaths = _OF_DEATHS * schedule.dying + dying[schedule.first] ** 2 / 4
         after_ratchets = schedule.totals(dying * (schedule.months["ratchets"] & terms.death_bases != 0))
         distance = np.abs(account - contracts.guaranteed) / np.maximum(contracts.size * deviation, 1e-300)
         today = dying[schedule.first] * np.exp(-3 * distance) * bool(terms.death_bases)

@@ -61,6 +61,8 @@ class Pricer:
         return {strategy: ENGINES[self.engine].value(leg) for strategy, leg in self.legs.items()}
 
     def blend(self, values: dict[str, Values]) -> Values:
+        if len(values) == 1:
+            return next(iter(values.values()))
         weighted = [weight * np.array(values[each][:5]) for each, weight in _weights(self.basis).items()]
         return Values(*np.sum(weighted, axis=0))
 

@@ -7,13 +7,18 @@ calls. So the cache folder is named after a hash of every source file of `pricer
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from locket import lock_file
 from numba.core.caching import UserProvidedCacheLocator
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,20 +67,53 @@ class _SharedLocator(UserProvidedCacheLocator):
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on first use, and keep it on disk."""
+    """Compile a function that Python calls, on first use, and keep it on disk.
+
+    Processes that want it at the same time take turns, so that one compiles it and the others load it.
+    """
     folder = _cache_folder()
     settings = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": f"{__name__}.{_SharedLocator.__name__}"}
     others = {name: getattr(numba.config, name) for name in settings}
     vars(numba.config).update(settings)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        compiled: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
     finally:
         vars(numba.config).update(others)
+    load_or_compile = compiled.compile
+
+    def in_turn(signature: Any) -> Any:
+        with ExitStack() as turn:
+            if folder:
+                with suppress(OSError):  # where files cannot be locked, each process compiles for itself
+                    turn.enter_context(lock_file(folder / f"{function.__name__}.lock"))
+            return load_or_compile(signature)
+
+    compiled.compile = in_turn
+    return cast(Function, compiled)
+
+
+class _ForLinking(JITCodeLibrary):
+    """Code that only kernels call. Each optimises and builds its own copy, so doing that here too is wasted."""
+
+    codegen: Any = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 def _callee(function: Function, **options: bool) -> Function:
     """numba would compile it again for each constant that a caller passes; once is enough."""
-    compiled: Any = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    compile_ = numba.njit(no_cpython_wrapper=True, pipeline_class=_CalleeCompiler, **options, **_OPTIONS)
+    compiled: Any = compile_(function)
     template = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: template([*map(numba.types.unliteral, kinds)], named)
     return cast(Function, compiled)
@@ -88,4 +126,4 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that kernels call, and that is too large to copy into each."""
-    return _callee(function)
+    return _callee(function, forceinline=False)  # or it would inherit its caller's

@@ -2,8 +2,10 @@
 
 A lane is a scenario, a grid node or a linear system. Code written on lanes reads as scalar code, keeps its
 state in SIMD registers and may branch freely on anything that all lanes share. LLVM fits the row to whatever
-vector width the processor has. As with numpy arrays, scalars mix with lanes in every operation, and lanes
-loaded in single precision stay single until they meet doubles.
+vector width the processor has. As with numpy arrays, scalars mix with lanes in every operation.
+
+A row is 128 bytes in either precision. In a longer one, a contract's state would not fit the registers; in a
+shorter one, the branches would cost more than the arithmetic.
 """
 
 import math
@@ -20,7 +22,8 @@ from numpy.typing import NDArray
 
 from pricers.kernels.jit import inlined
 
-WIDTH = 32
+WIDTH = 32  # lanes of singles; arrays are padded to it
+DOUBLES = WIDTH // 2  # lanes of doubles
 
 Lanes: TypeAlias = Any  # for the reader: these two exist only in compiled code
 Mask: TypeAlias = Any
@@ -29,13 +32,16 @@ _FUSE = ("contract",)  # allow fused multiply-add, and nothing else that changes
 
 
 class _Row(types.Type):
-    def __init__(self, dtype: Any, element: Any) -> None:
-        super().__init__(f"Lanes({dtype})")
-        self.dtype, self.vector = dtype, ir.VectorType(element, WIDTH)
+    def __init__(self, dtype: Any, element: Any, count: int) -> None:
+        super().__init__(f"Lanes({dtype}, {count})")
+        self.dtype, self.count, self.vector = dtype, count, ir.VectorType(element, count)
 
 
-_DOUBLES, _SINGLES = _Row(types.float64, ir.DoubleType()), _Row(types.float32, ir.FloatType())
-_MASK = _Row(types.boolean, ir.IntType(1))
+_DOUBLES, _SINGLES = _Row(types.float64, ir.DoubleType(), DOUBLES), _Row(types.float32, ir.FloatType(), WIDTH)
+
+
+def _mask(row: _Row) -> _Row:
+    return _Row(types.boolean, ir.IntType(1), row.count)
 
 
 @register_model(_Row)
@@ -45,17 +51,15 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _precision(*kinds: Any) -> _Row:
-    return _SINGLES if _SINGLES in kinds and _DOUBLES not in kinds else _DOUBLES
+    return _SINGLES if _SINGLES in kinds or _mask(_SINGLES) in kinds else _DOUBLES
 
 
 def _convert(context: Any, builder: Any, value: Any, kind: Any, row: _Row) -> Any:
-    if kind in (row, _MASK):
+    if kind in (row, _mask(row)):
         return value
-    if isinstance(kind, _Row):
-        return (builder.fpext if row == _DOUBLES else builder.fptrunc)(value, row.vector)
     number = context.cast(builder, value, kind, row.dtype)
     first = builder.insert_element(row.vector(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), row.count)(None))
 
 
 def _typed(emit: Callable[..., Any], result: Any, *kinds: Any) -> tuple[Any, Callable[..., Any]]:
@@ -66,7 +70,7 @@ def _typed(emit: Callable[..., Any], result: Any, *kinds: Any) -> tuple[Any, Cal
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(_convert(context, builder, value, kind, row) for value, kind in pairs))
 
-    return (result or row)(*kinds), generate
+    return (result(row) if result else row)(*kinds), generate
 
 
 def _unary(emit: Callable[..., Any], result: Any = None) -> Any:
@@ -89,7 +93,7 @@ def _define(operation: Any, *operators: Any) -> None:
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        full_name = f"{name}.v{WIDTH}{value.type.element.intrinsic_name}"
+        full_name = f"{name}.v{value.type.count}{value.type.element.intrinsic_name}"
         kind = ir.FunctionType(value.type, [value.type])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
 
@@ -98,25 +102,27 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 def _power_of_two(builder: Any, whole: Any) -> Any:
     bits, fraction_bits, bias = (64, 52, 1023) if whole.type == _DOUBLES.vector else (32, 23, 127)
-    integers = ir.VectorType(ir.IntType(bits), WIDTH)
-    exponent = builder.add(builder.fptosi(whole, integers), integers([bias] * WIDTH))
-    return builder.bitcast(builder.shl(exponent, integers([fraction_bits] * WIDTH)), whole.type)
+    integers = ir.VectorType(ir.IntType(bits), whole.type.count)
+    # Added to this, a whole number appears in the lowest bits; converting it would go a lane at a time.
+    shifted = builder.bitcast(builder.fadd(whole, whole.type(2.0**fraction_bits + bias)), integers)
+    return builder.bitcast(builder.shl(shifted, integers(fraction_bits)), whole.type)
 
 
 def _any_bit(builder: Any, mask: Any) -> Any:
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+    bits = ir.IntType(mask.type.count)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
 _define(_binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE)), operator.add, operator.iadd)
 _define(_binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE)), operator.sub, operator.isub)
 _define(_binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)), operator.mul, operator.imul)
 _define(_binary(lambda b, x, y: b.fdiv(x, y)), operator.truediv)
-_define(_binary(lambda b, x, y: b.fcmp_ordered(">", x, y), _MASK), operator.gt)
-_define(_binary(lambda b, x, y: b.fcmp_ordered(">=", x, y), _MASK), operator.ge)
-_define(_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), _MASK), operator.lt)
-_define(_binary(lambda b, x, y: b.fcmp_ordered("<=", x, y), _MASK), operator.le)
-_define(_binary(lambda b, x, y: b.and_(x, y), _MASK), operator.and_)
-_define(_binary(lambda b, x, y: b.or_(x, y), _MASK), operator.or_)
+_define(_binary(lambda b, x, y: b.fcmp_ordered(">", x, y), _mask), operator.gt)
+_define(_binary(lambda b, x, y: b.fcmp_ordered(">=", x, y), _mask), operator.ge)
+_define(_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), _mask), operator.lt)
+_define(_binary(lambda b, x, y: b.fcmp_ordered("<=", x, y), _mask), operator.le)
+_define(_binary(lambda b, x, y: b.and_(x, y), _mask), operator.and_)
+_define(_binary(lambda b, x, y: b.or_(x, y), _mask), operator.or_)
 
 # Both give their second argument where the first is NaN.
 larger = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
@@ -126,7 +132,7 @@ spread = _unary(lambda _, number: number)  # in double precision
 like = _binary(lambda _, lanes, number: number)  # the number, in the precision of the lanes
 sqrt = _unary(_llvm("llvm.sqrt"))
 nearest_whole = _unary(_llvm("llvm.rint"))
-anywhere = _unary(_any_bit, types.boolean)
+anywhere = _unary(_any_bit, lambda _: types.boolean)
 _two_to_the = _unary(_power_of_two)
 
 
@@ -148,39 +154,96 @@ def rarely(_: Any, condition: Any) -> Any:
     return types.boolean(condition), generate
 
 
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Its place, in a whole number that is not zero."""
+    return types.intp(types.intp), lambda context, builder, signature, values: builder.cttz(
+        values[0], cgutils.true_bit
+    )
+
+
 def _row_of(array: Any) -> _Row:
     return _SINGLES if array.dtype == types.float32 else _DOUBLES
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any) -> Any:
+def _address(context: Any, builder: Any, array: Any, value: Any, at: Any) -> Any:
     data = context.make_array(array)(context, builder, value).data
-    return builder.bitcast(data, _row_of(array).vector.as_pointer())
+    return builder.bitcast(builder.gep(data, [at]), _row_of(array).vector.as_pointer())
 
 
 @intrinsic
-def load(_: Any, array: Any) -> Any:
-    """The first WIDTH numbers of an array whose elements lie side by side."""
+def load_at(_: Any, array: Any, at: Any) -> Any:
+    """From that place on, in an array whose elements lie side by side."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values[0]), align=4, typ=_row_of(array).vector)
+        return builder.load(_address(context, builder, array, *values), align=4, typ=_row_of(array).vector)
 
-    return _row_of(array)(array), generate
+    return _row_of(array)(array, types.intp), generate
 
 
 @intrinsic
-def store(_: Any, array: Any, lanes: Any) -> Any:
-    """The reverse of `load`."""
-
+def store_at(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        converted = _convert(context, builder, values[1], lanes, _row_of(array))
-        builder.store(converted, _address(context, builder, array, values[0]), align=4)
+        converted = _convert(context, builder, values[2], lanes, _row_of(array))
+        builder.store(converted, _address(context, builder, array, *values[:2]), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, lanes), generate
+    return types.none(array, types.intp, lanes), generate
 
 
-def scratch_rows(rows: int) -> Callable[[Lanes], NDArray[np.float64]]:
-    """A compiled function that gives zeroed rows on its caller's stack, in the precision of its argument.
+@inlined
+def load(array: Any) -> Lanes:
+    return load_at(array, 0)
+
+
+@inlined
+def store(array: Any, lanes: Lanes) -> None:
+    store_at(array, 0, lanes)
+
+
+@intrinsic
+def _flip_corner(_: Any, source: Any, row: Any, column: Any, target: Any) -> Any:
+    """Four rows by four columns of doubles, from that row and column on."""
+    four = ir.VectorType(ir.DoubleType(), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def address(place: int, first: Any, down: int, across: Any) -> Any:
+            kind, at = signature.args[place], [builder.add(first, first.type(down)), across]
+            array = context.make_array(kind)(context, builder, values[place])
+            return builder.bitcast(
+                cgutils.get_item_pointer(context, builder, kind, array, at), four.as_pointer()
+            )
+
+        def mixed(one: Any, other: Any, *orders: list[int]) -> list[Any]:
+            return [
+                builder.shuffle_vector(one, other, ir.VectorType(ir.IntType(32), 4)(each)) for each in orders
+            ]
+
+        a, b, c, d = (builder.load(address(0, values[1], down, values[2]), align=8) for down in range(4))
+        upper, lower = (mixed(*pair, [0, 1, 4, 5], [2, 3, 6, 7]) for pair in ((a, c), (b, d)))
+        columns = [
+            each
+            for pair in zip(upper, lower, strict=True)
+            for each in mixed(*pair, [0, 4, 2, 6], [1, 5, 3, 7])
+        ]
+        for down, each in enumerate(columns):
+            builder.store(each, address(3, values[2], down, values[1]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, types.intp, target), generate
+
+
+@inlined
+def transpose(source: NDArray[np.float64], target: NDArray[np.float64]) -> None:
+    """Each side is a multiple of 8 long, so that whole cache lines are read and written."""
+    for row in range(0, source.shape[0], 8):
+        for column in range(0, source.shape[1], 8):
+            for down, across in ((0, 0), (4, 0), (0, 4), (4, 4)):
+                _flip_corner(source, row + down, column + across, target)
+
+
+def scratch_rows(rows: int, length: int = 1) -> Callable[[Lanes], NDArray[np.float64]]:
+    """A compiled function that gives zeroed rows on its caller's stack, each `length` times its argument's lanes.
 
     The caller must not return them. Rows picked by a constant cost nothing: they become registers.
     """
@@ -188,14 +251,14 @@ def scratch_rows(rows: int) -> Callable[[Lanes], NDArray[np.float64]]:
     @intrinsic
     def scratch(_: Any, lanes: Any) -> Any:
         row = _precision(lanes)
-        size = row.dtype.bitwidth // 8
+        size, count = row.dtype.bitwidth // 8, row.count * length
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            memory = cgutils.alloca_once(builder, ir.ArrayType(row.vector, rows))
-            for each in range(rows):
+            memory = cgutils.alloca_once(builder, ir.ArrayType(row.vector, rows * length))
+            for each in range(rows * length):
                 builder.store(row.vector(None), cgutils.gep_inbounds(builder, memory, 0, each))
             array = context.make_array(signature.return_type)(context, builder)
-            shape, strides = ([*map(cgutils.intp_t, pair)] for pair in ((rows, WIDTH), (size * WIDTH, size)))
+            shape, strides = ([*map(cgutils.intp_t, pair)] for pair in ((rows, count), (size * count, size)))
             data = builder.bitcast(memory, array.data.type)
             context.populate_array(
                 array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
@@ -207,18 +270,23 @@ def scratch_rows(rows: int) -> Callable[[Lanes], NDArray[np.float64]]:
     return scratch
 
 
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12))
+
+
+@intrinsic
+def _terms_of_exp(_: Any, lanes: Any) -> Any:
+    return types.intp(lanes), lambda *_: cgutils.intp_t(len(_TAYLOR) if lanes == _DOUBLES else 8)
 
 
 @inlined
 def exp(power: Lanes) -> Lanes:
-    """Good to about 1e-14 of its value. The power is held within 87 of zero, as single precision needs."""
+    """Good to about 1e-14, or to rounding in singles. The power is held within 87 of zero, as those need."""
     power = smaller(larger(power, -87.0), 87.0)
     doublings = nearest_whole(power * (1 / math.log(2)))
     rest = power - doublings * math.log(2)
-    series = like(power, _TAYLOR[0])
-    for coefficient in _TAYLOR[1:]:
-        series = series * rest + coefficient
+    series = like(power, 0.0)
+    for term in range(_terms_of_exp(power), 0, -1):
+        series = series * rest + _TAYLOR[term - 1]
     return series * _two_to_the(doublings)
 
 
@@ -228,6 +296,10 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> NDArray[np.float64]:
     memory: NDArray[np.float64] = np.zeros(size + 16, dtype)
     start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + size].reshape(shape)
+
+
+def lanes_of(dtype: np.dtype) -> int:
+    return WIDTH if dtype == np.float32 else DOUBLES
 
 
 def padded(count: int) -> int:

@@ -1,11 +1,13 @@
 """The price of payments for life, at the date on which they start: income, and what is left of instalments."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, exp, like
+from pricers.kernels.references import by_reference
 from pricers.market.factors import FORCE, FORCE_SUM, RATE, RATE_SUM, Factors
 from pricers.market.lives import Cover, both_lives
 from pricers.market.real_world import mortality_drift
@@ -16,6 +18,7 @@ from pricers.terms.product import Income
 from pricers.terms.spec import OLDEST_AGE, Flags, Floats, Ints, decayed_time, interpolate
 
 
+@by_reference
 class Annuities(NamedTuple):
     """In state (rate, force), row i is worth `sum(payments[i] * exp(-rate * by_rate - force * by_force))`."""
 
@@ -53,6 +56,12 @@ class _Payments:
         self.basis, self.cohorts, self.cohort, self.month = basis, cohorts, cohort, month
         self.factors = Factors.of(basis)
         self.start = (month - cohorts.duration[cohort])[:, None]  # months from today
+
+    def on(self, basis: Basis) -> Self:
+        """The same payments in another market."""
+        other = copy(self)
+        other.basis, other.factors = basis, Factors.of(basis)
+        return other
 
     def on_todays_curve(self) -> Floats:
         curve = self.factors.log_discount

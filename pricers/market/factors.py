@@ -80,6 +80,10 @@ class Factors:
         driver = [indices, indices + 1, indices, indices + 1, *range(indices)]
         return (loadings * _WEIGHTS * years) @ loadings.T * drivers[np.ix_(driver, driver)]
 
+    @cached_property
+    def monthly_step(self) -> Floats:
+        return self.unit_step(MONTH)
+
     def _steps(self, years: float) -> Floats:
         return self.unit_step(years) * self.volatilities[:, :, None] * self.volatilities[:, None, :]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import SIZE, Estimates, Values, add_bias, exact, value
+from pricers.engines.estimates import BUMP, SIZE, Estimates, Values, add_bias, exact, noise, value
 from pricers.engines.pricer import Pricer
 from pricers.terms.spec import Floats
 
@@ -25,6 +25,7 @@ _NEGLIGIBLE = 1e-8
 _LONGEST_STRIDE = 2.5  # times the last fee that was too low
 _STEEPEST = 10  # times as fast as the fee rises: a shortfall that closes faster is taken to jump
 _WIDE = 0.01  # of the fee: between points that give a slope which is not noise
+_BENT = 0.5
 _PATIENCE = 10  # valuations, after which every other step is a bisection
 
 
@@ -110,6 +111,10 @@ class _Search:
         estimate[:, 0] = np.select([free, close], [needed, guess], fee)
         last_step = np.select([close, cornered], [np.minimum(span / fee, 1) * (guess - fee), reach / 2])
         add_bias(estimate, self.doubt * last_step)
+        # A root of noisy values is off on average, by about the share of it that the noise is, squared.
+        estimate[:, BUMP] = (
+            _BENT * noise(estimate) ** 2 / np.maximum(value(estimate), noise(estimate) + _NEGLIGIBLE)
+        )
         return estimate, status, self._next(fee, needed, guess)
 
     def _next(self, fee: Floats, needed: Floats, guess: Floats) -> Floats:

@@ -7,17 +7,25 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, due, has_jumps
-from pricers.engines.estimates import DEVIATIONS, GRID, UNSEEN, Estimates, add_bias, error, value
-from pricers.engines.montecarlo.engine import path_count
+from pricers.engines.estimates import (
+    BUMP,
+    GRID,
+    INFLECTION,
+    UNSEEN,
+    Estimates,
+    add_bias,
+    error,
+    noise,
+    value,
+)
 from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer
 from pricers.market.factors import EQUITY, LAST_MONTH, MONTH, Factors
 from pricers.terms.market import Market
-from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
 _ANNUITY_YEARS = 12  # about how long the payments are that a lifetime guarantee or an income buys
-_CLOSER = 4  # times narrower, for a second look where the market changes optimal choices
+_CLOSER = 4  # times narrower: a bump with one side, or a second look where the market changes optimal choices
 
 
 class Bump(NamedTuple):
@@ -72,14 +80,6 @@ def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump,
     return Bump(volatility * ones, highest * ones, (1, -1 if can_fall else 2)), Bump(rate, rates, (1, -1))
 
 
-def moved_indices(market: Market, policies: Policies, moves: Floats) -> dict[str, Floats]:
-    """Accounts and fund shares once each index has moved by a share of its level, which may be by policy."""
-    shares = policies.fund_shares * (1 + moves @ market.fund_mixes.T)
-    factor = np.where(policies.in_funds, shares.sum(axis=1), 1 + policies.equity_share * moves[..., 0])
-    shares = np.divide(shares, factor[:, None], out=policies.fund_shares.copy(), where=factor[:, None] > 0)
-    return {"account": policies.account * factor, "fund_shares": shares}
-
-
 def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
     """Of those beyond the four."""
     by_index = [f"delta_{name}" for name in market.all_indices] if market.funds else []
@@ -99,18 +99,34 @@ def greeks(
     def unseen(deviation: Floats | None = None) -> Floats:
         """What paths miss is much the same at each point, and grids can agree by luck: differences hide both."""
         if pricer.engine == "montecarlo":
-            return np.maximum(np.abs(reserve[:, UNSEEN]), one_path(contracts, path_count(basis), deviation))
+            return np.maximum(np.abs(reserve[:, UNSEEN]), one_path(contracts, deviation))
         return 0.2 * np.linalg.norm(reserve[:, GRID], axis=1)
 
-    def holding(moved: Callable[[Floats], dict[str, Floats]]) -> tuple[Estimates, Estimates]:
-        """In one valuation, so that the PDE reads every point off one solution."""
-        points = [moved(point * account.size) for point in account.points]
-        amounts = {key: np.concatenate([each[key] for each in points]) for key in points[0]}
-        found = pricer[np.tile(np.arange(len(policies)), len(points))].holding(**amounts).reserve()
-        slope, bend = _slope_and_bend(account, found.reshape(-1, *reserve.shape) - reserve)
+    def by_account() -> tuple[Estimates, Estimates]:
+        """In one valuation, with a policy's points side by side, so that engines share what they have in common."""
+        accounts = policies.account[:, None] * (1 + np.outer(account.size, account.points))
+        rows = np.repeat(np.arange(len(policies)), len(account.points))
+        found = pricer[rows].holding(account=accounts.ravel()).reserve().reshape(*accounts.shape, -1)
+        slope, bend = _slope_and_bend(account, found.transpose(1, 0, 2) - reserve)
         slope[:, UNSEEN] = unseen(account.scale) / account.scale
         bend[:, UNSEEN] = slope[:, UNSEEN] / account.size
         return slope, bend
+
+    def by_index(delta: Estimates) -> Estimates:
+        """An index moves the account by its share of it, and tilts the mix of funds, which takes one valuation."""
+        exposure = policies.exposures(market)
+        tilts = policies.fund_shares[:, None] * (market.fund_mixes.T - exposure[:, :, None])
+        rows, indices = np.nonzero(
+            (np.abs(tilts).sum(axis=2) > 1e-12) & (policies.in_funds & (policies.account > 0))[:, None]
+        )
+        deltas = exposure.T[:, :, None] * delta
+        if len(rows):
+            bump = Bump(account.size[rows] / _CLOSER, np.ones(len(rows)), (1,))
+            tilted = policies.fund_shares[rows] + bump.size[:, None] * tilts[rows, indices]
+            change = pricer[rows].holding(fund_shares=tilted).reserve() - reserve[rows]
+            change[:, UNSEEN] = 0.0
+            deltas[indices, rows] += _slope(bump, change[None], exact=False)
+        return deltas
 
     def across(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
         changes = np.zeros((len(bump.points), *reserve.shape))
@@ -132,17 +148,12 @@ def greeks(
     def rho(shape: dict[float, float]) -> Estimates:
         return on(rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()}))
 
-    def delta_of(index: Floats) -> Estimates:
-        return holding(lambda by: moved_indices(market, policies, np.outer(by, index)))[0]
-
-    delta, gamma = holding(lambda by: {"account": policies.account * (1 + by)})
-    further = [delta_of(index) for index in np.eye(len(market.all_indices))] if market.funds else []
+    delta, gamma = by_account()
+    further = list(by_index(delta)) if market.funds else []
     tenors = sorted(set(key_rates))
     further += [rho({tenor: float(tenor == key) for tenor in tenors}) for key in tenors]
     result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}
-    if (
-        basis.scenarios is None
-    ):  # a file's volatility cannot be moved. Last, as only this needs other scenarios.
+    if basis.scenarios is None:  # a file's volatility cannot be moved
         result["vega"] = on(volatility, lambda by: market.shifted(volatility=by))
     return result | dict(zip(greek_names(market, key_rates), further, strict=True))
 
@@ -158,7 +169,7 @@ def _slope_and_bend(bump: Bump, changes: Estimates) -> tuple[Estimates, Estimate
         if far:
             step = (near - far[0]) / 3
             near = near + step
-            add_bias(near, value(step) * np.minimum(2 * (bump.size / bump.scale) ** 2, 2))
+            near[:, BUMP] = value(step) * np.minimum(2 * (bump.size / bump.scale) ** 2, 2)
         found.append(near)
     found[1][:, GRID] *= 1.3  # interpolated curvature converges less evenly than values do
     return found[0], found[1]
@@ -170,12 +181,14 @@ def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
     width = bump.size / bump.scale
     if len(bump.points) == 2:
         first, second = changes / np.outer(bump.points, bump.size)[..., None]
-        gap, noise = value(first - second), np.linalg.norm((first - second)[:, DEVIATIONS], axis=1)
-        kink = (np.abs(gap) - 2 * noise) / (np.abs(value(first)) + np.abs(value(second)) + 1e-300)
-        add_bias(slope, gap * np.clip(2 * kink, width / 2, 0.5))
-        add_bias(slope, value(slope) * width**2 / 6)  # that gap is nil at an inflection
+        gap = value(first - second)
+        kink = (np.abs(gap) - 2 * noise(first - second)) / (
+            np.abs(value(first)) + np.abs(value(second)) + 1e-300
+        )
+        slope[:, BUMP] = gap * np.clip(2 * kink, width / 2, 0.5)
+        slope[:, INFLECTION] = value(slope) * width**2 / 6  # there that gap is nil
     elif not exact:
-        add_bias(slope, value(slope) * width / 2)
+        slope[:, BUMP] = value(slope) * width / 2
     return slope
 
 

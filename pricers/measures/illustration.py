@@ -8,8 +8,8 @@ import numpy as np
 from pricers.contract import rules
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import KINDS, PAID, RIDER
-from pricers.contract.rules import Charges, Prices, World
-from pricers.contract.rules.state import ALLOWANCE, DRAW
+from pricers.contract.rules import Charges, Prices
+from pricers.contract.rules.state import ALLOWANCE, DRAW, FLOATING
 from pricers.contract.schedule import BENEFIT, TERM, Holdings, Months, RiderFee, Schedule
 from pricers.contract.starting import Starting
 from pricers.kernels.jit import kernel
@@ -41,12 +41,13 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
     state = rules.state_of(start, 0, rules.blank_rows(one), one)
     store(state.rows[DRAW], 0.5)
     for m in range(len(path)):
-        month, ledger, world = schedule.months[m], ledgers[m], World(one, spread(path[m, 1]), one)
-        state = rules.open_month(terms, charges, state, world, ledger)
+        month, ledger = schedule.months[m], ledgers[m]
+        store(state.rows[FLOATING], path[m, 1])
+        state = rules.open_month(terms, month, charges, state, ledger)
         if month.may_start:
             rules.start_instalments(month, state)
         state = rules.close_month(
-            terms, month, charges, rules.grow_account(state, spread(path[m, 0])), world, ledger
+            terms, month, charges, rules.grow(charges, state, path[m, 0], 0.0, ledger), ledger
         )
         if path[m, 2] > 0 and not month.matures:
             allowance, most = load(state.rows[ALLOWANCE]), state.account
@@ -54,13 +55,13 @@ def _follow(schedule: Schedule, start: Holdings, path: Floats, states: Floats, l
                 allowance = rules.instalment(terms, month, state, rules.locked_rate(month, state), 1.0)
                 most = larger(most, allowance)
             amount = smaller(path[m, 2], load(state.rows[BENEFIT]) if terms.instalments == TERM else most)
-            state = rules.withdraw(terms, month, state, amount, allowance, world, ledger)
-            state = rules.end_month(terms, month, state, world, ledger)
+            state = rules.withdraw(terms, month, state, amount, allowance, ledger)
+            state = rules.end_month(terms, month, state, ledger)
         else:
             state = rules.act(
-                terms, month, state, Prices(spread(month.income), spread(month.remaining)), world, ledger
+                terms, month, state, Prices(one, spread(month.income), spread(month.remaining)), ledger
             )
-        store(states[m, 0], state.in_force)
+        store(states[m, 0], state.weight)
         store(states[m, 1], state.account)
         for base in range(len(BASES)):
             store(states[m, 2 + base], load(state.rows[base]))
@@ -110,6 +111,7 @@ def illustrate(
         drawn = Starting.of(basis, policy).drawing[0] and duration % 12 >= MONTHS_BETWEEN[guarantee.timing]
         policy = _starting_as_given(basis, policy, withdrawals)
     contracts = Contracts.compile(basis, policy)
+    contracts.schedule.months["survival"] = 1.0
     anniversaries = 12 * (duration // 12 + 1 + np.arange(len(returns))) - duration
     ends = np.unique(np.minimum(anniversaries, contracts.schedule.length[0]))
     lengths = np.diff(ends, prepend=0)

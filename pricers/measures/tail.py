@@ -6,8 +6,9 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import ACCOUNT, CLAIMS, IN_FORCE, KINDS, MANAGEMENT, RIDER, SURRENDER
-from pricers.engines.montecarlo.engine import horizon, path_count, post_every_start
-from pricers.engines.montecarlo.scenarios import DISCOUNT, scenario_slabs
+from pricers.engines.montecarlo.engine import post_every_start, slabs_for
+from pricers.engines.montecarlo.noise import horizon
+from pricers.engines.montecarlo.pool import path_count
 from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -40,19 +41,20 @@ class Projection(NamedTuple):
 
 
 def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
-    """On the basis's scenarios, which must not depend on the horizon: a file, or plain sampling."""
+    """On all of the basis's scenarios, which must not depend on the horizon: a file, or plain sampling."""
+    basis = basis.replace(engine=basis.engine.replace(paths_per_policy="all"))
     contracts, product = Contracts.compile(basis, policies), basis.product
     months, accounts = int(contracts.schedule.length.max()), policies.count * policies.account
     years = -(-months // 12)
-    span = int(horizon(np.array(months))) if basis.scenarios is None else months
     inflated = expenses.per_policy * (1 + expenses.inflation) ** (np.arange(months) / 12)[:, None]
 
     outgo, in_force = [], []
-    for scenarios in scenario_slabs(basis, span):
-        ledger = aligned_zeros(1, len(scenarios.market), 12 * years, len(KINDS), WIDTH)
-        post_every_start(contracts, scenarios, ledger)
+    for _, slab in slabs_for(contracts, np.arange(len(contracts)), int(horizon(basis, np.array(months)))):
+        ledger = aligned_zeros(1, len(slab.noise.values), 12 * years, len(KINDS), WIDTH)
+        post_every_start(contracts, slab, ledger)
         flows = ledger[0].transpose(2, 1, 0, 3).reshape(len(KINDS), 12 * years, -1)
-        discount = scenarios.market[:, :months, DISCOUNT].transpose(1, 0, 2).reshape(months, -1)
+        earned = slab.trend.log_returns(slab.noise)[0][:months]
+        discount = np.exp(earned - np.cumsum(earned, axis=0))  # as each month opens
         net = flows[CLAIMS].sum(axis=0) - flows[RIDER] - flows[SURRENDER]
         net -= product.fees.management_share * flows[MANAGEMENT]
         opening_count = np.insert(flows[IN_FORCE, : months - 1], 0, policies.count.sum(), axis=0)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pricers.terms.market import Market
 from pricers.terms.product import Product
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -36,6 +37,7 @@ class Policies:
     start_year: Ints  # of instalments; zero where the product or chance decides
     fee_ratio: Floats
     count: Floats
+    lot: Ints  # a hash of the id, which picks a policy's own paths
 
     def __len__(self) -> int:
         return len(self.account)
@@ -45,6 +47,12 @@ class Policies:
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
+
+    def exposures(self, market: Market) -> Floats:
+        """By policy and index: the share of the account that follows it."""
+        held = np.einsum("pf,fi->pi", self.fund_shares, market.fund_mixes) * self.in_funds[:, None]
+        held[:, 0] += self.equity_share * ~self.in_funds
+        return held
 
     def months_left(self, product: Product) -> Ints:
         return product.last_month(self.issue_age, self.duration, self.term) - self.duration

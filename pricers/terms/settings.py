@@ -15,6 +15,8 @@ class Engine(Spec):
     """`auto` takes the cheapest engine that is exact for each group."""
     paths: Annotated[Whole, Field(ge=2, le=MOST_PATHS)] = 4096
     """Monte Carlo paths, rounded up to a multiple of 32; powers of two are the most accurate."""
+    paths_per_policy: Annotated[Whole, Field(ge=32, le=MOST_PATHS, multiple_of=32)] | Literal["all"] = "all"
+    """How many of them each policy is valued on. A few suit a large book's totals, but not each policy's figures."""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     """Of the Monte Carlo draws."""
     sampling: Literal["auto", "monthly", "endowment", "plain"] = "auto"

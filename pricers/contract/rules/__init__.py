@@ -5,11 +5,11 @@ that a month applies them. Each rule posts present values to a ledger and return
 """
 
 from pricers.contract.rules.base_moves import greatest, ratchet, roll_up
-from pricers.contract.rules.charges import Charges, grow_beside_fixed
+from pricers.contract.rules.charges import Charges, grow, grow_beside_fixed, take_management_fee
 from pricers.contract.rules.exits import surrender_charge
 from pricers.contract.rules.income import income_value, take_income
 from pricers.contract.rules.order import Prices, act, close_month, end_month, mature, open_month, take_stock
-from pricers.contract.rules.state import State, World, blank_rows, grow_account, state_of
+from pricers.contract.rules.state import State, blank_rows, state_of
 from pricers.contract.rules.withdrawals import (
     current_rate,
     instalment,
@@ -22,14 +22,13 @@ __all__ = [
     "Charges",
     "Prices",
     "State",
-    "World",
     "act",
     "blank_rows",
     "close_month",
     "current_rate",
     "end_month",
     "greatest",
-    "grow_account",
+    "grow",
     "grow_beside_fixed",
     "income_value",
     "instalment",
@@ -42,6 +41,7 @@ __all__ = [
     "state_of",
     "surrender_charge",
     "take_income",
+    "take_management_fee",
     "take_stock",
     "withdraw",
 ]

@@ -1,7 +1,7 @@
 """How any base rolls up, ratchets and is reduced."""
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.rules.state import TINY, State, World
+from pricers.contract.rules.state import FLOATING, GREATEST, NOTHING, TINY, State
 from pricers.contract.schedule import (
     BENEFIT,
     BONUS,
@@ -13,19 +13,22 @@ from pricers.contract.schedule import (
     has,
 )
 from pricers.kernels.jit import inlined
-from pricers.kernels.lanes import Lanes, larger, like, load, rarely, smaller, store, where
+from pricers.kernels.lanes import Lanes, larger, like, load, lowest_bit, rarely, smaller, store, where
 from pricers.terms.bases import BASES
 
 
 @inlined
 def greatest(state: State, among: BaseSet) -> Lanes:
-    """Zero among none."""
-    result = load(state.rows[BENEFIT]) if has(among, BENEFIT) else like(state.account, 0.0)
-    if rarely(among >> 1):
-        for base in range(1, len(BASES)):
+    """Zero among none. The branch picks a row, as a choice between lanes would go through the stack."""
+    rows, row = state.rows, lowest_bit(among | 1 << NOTHING)
+    if rarely(among & (among - 1)):
+        result = load(rows[row])
+        for base in range(row + 1, len(BASES)):
             if has(among, base):
-                result = larger(result, load(state.rows[base]))
-    return result
+                result = larger(result, load(rows[base]))
+        store(rows[GREATEST], result)
+        row = GREATEST
+    return load(rows[row])
 
 
 @feature("a roll-up over a random short rate", lambda basis: basis.floats and basis.random_rates, "floats")
@@ -35,13 +38,13 @@ def greatest(state: State, among: BaseSet) -> Lanes:
     "rolls_up",
 )
 @inlined
-def roll_up(terms: Terms, month: Month, state: State, which: BaseSet, drawn: Lanes, world: World) -> None:
+def roll_up(terms: Terms, month: Month, state: State, which: BaseSet, drawn: Lanes) -> None:
     """A cap stops a roll-up but never lowers a base. The benefit base stays where anything has been `drawn`."""
     rows = state.rows
     for base in range(GROWING):
         if has(which, base):
             old, on = load(rows[base]), terms.rollup_on[base]
-            factor = month.growth[base] + (world.short_rate if has(month.floats, base) else like(old, 0.0))
+            factor = month.growth[base] + load(rows[FLOATING if has(month.floats, base) else NOTHING])
             new = old * factor if on == base else old + (factor - 1.0) * load(rows[on])
             if terms.caps[base]:
                 new = smaller(new, larger(old, terms.caps[base] * load(rows[PREMIUM])))

@@ -9,7 +9,7 @@ from pricers.contract.ledger import (
     post,
 )
 from pricers.contract.rules.base_moves import greatest
-from pricers.contract.rules.state import FIXED, State, World
+from pricers.contract.rules.state import FIXED, State
 from pricers.contract.schedule import (
     BaseSet,
     RiderFee,
@@ -31,34 +31,50 @@ class Charges(NamedTuple):
 
 
 @inlined
-def take_management_fee(terms: Terms, share: float, state: State, world: World, ledger: Floats) -> State:
-    """Fixed funds bear none, so their share of the account rises."""
-    taken = state.account * share
-    if rarely(terms.fixed_funds):
-        fixed = load(state.rows[FIXED])
-        taken *= 1.0 - fixed
-        store(state.rows[FIXED], fixed / (1.0 - share * (1.0 - fixed)))
-    post(ledger, MANAGEMENT, state.in_force * world.discount * taken)
-    return State(state.account - taken, state.rows, state.in_force)
+def _take(kind: int, taken: Lanes, state: State, ledger: Floats) -> State:
+    post(ledger, kind, state.weight * taken)
+    return State(state.account - taken, state.rows, state.weight)
 
 
 @inlined
-def grow_beside_fixed(state: State, variable: Lanes, credited: Lanes) -> State:
-    """Each part of the account grows by its own factor."""
-    fixed = load(state.rows[FIXED])
-    factor = (1.0 - fixed) * variable + fixed * credited
-    store(state.rows[FIXED], fixed * credited / factor)
-    return State(state.account * factor, state.rows, state.in_force)
+def take_management_fee(share: float, state: State, ledger: Floats) -> State:
+    return _take(MANAGEMENT, state.account * share, state, ledger)
 
 
 @inlined
-def _take(fee: RiderFee, bases: BaseSet, state: State, world: World, ledger: Floats) -> State:
+def grow(charges: Charges, state: State, factor: Lanes, interest: Lanes, ledger: Floats) -> State:
+    """A month passes, between the management fee's halves. The discount factor changes by the share `interest`."""
+    account, rows, weight = take_management_fee(charges.management, state, ledger)
+    return take_management_fee(
+        charges.management, State(account * factor, rows, weight + weight * interest), ledger
+    )
+
+
+@inlined
+def grow_beside_fixed(
+    charges: Charges, state: State, factor: Lanes, credited: Lanes, interest: Lanes, ledger: Floats
+) -> State:
+    """The same where a part of the account is in fixed funds, which grow by their own factor and bear no fee."""
+    fixed = state.account * load(state.rows[FIXED])
+    rest, rows, weight = grow(
+        charges, State(state.account - fixed, state.rows, state.weight), factor, interest, ledger
+    )
+    share = (
+        load(rows[FIXED]) * credited
+    )  # kept apart from the account, for one that is empty and then topped up
+    store(
+        rows[FIXED], share / (share + (1.0 - load(rows[FIXED])) * (factor * (1.0 - charges.management) ** 2))
+    )
+    return State(rest + fixed * credited, rows, weight)
+
+
+@inlined
+def _charge(fee: RiderFee, bases: BaseSet, state: State, ledger: Floats) -> State:
     """A fee is at most the account."""
-    taken = state.account * fee.on_account
-    if bases:
-        taken = smaller(larger(taken, greatest(state, bases) * fee.on_base), state.account)
-    post(ledger, RIDER, state.in_force * world.discount * taken)
-    return State(state.account - taken, state.rows, state.in_force)
+    if not bases:
+        return _take(RIDER, state.account * fee.on_account, state, ledger)
+    due = larger(state.account * fee.on_account, greatest(state, bases) * fee.on_base)
+    return _take(RIDER, smaller(due, state.account), state, ledger)
 
 
 def _yearly_on_a_base(basis: Basis) -> bool:
@@ -83,8 +99,8 @@ def _yearly_on_a_base(basis: Basis) -> bool:
     _ON_A_BASE,
 )
 @inlined
-def take_rider_fees(terms: Terms, fee: RiderFee, state: State, world: World, ledger: Floats) -> State:
-    state = _take(fee, terms.fee_bases, state, world, ledger)
+def take_rider_fees(terms: Terms, fee: RiderFee, state: State, ledger: Floats) -> State:
+    state = _charge(fee, terms.fee_bases, state, ledger)
     if rarely(terms.death_fee.on_base):
-        state = _take(terms.death_fee, terms.death_fee_bases, state, world, ledger)
+        state = _charge(terms.death_fee, terms.death_fee_bases, state, ledger)
     return state

@@ -9,7 +9,7 @@ from pricers.contract.ledger import (
     post,
 )
 from pricers.contract.rules.base_moves import greatest
-from pricers.contract.rules.state import State, World, pay
+from pricers.contract.rules.state import LUCK, State, pay
 from pricers.contract.rules.withdrawals import current_rate, locked_rate
 from pricers.contract.schedule import (
     BENEFIT,
@@ -42,16 +42,20 @@ def _death_benefit(terms: Terms, state: State) -> Lanes:
 
 
 @inlined
-def settle_deaths(terms: Terms, state: State, world: World, ledger: Floats) -> State:
-    surviving = state.in_force * world.survival
-    worth = (state.in_force - surviving) * world.discount
+def _dying(month: Month, state: State) -> Lanes:
+    return state.weight * ((1.0 - month.survival) - month.survival * load(state.rows[LUCK]))
+
+
+@inlined
+def settle_deaths(terms: Terms, month: Month, state: State, ledger: Floats) -> State:
     if rarely(terms.death_extras):
-        pay(_death_benefit(terms, state), state.account, worth, DEATH, FORFEITED, ledger)
-    else:
-        payment = larger(greatest(state, terms.death_bases), state.account)
-        post(ledger, PAID, worth * payment)
-        post(ledger, DEATH, worth * (payment - state.account))
-    return State(state.account, state.rows, surviving)
+        dying = _dying(month, state)
+        pay(_death_benefit(terms, state), state.account, dying, DEATH, FORFEITED, ledger)
+        return State(state.account, state.rows, state.weight - dying)
+    payment, dying = larger(greatest(state, terms.death_bases), state.account), _dying(month, state)
+    post(ledger, PAID, dying * payment)
+    post(ledger, DEATH, dying * (payment - state.account))
+    return State(state.account, state.rows, state.weight - dying)
 
 
 @inlined
@@ -72,29 +76,31 @@ def _guarantees_worth(terms: Terms, month: Month, state: State) -> Lanes:
 )
 @inlined
 def _damped(terms: Terms, month: Month, moneyness: Lanes) -> Lanes:
-    damping = (1.0 + terms.lapse_slope * terms.lapse_threshold) - terms.lapse_slope * moneyness
-    return month.lapse * smaller(larger(damping, terms.lapse_floor), min(terms.lapse_cap, 1.0 / month.lapse))
+    slope = month.lapse * terms.lapse_slope
+    damped = (month.lapse + slope * terms.lapse_threshold) - slope * moneyness
+    return smaller(larger(damped, month.lapse * terms.lapse_floor), min(month.lapse * terms.lapse_cap, 1.0))
 
 
 @feature(
     "dynamic lapses (behaviour.lapse.table)", lambda basis: basis.behaviour.lapse.table, "lapse", Effect.JUMPS
 )
 @inlined
-def lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
-    """Nobody lapses an empty account."""
-    probability = like(state.account, month.lapse)
-    if rarely(terms.lapse_extras):
-        moneyness = _guarantees_worth(terms, month, state) / state.account
-        if terms.dynamic_lapse:
-            probability = _damped(terms, month, moneyness)
-        for band in range(len(terms.lapse_bands)):
-            in_band = terms.lapse_table[month.lapse_period, band]
-            probability = where(moneyness >= terms.lapse_bands[band], in_band, probability)
-        fewer = smaller(probability * terms.while_withdrawing, 1.0)
-        probability = where(locked_rate(month, state) > 0.0, fewer, probability)
-    elif terms.dynamic_lapse:
-        probability = _damped(terms, month, greatest(state, terms.guaranteed_bases) / state.account)
-    return where(state.account > 0.0, probability, 0.0)
+def _lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
+    """Where it depends on more than the base over the account."""
+    probability, moneyness = (
+        like(state.account, month.lapse),
+        _guarantees_worth(terms, month, state) / state.account,
+    )
+    if terms.dynamic_lapse:
+        probability = _damped(terms, month, moneyness)
+    for band in range(len(terms.lapse_bands)):
+        in_band = terms.lapse_table[month.lapse_period, band]
+        probability = where(moneyness >= terms.lapse_bands[band], in_band, probability)
+    if terms.while_withdrawing == 1.0:
+        return probability
+    return where(
+        locked_rate(month, state) > 0.0, smaller(probability * terms.while_withdrawing, 1.0), probability
+    )
 
 
 @feature(
@@ -112,12 +118,23 @@ def surrender_charge(terms: Terms, month: Month, state: State) -> Lanes:
 
 
 @inlined
-def settle_lapses(terms: Terms, month: Month, state: State, world: World, ledger: Floats) -> State:
-    lapsing = state.in_force * lapse_probability(terms, month, state)
-    worth, payment = lapsing * world.discount, state.account
-    if month.surrender_charge:
+def _lapse(terms: Terms, month: Month, state: State, probability: Lanes, ledger: Floats) -> State:
+    """Nobody lapses an empty account."""
+    lapsing = state.weight * where(state.account > 0.0, probability, 0.0)
+    if rarely(month.surrender_charge):
         charge = surrender_charge(terms, month, state)
-        post(ledger, SURRENDER, worth * charge)
-        payment = state.account - charge
-    post(ledger, PAID, worth * payment)
-    return State(state.account, state.rows, state.in_force - lapsing)
+        post(ledger, SURRENDER, lapsing * charge)
+        post(ledger, PAID, lapsing * (state.account - charge))
+    else:
+        post(ledger, PAID, lapsing * state.account)
+    return State(state.account, state.rows, state.weight - lapsing)
+
+
+@inlined
+def settle_lapses(terms: Terms, month: Month, state: State, ledger: Floats) -> State:
+    if rarely(terms.lapse_extras):
+        return _lapse(terms, month, state, _lapse_probability(terms, month, state), ledger)
+    if terms.dynamic_lapse:
+        moneyness = greatest(state, terms.guaranteed_bases) / state.account
+        return _lapse(terms, month, state, _damped(terms, month, moneyness), ledger)
+    return _lapse(terms, month, state, like(state.account, month.lapse), ledger)

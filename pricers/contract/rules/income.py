@@ -10,7 +10,7 @@ from pricers.contract.ledger import (
     post,
 )
 from pricers.contract.rules.base_moves import greatest
-from pricers.contract.rules.state import State, World, pay
+from pricers.contract.rules.state import State, pay, undiscounted
 from pricers.contract.schedule import (
     Month,
     Terms,
@@ -68,9 +68,9 @@ def share_taking_income(terms: Terms, month: Month, state: State, value: Lanes) 
 
 
 @inlined
-def take_income(state: State, share: Lanes, value: Lanes, world: World, ledger: Floats) -> State:
+def take_income(state: State, share: Lanes, value: Lanes, discount: Lanes, ledger: Floats) -> State:
     """The contract ends for those who take it."""
-    leaving = share * state.in_force
-    pay(value, state.account, leaving * world.discount, INCOME, FORFEITED, ledger)
-    post(ledger, EXERCISED, where(value > state.account, leaving, 0.0))
-    return State(state.account, state.rows, state.in_force - leaving)
+    leaving = share * state.weight
+    pay(value, state.account, leaving, INCOME, FORFEITED, ledger)
+    post(ledger, EXERCISED, where(value > state.account, undiscounted(leaving, discount), 0.0))
+    return State(state.account, state.rows, state.weight - leaving)

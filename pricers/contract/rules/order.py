@@ -1,4 +1,4 @@
-"""A month's events in their order: `open_month`, the account's growth, `close_month` and `act`.
+"""A month's events in their order: `open_month`, `grow`, `close_month` and `act`.
 
 What runs continuously is taken half before the growth and half after.
 """
@@ -15,10 +15,10 @@ from pricers.contract.ledger import (
     post,
 )
 from pricers.contract.rules.base_moves import greatest, ratchet, roll_up
-from pricers.contract.rules.charges import Charges, take_management_fee, take_rider_fees
+from pricers.contract.rules.charges import Charges, take_rider_fees
 from pricers.contract.rules.exits import settle_deaths, settle_lapses
 from pricers.contract.rules.income import income_value, share_taking_income, take_income
-from pricers.contract.rules.state import ALLOWANCE, RATE, State, World
+from pricers.contract.rules.state import ALLOWANCE, RATE, State, undiscounted
 from pricers.contract.rules.withdrawals import (
     assumed_withdrawal,
     current_rate,
@@ -39,53 +39,50 @@ from pricers.terms.spec import Floats
 
 
 class Prices(NamedTuple):
-    """Of payments for life that start now."""
+    """At the month's end."""
 
-    income: Lanes  # what a unit of base buys
-    remaining: Lanes  # at maturity: instalments of 1 a year
+    discount: Lanes  # today's, of 1 then
+    income: Lanes  # of the income that a unit of base buys
+    remaining: Lanes  # at maturity: of instalments of 1 a year
 
 
 @inlined
-def open_month(terms: Terms, charges: Charges, state: State, world: World, ledger: Floats) -> State:
+def open_month(terms: Terms, month: Month, charges: Charges, state: State, ledger: Floats) -> State:
     """The first half of what runs continuously."""
     if rarely(terms.continuous_deaths):
-        state = settle_deaths(terms, state, world, ledger)
+        state = settle_deaths(terms, month, state, ledger)
     if terms.continuous_fee:
-        state = take_rider_fees(terms, charges.rider, state, world, ledger)
-    if charges.management:
-        state = take_management_fee(terms, charges.management, state, world, ledger)
+        state = take_rider_fees(terms, charges.rider, state, ledger)
     return state
 
 
 @inlined
-def close_month(
-    terms: Terms, month: Month, charges: Charges, state: State, world: World, ledger: Floats
-) -> State:
+def close_month(terms: Terms, month: Month, charges: Charges, state: State, ledger: Floats) -> State:
     """The second half, then deaths, the year's allowance and roll-up, a periodic fee and lapses."""
     if rarely(month.accrues):
-        roll_up(terms, month, state, month.accrues, load(state.rows[RATE]), world)
-    if charges.management:
-        state = take_management_fee(terms, charges.management, state, world, ledger)
+        roll_up(terms, month, state, month.accrues, load(state.rows[RATE]))
     if terms.continuous_fee:
-        state = take_rider_fees(terms, charges.rider, state, world, ledger)
+        state = take_rider_fees(terms, charges.rider, state, ledger)
     if month.death_months:
-        state = settle_deaths(terms, state, world, ledger)
+        state = settle_deaths(terms, month, state, ledger)
     if rarely(month.anniversary):
         store(state.rows[ALLOWANCE], load(state.rows[BENEFIT]) * terms.allowance)
-        roll_up(terms, month, state, month.rolls_up, load(state.rows[RATE]), world)
+        roll_up(terms, month, state, month.rolls_up, load(state.rows[RATE]))
     if month.fee_due:
-        state = take_rider_fees(terms, charges.rider, state, world, ledger)
+        state = take_rider_fees(terms, charges.rider, state, ledger)
     if month.lapse:
-        state = settle_lapses(terms, month, state, world, ledger)
+        state = settle_lapses(terms, month, state, ledger)
     return state
 
 
 @inlined
-def act(terms: Terms, month: Month, state: State, prices: Prices, world: World, ledger: Floats) -> State:
+def act(terms: Terms, month: Month, state: State, prices: Prices, ledger: Floats) -> State:
     """The assumed holder's turn: take income, withdraw, or mature."""
     if month.income and not month.matures:
         value = income_value(terms, month, state, prices.income)
-        state = take_income(state, share_taking_income(terms, month, state, value), value, world, ledger)
+        state = take_income(
+            state, share_taking_income(terms, month, state, value), value, prices.discount, ledger
+        )
     amount = allowance = like(state.account, 0.0)
     if month.instalment:
         amount = allowance = instalment(
@@ -94,16 +91,14 @@ def act(terms: Terms, month: Month, state: State, prices: Prices, world: World, 
     elif month.withdrawal:
         amount, allowance = assumed_withdrawal(terms, month, state), load(state.rows[ALLOWANCE])
     if (month.instalment or month.withdrawal) and (terms.instalments == LIFETIME or not month.matures):
-        state = withdraw(terms, month, state, amount, allowance, world, ledger)
+        state = withdraw(terms, month, state, amount, allowance, ledger)
     if month.matures:
-        return mature(terms, month, state, amount, prices, world, ledger)
-    return end_month(terms, month, state, world, ledger)
+        return mature(terms, month, state, amount, prices, ledger)
+    return end_month(terms, month, state, ledger)
 
 
 @inlined
-def mature(
-    terms: Terms, month: Month, state: State, due: Lanes, prices: Prices, world: World, ledger: Floats
-) -> State:
+def mature(terms: Terms, month: Month, state: State, due: Lanes, prices: Prices, ledger: Floats) -> State:
     """Pay the greatest of the account, the income value and what the guarantees owe.
 
     A lifetime guarantee's last instalment has been paid. A term guarantee's is `due`, and free of charge.
@@ -119,10 +114,11 @@ def mature(
     payment = larger(account, larger(floor, owed))
     if month.income:
         value = greatest(state, terms.income_bases) * prices.income
-        state = take_income(state, where(value > payment, like(value, 1.0), 0.0), value, world, ledger)
-    worth = state.in_force * world.discount
-    claim = worth * (payment - account)
-    post(ledger, PAID, worth * payment)
+        state = take_income(
+            state, where(value > payment, like(value, 1.0), 0.0), value, prices.discount, ledger
+        )
+    claim = state.weight * (payment - account)
+    post(ledger, PAID, state.weight * payment)
     post(ledger, WITHDRAWAL, where(owed > floor, claim, 0.0))
     post(ledger, MATURITY, where(owed > floor, 0.0, claim))
     return State(account, state.rows, like(account, 0.0))
@@ -135,23 +131,23 @@ def mature(
     Effect.BENDS | Effect.MOVES_BASES,
 )
 @inlined
-def renew(terms: Terms, state: State, world: World, ledger: Floats) -> State:
+def renew(terms: Terms, state: State, ledger: Floats) -> State:
     """Top the account up to the guarantee."""
     account = larger(state.account, greatest(state, terms.accumulation_bases))
-    post(ledger, MATURITY, state.in_force * world.discount * (account - state.account))
-    return State(account, state.rows, state.in_force)
+    post(ledger, MATURITY, state.weight * (account - state.account))
+    return State(account, state.rows, state.weight)
 
 
 @inlined
-def end_month(terms: Terms, month: Month, state: State, world: World, ledger: Floats) -> State:
+def end_month(terms: Terms, month: Month, state: State, ledger: Floats) -> State:
     """What follows the holder's choice. A renewal lifts its bases to the account, as a ratchet does."""
     if month.renews:
-        state = renew(terms, state, world, ledger)
+        state = renew(terms, state, ledger)
     ratchet(terms, state, month.ratchets | (terms.accumulation_bases if month.renews else 0))
     return state
 
 
 @inlined
-def take_stock(state: State, world: World, ledger: Floats) -> None:
-    post(ledger, IN_FORCE, state.in_force)
-    post(ledger, ACCOUNT, state.in_force * world.discount * state.account)
+def take_stock(state: State, discount: Lanes, ledger: Floats) -> None:
+    post(ledger, IN_FORCE, undiscounted(state.weight, discount))
+    post(ledger, ACCOUNT, state.weight * state.account)

@@ -1,4 +1,4 @@
-"""What the rules work on: a policy's state, and the world at one date."""
+"""What the rules work on: a policy's state."""
 
 from typing import NamedTuple
 
@@ -17,23 +17,19 @@ RATE = ALLOWANCE + 1  # of lifetime instalments whose start was left to chance o
 DRAW = RATE + 1  # a uniform number that settles that chance
 FIXED = DRAW + 1  # the share of the account that is in fixed funds
 
-blank_rows = scratch_rows(FIXED + 1)
+FLOATING = FIXED + 1  # this month's short rate, where a base rolls up over it
+LUCK = FLOATING + 1  # by what share random mortality has raised the chance of survival
+GREATEST, NOTHING = LUCK + 1, LUCK + 2  # of several bases, and of none
+
+blank_rows = scratch_rows(NOTHING + 1)
 
 
 class State(NamedTuple):
-    """Most months change only the account and the count. The rest stays in memory, and changes in place."""
+    """Most months change only the account and the weight. The rest stays in memory, and changes in place."""
 
     account: Lanes
     rows: Floats
-    in_force: Lanes  # the chance that the policy is still here
-
-
-class World(NamedTuple):
-    """What the market and mortality say at one date."""
-
-    discount: Lanes
-    short_rate: Lanes
-    survival: Lanes  # since deaths were last settled
+    weight: Lanes  # the chance that the policy is still here, times the discount factor
 
 
 @inlined
@@ -45,8 +41,8 @@ def state_of(start: Holdings, p: int, rows: Floats, present: Lanes) -> State:
 
 
 @inlined
-def grow_account(state: State, factor: Lanes) -> State:
-    return State(state.account * factor, state.rows, state.in_force)
+def undiscounted(weight: Lanes, discount: Lanes) -> Lanes:
+    return weight / larger(discount, TINY)
 
 
 @inlined

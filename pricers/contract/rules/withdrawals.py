@@ -6,7 +6,7 @@ from pricers.contract.ledger import (
     WITHDRAWAL,
 )
 from pricers.contract.rules.base_moves import reduce_bases
-from pricers.contract.rules.state import ALLOWANCE, DRAW, RATE, TINY, State, World, pay
+from pricers.contract.rules.state import ALLOWANCE, DRAW, RATE, TINY, State, pay
 from pricers.contract.schedule import (
     BENEFIT,
     PREMIUM,
@@ -88,21 +88,21 @@ def assumed_withdrawal(terms: Terms, month: Month, state: State) -> Lanes:
 @feature("optimal behaviour", lambda basis: basis.optimal, "chooses", _WITHDRAWING)
 @inlined
 def withdraw(
-    terms: Terms, month: Month, state: State, amount: Lanes, allowance: Lanes, world: World, ledger: Floats
+    terms: Terms, month: Month, state: State, amount: Lanes, allowance: Lanes, ledger: Floats
 ) -> State:
     """An excess over the allowance bears the surrender charge, and ends the contract if it empties the account."""
-    account, rows, in_force = state
+    account, rows, weight = state
     free, debit = smaller(amount, allowance), smaller(amount, account)
     excess = amount - free
     pay(
         amount - month.surrender_charge * excess,
         debit,
-        in_force * world.discount,
+        weight,
         WITHDRAWAL,
         SURRENDER,
         ledger,
     )
     reduce_bases(terms, state, amount, free)
     if terms.instalments != TERM:
-        in_force = where((excess > 0.0) & (debit >= account), 0.0, in_force)
-    return State(account - debit, rows, in_force)
+        weight = where((excess > 0.0) & (debit >= account), 0.0, weight)
+    return State(account - debit, rows, weight)

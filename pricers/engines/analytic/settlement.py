@@ -12,17 +12,18 @@ import numpy as np
 
 from pricers.engines.analytic.black import account_variance, in_the_money, put, with_account
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import WIDTH, exp, load, scratch_rows, store
+from pricers.kernels.lanes import DOUBLES, exp, load_at, scratch_rows, store_at
 from pricers.market.annuities import Annuities, annuity_price
 from pricers.market.factors import FORCE, FORCE_SUM, RATE, RATE_SUM, gauss_legendre
 from pricers.terms.spec import Floats
 
 REACH = 9.0  # standard deviations
-_EVEN = np.linspace(0, 1, WIDTH)
-_NODES, _WEIGHTS = gauss_legendre(WIDTH)
+_POINTS = 2 * DOUBLES
+_EVEN = np.linspace(0, 1, _POINTS)
+_NODES, _WEIGHTS = gauss_legendre(_POINTS)
 _ACROSS, _ACROSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 _ACROSS_WEIGHTS /= _ACROSS_WEIGHTS.sum()
-_scratch = scratch_rows(1)
+_scratch = scratch_rows(1, 2)
 
 
 class Claim(NamedTuple):
@@ -60,10 +61,10 @@ def known_annuity(covariance: Floats, share: float, forward: float, floor: float
 def _prices(
     annuities: Annuities, row: int, line: _Line, start: float, span: float, at: Floats, out: Floats
 ) -> None:
-    z = start + span * load(at)
-    store(
-        out, annuity_price(annuities, row, line.rate + z * line.rate_step, line.force + z * line.force_step)
-    )
+    for i in range(0, _POINTS, DOUBLES):
+        z = start + span * load_at(at, i)
+        rate, force = line.rate + z * line.rate_step, line.force + z * line.force_step
+        store_at(out, i, annuity_price(annuities, row, rate, force))
 
 
 @subroutine
@@ -72,13 +73,18 @@ def _crossing(annuities: Annuities, row: int, line: _Line, level: float, slope: 
     gaps, start, span = _scratch(0.0)[0], -REACH, 2 * REACH
     for _ in range(2):
         _prices(annuities, row, line, start, span, _EVEN, gaps)
-        store(gaps, load(gaps) - level * exp(slope * (start + span * load(_EVEN))))
+        for first in range(0, _POINTS, DOUBLES):
+            store_at(
+                gaps,
+                first,
+                load_at(gaps, first) - level * exp(slope * (start + span * load_at(_EVEN, first))),
+            )
         i = 0
         while (gaps[i] > 0) == (gaps[i + 1] > 0):
             i += 1
-            if i == WIDTH - 1:
+            if i == _POINTS - 1:
                 return 0.0
-        span /= WIDTH - 1
+        span /= _POINTS - 1
         start += i * span
     return start + span * gaps[i] / (gaps[i] - gaps[i + 1])
 
@@ -147,7 +153,7 @@ def random_annuity(
             if span == 0.0:
                 continue
             _prices(annuities, row, line, start, span, _NODES, prices)
-            for node in range(WIDTH):
+            for node in range(_POINTS):
                 z = start + span * _NODES[node]
                 if abs(z) > REACH - 2.0 + abs(shift) and prices[node] * base < 1e3 * forward:
                     continue  # nothing there that a double could hold beside the rest

@@ -1,7 +1,7 @@
 """Standard normal draws, rebuilt from the seed wherever they are needed.
 
 Path p belongs to replicate `p % REPLICATES`. Each replicate is its own scramble of a Sobol sequence, and the
-spread between replicates is the standard error. Paths come in slabs, so that memory does not grow with their number.
+spread between replicates is the standard error.
 """
 
 import warnings
@@ -16,15 +16,9 @@ from pricers.engines.estimates import REPLICATES
 from pricers.kernels.lanes import padded
 from pricers.terms.spec import Floats
 
-SLAB = 2048
 SOBOL_DIMENSIONS = 128  # later dimensions hold only the fine detail of a path, and are pseudo-random
 _BITS = 30
 _DRAWING = Lock()  # the sequences keep their position
-
-
-def slabs(paths: int) -> list[range]:
-    total = padded(paths)
-    return [range(start, min(start + SLAB, total)) for start in range(0, total, SLAB)]
 
 
 @lru_cache(maxsize=4)
@@ -74,7 +68,6 @@ def stratified(seed: int, paths: range) -> Floats:
     return (np.arange(blocks)[:, None] / blocks + shifts) % 1
 
 
-@lru_cache(maxsize=4)
 def bridged(seed: int, paths: range, months: int, drivers: int) -> Floats:
     """Monthly increments by month, driver and path, with the most even dimensions setting the broad shape."""
     normals = iter(quasi_random(seed, paths, months * drivers).reshape(months, drivers, -1))

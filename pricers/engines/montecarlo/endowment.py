@@ -13,13 +13,14 @@ from pricers.contract import rules
 from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import CLAIMS, KINDS, PAID
 from pricers.contract.rolling import rolled_up
-from pricers.contract.rules import Prices, State, World
+from pricers.contract.rules import Prices, State
 from pricers.contract.schedule import GROWING, PREMIUM, Holdings, Schedule
 from pricers.engines.analytic import engine as analytic
-from pricers.engines.estimates import REPLICATES, Estimates, sampled
-from pricers.engines.montecarlo.draws import quasi_random, slabs
+from pricers.engines.montecarlo.draws import quasi_random
+from pricers.engines.montecarlo.pool import Allotment, has_block, slabs
 from pricers.kernels.jit import inlined, kernel
-from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, exp, larger, load, padded, spread, store
+from pricers.kernels.lanes import DOUBLES, WIDTH, Lanes, aligned_zeros, exp, larger, load, spread, store
+from pricers.kernels.references import by_reference
 from pricers.market.annuities import annuity_price
 from pricers.market.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors, cholesky
 from pricers.terms.bases import GROWING_BASES
@@ -30,6 +31,7 @@ from pricers.terms.spec import Floats, Ints, decayed_time
 ACCOUNT, RATE_STATE, FORCE_STATE, RATCHETS = range(4)  # the variables drawn; one for each ratchet date
 
 
+@by_reference
 class _Payoffs(NamedTuple):
     """By policy first. Variables are `mean + root @ normals`; accounts are in logs."""
 
@@ -62,12 +64,23 @@ def _variable(payoffs: _Payoffs, p: int, variable: int, normals: Floats) -> Lane
 
 
 @kernel
-def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floats, ledgers: Floats) -> None:
+def _settle(
+    schedule: Schedule,
+    start: Holdings,
+    payoffs: _Payoffs,
+    some: Ints,
+    allotment: Allotment,
+    blocks: Floats,
+    ledgers: Floats,
+) -> None:
     terms = schedule.terms
-    for p in range(len(start.account)):
+    for place, p in enumerate(some):
         month = schedule.months[schedule.first[p] + schedule.length[p] - 1]
-        for block in range(len(blocks)):
-            normals = blocks[block]
+        for path in range(0, len(blocks) * WIDTH, DOUBLES):
+            block, lane = divmod(path, WIDTH)
+            if not has_block(allotment, place, block):
+                continue
+            normals = blocks[block, :, lane:]
             rows = rules.blank_rows(0.0)
             store(rows[PREMIUM], start.bases[p, PREMIUM])
             for base in range(GROWING):
@@ -84,16 +97,18 @@ def _settle(schedule: Schedule, start: Holdings, payoffs: _Payoffs, blocks: Floa
                 )
                 price = annuity_price(schedule.annuities, month.annuity_row, rate, force)
 
-            # Probabilities are not discounted: weight the policies, and take the weight out of the discount.
+            # Probabilities are not discounted: the discount factor is what takes the measure back.
             tilt = spread(0.0)
             for normal in range(RATCHETS + payoffs.dates[p]):
                 tilt += payoffs.unweighting[p, normal] * (
                     load(normals[normal]) - payoffs.unweighting[p, normal] / 2
                 )
-            weight = exp(tilt)
-            state = State(exp(_variable(payoffs, p, ACCOUNT, normals)), rows, payoffs.in_force[p] * weight)
-            world = World(payoffs.endowment[p] / weight, spread(0.0), spread(1.0))
-            rules.mature(terms, month, state, spread(0.0), Prices(price, spread(0.0)), world, ledgers[p])
+            endowment, none = payoffs.endowment[p], spread(0.0)
+            account = exp(_variable(payoffs, p, ACCOUNT, normals))
+            state = State(account, rows, spread(payoffs.in_force[p] * endowment))
+            rules.mature(
+                terms, month, state, none, Prices(endowment / exp(tilt), price, none), ledgers[p, :, lane:]
+            )
 
 
 def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
@@ -161,13 +176,18 @@ def _joint_covariance(factors: Factors, when: Ints, reads: Floats) -> Floats:
     return np.where(when[:, None, :] >= when[:, :, None], forward, forward.transpose(0, 2, 1))
 
 
-def claims_at_maturity(contracts: Contracts, ending: Floats) -> Estimates:
-    """By policy and kind of cash flow: what maturity pays above the account."""
-    engine, payoffs = contracts.basis.engine, _payoffs(contracts, ending)
-    ledgers = aligned_zeros(len(contracts), len(KINDS), WIDTH)
-    for paths in slabs(engine.paths):
-        normals = quasi_random(engine.seed, paths, payoffs.mean.shape[1])
-        blocks = np.ascontiguousarray(normals.reshape(len(normals), -1, WIDTH).transpose(1, 0, 2))
-        _settle(contracts.schedule, contracts.start(), payoffs, blocks, ledgers)
+def claims_at_maturity(contracts: Contracts, ending: Floats) -> Floats:
+    """What maturity pays above the account: by policy and kind of cash flow, the sum over each replicate."""
+    basis, payoffs = contracts.basis, _payoffs(contracts, ending)
+    ledgers, allotment = (
+        aligned_zeros(len(contracts), len(KINDS), WIDTH),
+        Allotment.of(basis, contracts.policies.lot),
+    )
+    for paths in slabs(basis):
+        some, within = allotment.within(paths)
+        if len(some):
+            normals = quasi_random(basis.engine.seed, paths, payoffs.mean.shape[1])
+            blocks = np.ascontiguousarray(normals.reshape(len(normals), -1, WIDTH).transpose(1, 0, 2))
+            _settle(contracts.schedule, contracts.start(), payoffs, some, within, blocks, ledgers)
     ledgers[:, PAID] = ledgers[:, CLAIMS].sum(axis=1)
-    return sampled(ledgers, np.full(REPLICATES, padded(engine.paths) / REPLICATES))
+    return ledgers

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.engines.estimates import REPLICATES, error, sampled, value
-from pricers.engines.montecarlo.engine import horizon
-from pricers.engines.montecarlo.scenarios import path_slabs, paths_of
+from pricers.engines.montecarlo.noise import horizon, noise_of
+from pricers.engines.montecarlo.pool import slabs
+from pricers.engines.montecarlo.scenarios import Trend
 from pricers.market.factors import MONTH, Factors
 from pricers.market.real_world import equity_premia
 from pricers.terms.basis import Basis
@@ -28,17 +29,22 @@ class MartingaleCheck(NamedTuple):
 def martingale_test(basis: Basis, months: int) -> list[MartingaleCheck]:
     """For a zero-coupon bond and each index, at several dates up to the given month."""
     dates = np.append(_DATES[: np.searchsorted(_DATES, months)], months)
-    span = int(horizon(np.array(months))) if basis.scenarios is None else months
-    names = ["bond", *basis.market.all_indices]
-    sums, counts = np.zeros((REPLICATES, len(names), len(dates))), np.zeros(REPLICATES)
-    for paths in path_slabs(basis):
-        rate, log_returns, _ = paths_of(basis, span, paths)
-        logs = np.concatenate([np.zeros_like(log_returns[:1]), log_returns]) - rate * MONTH
-        replicate = np.array(paths) % REPLICATES
-        np.add.at(sums, replicate, np.exp(logs.cumsum(axis=1)[:, dates - 1]).transpose(2, 0, 1))
-        np.add.at(counts, replicate, 1)
+    span, names = int(horizon(basis, np.array(months))), ["bond", *basis.market.all_indices]
+    trend, sums, counts = (
+        Trend.of(basis, span),
+        np.zeros((len(names), len(dates), REPLICATES)),
+        np.zeros(REPLICATES),
+    )
+    for paths in slabs(basis):
+        noise = noise_of.__wrapped__(basis, span, paths)  # a process that only tests them need not keep them
+        earned, above = trend.log_returns(noise)
+        logs = np.add.reduceat(np.array([-earned, *above])[:, :months], [0, *dates[:-1]], axis=1).cumsum(
+            axis=1
+        )
+        sums += (np.exp(logs).reshape(*logs.shape[:2], -1, REPLICATES) * noise.present).sum(axis=2)
+        counts += noise.present.sum(axis=0)
 
-    found = sampled(sums.transpose(1, 2, 0), counts)
+    found = sampled(sums, counts)
     premia = equity_premia(basis) * (basis.scenarios is None)
     expected = np.exp(np.vstack([Factors.of(basis).log_discount[dates], np.outer(premia, dates * MONTH)]))
     passed = np.abs(value(found) - expected) <= ERRORS_ALLOWED * error(found) + SLACK * expected

@@ -2,153 +2,167 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pricers.contract import rules
-from pricers.contract.ledger import KINDS, blank_ledger, post
-from pricers.contract.rules import Charges, Prices, State, World
-from pricers.contract.rules.state import DRAW, FIXED
+from pricers.contract.ledger import blank_ledger
+from pricers.contract.rules import Charges, Prices, State
+from pricers.contract.rules.state import DRAW, FIXED, FLOATING, LUCK
 from pricers.contract.schedule import Holdings, Month, RiderFee, Schedule, Terms
+from pricers.engines.montecarlo.investing import Investments, grow
+from pricers.engines.montecarlo.noise import Noise
+from pricers.engines.montecarlo.pool import Allotment, has_block
 from pricers.engines.montecarlo.scenarios import (
     DISCOUNT,
     FORCE_STATE,
-    GROWTH,
+    INTEREST,
     RATE_STATE,
-    SHOCK,
     SHORT_RATE,
     SURVIVAL,
-    Scenarios,
+    Trend,
+    blank_table,
+    lay_out,
 )
-from pricers.kernels.jit import inlined, kernel
-from pricers.kernels.lanes import Lanes, anywhere, exp, like, load, rarely, sqrt, store
+from pricers.kernels.jit import inlined, kernel, subroutine
+from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, anywhere, like, load, rarely, sqrt, store
+from pricers.kernels.references import by_reference
 from pricers.market.annuities import annuity_price
-from pricers.market.factors import MONTH
-from pricers.terms.spec import Flags, Floats
+from pricers.terms.spec import Floats, Ints
 
-TILE = 16  # policies whose months stay in cache while the blocks go by
+TILE = 128  # policies whose months stay in cache while the blocks go by
 
 
+@by_reference
 class Holders(NamedTuple):
-    """By policy: what only Monte Carlo reads."""
+    """By policy."""
 
-    in_funds: Flags
-    shares: Floats  # by fund; among those that are not fixed, if the policy has any that are
-    fixed_shares: Floats  # by fund, among the fixed ones
-    fixed: Floats  # their share of the account
+    start: Holdings
+    investments: Investments
+    allotment: Allotment
     draw: Floats  # settles a start that is left to chance; negative to take each path's own
 
 
-@inlined
-def _mixed_growth(scenarios: Scenarios, now: Floats, m: int, share: float) -> Lanes:
-    """Of an account that keeps `share` in equity and the rest at the short rate."""
-    if share == 1.0:
-        return load(now[GROWTH])
-    earned = load(now[SHORT_RATE]) * MONTH
-    if scenarios.monthly_rebalancing:
-        return share * load(now[GROWTH]) + (1.0 - share) * exp(earned)
-    return exp(earned + share * load(now[SHOCK]) - share * share * scenarios.variance[m] / 2)
+@by_reference
+class Desk(NamedTuple):
+    """What is worked out for one row of paths, by month and lane. A policy's revaluations share it."""
+
+    table: Floats  # by field first
+    growth: Floats
+    credited: Floats
+    income: Floats
+    income_row: Ints  # by month: the annuity that `income` is the price of
+
+    @staticmethod
+    def of(trend: Trend, noise: Noise) -> "Desk":
+        table = blank_table(trend, noise)
+        rows = aligned_zeros(3, *table.shape[1:], dtype=table.dtype.type)
+        return Desk(table, *rows, np.zeros(table.shape[1], dtype=np.int64))
 
 
 @inlined
-def _fund_value(prices: Floats, shares: Floats) -> Lanes:
-    """Of what 1 bought today. Fees and withdrawals take from these funds alike, so the units keep their ratios."""
-    value = shares[0] * load(prices[0])
-    for fund in range(1, len(shares)):
-        value += shares[fund] * load(prices[fund])
-    return value
+def _luck(terms: Terms, month: Month, table: Floats, m: int) -> Lanes:
+    ratio = load(table[SURVIVAL, m]) / load(table[SURVIVAL, m - month.death_months])
+    return (sqrt(ratio) if terms.continuous_deaths else ratio) - 1.0
 
 
 @inlined
-def _survival(terms: Terms, month: Month, market: Floats, m: int) -> Lanes:
-    if not rarely(terms.random_mortality):
-        return like(load(market[m, SURVIVAL]), month.survival)
-    luck = load(market[m, SURVIVAL]) / load(market[m - month.death_months, SURVIVAL])
-    return month.survival * (sqrt(luck) if terms.continuous_deaths else luck)
-
-
-@inlined
-def _prices(schedule: Schedule, p: int, month: Month, state: State, now: Floats) -> Prices:
+def _prices(schedule: Schedule, p: int, month: Month, state: State, desk: Desk, m: int) -> Prices:
     """A random annuity is dear to price, so that is done only when somebody may take it."""
-    terms, income, remaining = (
-        schedule.terms,
-        like(state.account, month.income),
-        like(state.account, month.remaining),
-    )
+    terms = schedule.terms
+    income, remaining = like(state.account, month.income), like(state.account, month.remaining)
     if terms.random_annuity:
-        rate, force = load(now[RATE_STATE]), load(now[FORCE_STATE])
+        rate, force = desk.table[RATE_STATE, m], desk.table[FORCE_STATE, m]
         wanted = month.matures or month.closes or len(terms.annuitisation) > 0
-        if month.income and (wanted or anywhere((state.account <= 0.0) & (state.in_force > 0.0))):
-            income = annuity_price(schedule.annuities, month.annuity_row, rate, force)
+        if month.income and (wanted or anywhere((state.account <= 0.0) & (state.weight > 0.0))):
+            if desk.income_row[m] != month.annuity_row:
+                desk.income_row[m] = month.annuity_row
+                store(
+                    desk.income[m],
+                    annuity_price(schedule.annuities, month.annuity_row, load(rate), load(force)),
+                )
+            income = load(desk.income[m])
         if month.remaining:
-            remaining = annuity_price(schedule.remaining, schedule.cohort[p], rate, force)
-    return Prices(income, remaining)
+            remaining = annuity_price(schedule.remaining, schedule.cohort[p], load(rate), load(force))
+    return Prices(load(desk.table[DISCOUNT, m]), income, remaining)
 
 
 @inlined
-def _hand_over(ledger: Floats, into: Floats) -> None:
-    for kind in range(len(KINDS)):
-        post(into, kind, load(ledger[kind]))
-        store(ledger[kind], 0.0)
+def _hand_over(ledger: Floats, into: Floats, first: int) -> None:
+    for kind in range(len(into)):
+        amounts, totals = ledger[kind], into[kind, first:]
+        for lane in range(len(amounts)):
+            totals[lane] += amounts[lane]
+        store(amounts, 0.0)
 
 
-@inlined
+@subroutine
 def _follow(
     schedule: Schedule,
-    start: Holdings,
     holders: Holders,
     p: int,
-    scenarios: Scenarios,
+    noise: Noise,
     block: int,
+    lane: int,
+    desk: Desk,
     ledgers: Floats,
 ) -> None:
-    """One policy on one block. With a ledger for each month, stock is taken too."""
-    terms, months, market = schedule.terms, schedule.months[schedule.first[p] :], scenarios.market[block]
-    charges = Charges(start.management_fee[p], RiderFee(start.fee_on_account[p], start.fee_on_base[p]))
-    present = load(scenarios.present[block])
-    zero, ledger, state = (
-        like(present, 0.0),
-        blank_ledger(present),
-        rules.state_of(start, p, rules.blank_rows(present), present),
+    """One policy on the paths of a block from this lane on. With a ledger for each month, stock is taken too."""
+    terms, months, start, table = (
+        schedule.terms,
+        schedule.months[schedule.first[p] :],
+        holders.start,
+        desk.table,
     )
-    store(state.rows[DRAW], load(scenarios.draws[block]) if holders.draw[p] < 0 else zero + holders.draw[p])
-    store(state.rows[FIXED], holders.fixed[p])
-    in_funds, share, invested = holders.in_funds[p], start.equity_share[p], zero + 1.0
+    charges = Charges(start.management_fee[p], RiderFee(start.fee_on_account[p], start.fee_on_base[p]))
+    present, fixed = load(noise.present[block, lane:]), holders.investments.fixed[p]
+    ledger = blank_ledger(present)
+    state = rules.state_of(start, p, rules.blank_rows(present), present)
+    store(
+        state.rows[DRAW],
+        load(noise.draws[block, lane:]) if holders.draw[p] < 0 else like(present, holders.draw[p]),
+    )
+    store(state.rows[FIXED], fixed)
     for m in range(1, schedule.length[p] + 1):
-        month, now = months[m - 1], market[m]
-        survival = _survival(terms, month, market, m)
-        state = rules.open_month(
-            terms, charges, state, World(load(market[m - 1, DISCOUNT]), zero, survival), ledger
-        )
+        month, now = months[np.uintp(m - 1)], np.uintp(m)  # unsigned indices are quicker
+        if rarely(terms.random_mortality):
+            store(state.rows[LUCK], _luck(terms, month, table, m))
+        if rarely(month.floats):
+            store(state.rows[FLOATING], load(table[SHORT_RATE, now]))
+        state = rules.open_month(terms, month, charges, state, ledger)
         if rarely(month.may_start):
             rules.start_instalments(month, state)
-        if in_funds:
-            prices = scenarios.funds[block]
-            before, invested = invested, _fund_value(prices[m], holders.shares[p])
-            if rarely(holders.fixed[p]):
-                credited = _fund_value(prices[m], holders.fixed_shares[p]) / _fund_value(
-                    prices[m - 1], holders.fixed_shares[p]
-                )
-                state = rules.grow_beside_fixed(state, invested / before, credited)
-            else:
-                state = rules.grow_account(state, invested / before)
+        if rarely(fixed > 0):
+            credited = load(desk.credited[now])
+            state = rules.grow_beside_fixed(
+                charges, state, load(desk.growth[now]), credited, load(table[INTEREST, now]), ledger
+            )
         else:
-            state = rules.grow_account(state, _mixed_growth(scenarios, now, m, share))
-        rate = load(now[SHORT_RATE]) if rarely(month.floats) else zero
-        world = World(load(now[DISCOUNT]), rate, survival)
-        state = rules.close_month(terms, month, charges, state, world, ledger)
+            state = rules.grow(charges, state, load(desk.growth[now]), load(table[INTEREST, now]), ledger)
+        state = rules.close_month(terms, month, charges, state, ledger)
         if rarely(month.eventful):
-            state = rules.act(terms, month, state, _prices(schedule, p, month, state, now), world, ledger)
+            state = rules.act(terms, month, state, _prices(schedule, p, month, state, desk, m), ledger)
         if rarely(len(ledgers) > 1):
-            rules.take_stock(state, world, ledger)
-            _hand_over(ledger, ledgers[m - 1])
-    _hand_over(ledger, ledgers[0])
+            rules.take_stock(state, load(table[DISCOUNT, now]), ledger)
+            _hand_over(ledger, ledgers[m - 1], lane)
+    _hand_over(ledger, ledgers[0], lane)
 
 
 @kernel
 def simulate(
-    schedule: Schedule, start: Holdings, holders: Holders, scenarios: Scenarios, ledgers: Floats
+    schedule: Schedule, holders: Holders, trend: Trend, noise: Noise, desk: Desk, ledgers: Floats
 ) -> None:
     """Post to `ledgers[policy, block, month]`, where month 0 is the first or the only one."""
-    policies = len(start.account)
+    policies, investments = len(holders.draw), holders.investments
     for tile in range(0, policies, TILE):
-        for block in range(len(scenarios.market)):
+        for path in range(0, len(noise.values) * WIDTH, desk.growth.shape[1]):
+            (block, lane), mix, grown = divmod(path, WIDTH), 0, 0
             for p in range(tile, min(tile + TILE, policies)):
-                _follow(schedule, start, holders, p, scenarios, block, ledgers[p, block])
+                if not has_block(holders.allotment, p, block):
+                    continue
+                if not grown:
+                    lay_out(trend, noise, block, lane, desk.table)
+                    desk.income_row[:] = -1
+                if investments.mix[p] != mix or schedule.length[p] > grown:
+                    mix, grown = investments.mix[p], schedule.length[p]
+                    grow(investments, p, trend, desk.table, grown, desk.growth, desk.credited)
+                _follow(schedule, holders, p, noise, block, lane, desk, ledgers[p, block])

@@ -8,10 +8,21 @@ points have one value, and opposite weights.
 
 from pricers.engines.pde.grid import BARELY, Grid
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import WIDTH, Lanes, anywhere, larger, load, smaller, store, where
+from pricers.kernels.lanes import (
+    DOUBLES,
+    Lanes,
+    anywhere,
+    larger,
+    load_at,
+    smaller,
+    store,
+    store_at,
+    where,
+)
 from pricers.terms.spec import Floats
 
-MOST = WIDTH // 2  # in one month at one level; each takes two lanes
+POINTS = 32  # that are tried at once
+MOST = POINTS // 2  # breaks in one month at one level
 NARROW_ENOUGH = 1e-3  # of the interval between two samples
 _LEAST = 1e-7  # of the account and the base together
 
@@ -48,7 +59,7 @@ def _start(search: Floats, count: int, found: tuple[float, ...]) -> int:
 
 @inlined
 def _slope(x: Floats, f: Floats, i: int) -> Lanes:
-    return (load(f[i + 1 :]) - load(f[i:])) / (load(x[i + 1 :]) - load(x[i:]))
+    return (load_at(f, i + 1) - load_at(f, i)) / (load_at(x, i + 1) - load_at(x, i))
 
 
 @subroutine
@@ -59,16 +70,16 @@ def suspect(grid: Grid, signal: Floats, samples: int, search: Floats) -> int:
     """
     x, f, slopes, strengths = signal[RATIO], signal[HEIGHT], signal[_SLOPES], signal[_STRENGTHS]
     count, first, last = 0, (BARELY + 2) * samples, (grid.size - 2) * samples - 1
-    for i in range(first, last, WIDTH):
-        store(slopes[i:], _slope(x, f, i))
-    for i in range(first + 1, last - 1, WIDTH):
-        before, between, after = load(slopes[i - 1 :]), load(slopes[i:]), load(slopes[i + 1 :])
+    for i in range(first, last, DOUBLES):
+        store_at(slopes, i, _slope(x, f, i))
+    for i in range(first + 1, last - 1, DOUBLES):
+        before, between, after = load_at(slopes, i - 1), load_at(slopes, i), load_at(slopes, i + 1)
         highest, lowest = larger(before, after), smaller(before, after)
-        odd, low, high = larger(between - highest, lowest - between), load(x[i:]), load(x[i + 1 :])
+        odd, low, high = larger(between - highest, lowest - between), load_at(x, i), load_at(x, i + 1)
         strength = where(odd > (highest - lowest) / 2, odd * (high - low) / (1.0 + high), 0.0)
         if anywhere(strength > _LEAST):
             store(strengths, strength)
-            for j in range(i, min(i + WIDTH, last - 1)):
+            for j in range(i, min(i + DOUBLES, last - 1)):
                 if strengths[j - i] > _LEAST:
                     around, halfway = (slopes[j - 1] + slopes[j + 1]) / 2, (x[j] + x[j + 1]) / 2
                     node = 1.0 * ((j + 2) // samples)
@@ -79,8 +90,8 @@ def suspect(grid: Grid, signal: Floats, samples: int, search: Floats) -> int:
 
 @inlined
 def place_within(search: Floats, count: int, scale: float, accounts: Floats) -> None:
-    """Share the lanes among the breaks, and spread each one's evenly inside its interval."""
-    each = WIDTH // count
+    """Share the points among the breaks, and spread each one's evenly inside its interval."""
+    each = POINTS // count
     for b in range(count):
         part = (search[HIGH, b] - search[LOW, b]) / (each + 1)
         for i in range(each):
@@ -96,7 +107,7 @@ def place_beside(search: Floats, count: int, scale: float, accounts: Floats) -> 
 @inlined
 def narrow(search: Floats, count: int, heights: Floats) -> None:
     """Keep the part of each interval in which the signal departs most from its slope."""
-    each = WIDTH // count
+    each = POINTS // count
     for b in range(count):
         low, part = search[LOW, b], (search[HIGH, b] - search[LOW, b]) / (each + 1)
         before, last, most = search[AT_LOW, b], search[AT_HIGH, b], -1.0

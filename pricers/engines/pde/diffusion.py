@@ -2,33 +2,43 @@
 
 from typing import NamedTuple
 
-from pricers.kernels.jit import subroutine
-from pricers.kernels.lanes import WIDTH, load, spread, store
+import numpy as np
+
+from pricers.kernels.jit import inlined, subroutine
+from pricers.kernels.lanes import DOUBLES, Lanes, larger, load, load_at, spread, store, transpose
+from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats
 
 
+@by_reference
 class Solver(NamedTuple):
     exposure: Floats  # by column: the square of the share held in equity
-    pivots: Floats  # by block of columns, node and lane; inverted
-    sweep: Floats  # by node and lane
+    pivots: Floats  # by block of columns, node and lane; inverted, and times the reach
+    lanes: Floats  # one block's values, by node and lane
+    sweep: Floats  # the same shape
     factorised: Floats  # one number: the step's variance that the pivots are for
+
+
+@inlined
+def _reach(solver: Solver, block: int, variance: float) -> Lanes:
+    """What multiplies the bands in a half step; never quite nil, so that it can be divided by."""
+    return larger(load_at(solver.exposure, block * DOUBLES) * (variance / 4), 1e-100)
 
 
 @subroutine
 def _factorise(bands: Floats, solver: Solver, variance: float) -> None:
     for block in range(len(solver.pivots)):
-        reach, pivots = load(solver.exposure[block * WIDTH :]) * (variance / 4), solver.pivots[block]
-        carried = spread(0.0)
+        own, pivots, carried = 1.0 / _reach(solver, block, variance), solver.pivots[block], spread(0.0)
         for i in range(len(pivots)):
-            pivot = 1.0 / (1.0 - reach * (bands[1, i] + bands[0, i] * carried))
+            pivot = 1.0 / (own - bands[1, i] - bands[0, i] * carried)
             store(pivots[i], pivot)
-            carried = reach * bands[2, i] * pivot
+            carried = bands[2, i] * pivot
     solver.factorised[0] = variance
 
 
 @subroutine
 def diffuse(bands: Floats, solver: Solver, values: Floats, variance: float, steps: int) -> None:
-    """Apply a month's variance of equity to `values[block, node, lane]`.
+    """Apply a month's variance of equity to `values[column, node]`.
 
     A step is a fully implicit half step, doubled: with A the operator, (1 + A) / (1 - A) = 2 / (1 - A) - 1.
     """
@@ -36,17 +46,20 @@ def diffuse(bands: Floats, solver: Solver, values: Floats, variance: float, step
         return
     if solver.factorised[0] != variance / steps:
         _factorise(bands, solver, variance / steps)
-    sweep, size = solver.sweep, values.shape[1]
-    for block in range(len(values)):
-        reach = load(solver.exposure[block * WIDTH :]) * (variance / steps / 4)
-        pivots, value = solver.pivots[block], values[block]
+    value, sweep, size = solver.lanes, solver.sweep, bands.shape[1]
+    for block in range(len(solver.pivots)):
+        twice = 2.0 / _reach(solver, block, variance / steps)
+        pivots, columns = solver.pivots[block], values[block * DOUBLES : (block + 1) * DOUBLES]
+        transpose(columns, value)
         for _ in range(steps):
-            running = spread(0.0)
+            running = pivot = spread(0.0)
             for i in range(size):
+                running = load(value[i]) + (bands[0, i] * pivot) * running
                 pivot = load(pivots[i])
-                running = load(value[i]) * pivot + (reach * bands[0, i] * pivot) * running
-                store(sweep[i], running)
+                store(sweep[i], running * pivot)
             running = spread(0.0)
-            for i in range(size - 1, -1, -1):
-                running = load(sweep[i]) + (reach * bands[2, i] * load(pivots[i])) * running
-                store(value[i], 2.0 * running - load(value[i]))
+            for back in range(size):
+                node = np.uintp(size - 1 - back)  # unsigned indices are quicker
+                running = load(sweep[node]) + (bands[2, node] * load(pivots[node])) * running
+                store(value[node], twice * running - load(value[node]))
+        transpose(value, columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import aligned_zeros, padded
+from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats, Ints
 
 EMPTY, BARELY = 0, 1  # the first two nodes: the value can jump between no account and next to none
@@ -32,6 +33,7 @@ class Stretch(NamedTuple):
         return self.width * (np.arcsinh((logs - centre) / self.width) + np.arcsinh(centre / self.width))
 
 
+@by_reference
 class Grid(NamedTuple):
     size: int
     nodes: Floats  # padded to whole lanes, as are the widths

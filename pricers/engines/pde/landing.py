@@ -6,10 +6,12 @@ from pricers.engines.pde.grid import EMPTY, TOP, Grid, account_stencil, level_st
 from pricers.engines.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
 from pricers.engines.pde.problem import HIGHEST_LEVEL, NO_STATE, WITHDRAWAL_STATUS, Problem
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import WIDTH, larger, load, store
+from pricers.kernels.lanes import DOUBLES, larger, load_at, store_at
+from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats, Ints
 
 
+@by_reference
 class Landing(NamedTuple):
     """By point."""
 
@@ -29,14 +31,14 @@ def rescale(problem: Problem, g: int, m: int, outcome: Floats, points: int, land
     A state beyond the grid is scaled back to its edge, where the unit base no longer matters.
     """
     per_node, is_status = 1.0 / problem.scale[g, m + 1], problem.space.second == WITHDRAWAL_STATUS
-    for i in range(0, points, WIDTH):
-        account, second = load(outcome[ACCOUNT, i:]) * per_node, load(outcome[SECOND, i:])
+    for i in range(0, points, DOUBLES):
+        account, second = load_at(outcome[ACCOUNT], i) * per_node, load_at(outcome[SECOND], i)
         least = larger(account * (1 / TOP), second * (0.0 if is_status else 1 / HIGHEST_LEVEL)) + 1e-200
-        unit = larger(load(outcome[UNIT, i:]), least)
-        store(landing.units[i:], load(outcome[IN_FORCE, i:]) * unit)
-        store(landing.ratios[0, i:], account / unit)
+        unit = larger(load_at(outcome[UNIT], i), least)
+        store_at(landing.units, i, load_at(outcome[IN_FORCE], i) * unit)
+        store_at(landing.ratios[0], i, account / unit)
         if problem.space.second != NO_STATE:
-            store(landing.ratios[1, i:], second if is_status else second / unit)
+            store_at(landing.ratios[1], i, second if is_status else second / unit)
     levels, level = problem.levels[g, m + 1], 0
     for i in range(points if len(levels) > 1 else 0):
         level, weights = level_stencil(levels, landing.ratios[1, i], level)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pricers.contract.schedule import Months, Terms
+from pricers.kernels.references import by_reference
 from pricers.terms.bases import BASES
 from pricers.terms.spec import Floats, Ints
 
@@ -25,6 +26,7 @@ class StateSpace(NamedTuple):
     breaks: bool  # whether a value can jump as the account changes
 
 
+@by_reference
 class Curves(NamedTuple):
     """By month, from month 0."""
 
@@ -34,6 +36,7 @@ class Curves(NamedTuple):
     premium: float
 
 
+@by_reference
 class Problem(NamedTuple):
     """Arrays are by group, then month from 0. Month m's grid holds the account just after its growth."""
 

@@ -9,7 +9,7 @@ from pricers.engines.pde.landing import rescale
 from pricers.engines.pde.problem import CONTRACT, Problem
 from pricers.engines.pde.workspace import Workspace
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import WIDTH, larger, load, smaller, store
+from pricers.kernels.lanes import DOUBLES, WIDTH, larger, load_at, smaller, store_at
 from pricers.terms.spec import Floats
 
 Span = tuple[int, int]  # of points: the first, and one past the last
@@ -31,9 +31,9 @@ SCAN = np.array(
 
 
 @subroutine
-def fit_cubics(grid: Grid, work: Workspace) -> None:
+def fit_cubics(grid: Grid, work: Workspace, g: int) -> None:
     """The search reads the same values many times, so their interpolation is multiplied out once."""
-    for level, values in enumerate(work.old[CONTRACT]):
+    for level, values in enumerate(work.values[g, CONTRACT]):
         for node in range(BARELY, grid.size - 1):
             first, cubic = first_of_four(grid, node), work.cubics[level, node]
             for power in range(4):
@@ -62,13 +62,15 @@ def _staying_value(grid: Grid, work: Workspace, i: int) -> float:
     return total
 
 
-@inlined
+@subroutine
 def _try(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, second: float, choices: Floats, span: Span
 ) -> Span:
     """Keep `work.trial` at those points of the span where it beats the best so far. Returns the span of real gains."""
-    start, stop = span[0] // WIDTH * WIDTH, span[1]
-    apply_jump(problem, g, m, work.accounts[start:stop], second, work.trial[start:], work.outcome, VALUE)
+    start, stop = span[0] // DOUBLES * DOUBLES, span[1]
+    apply_jump(
+        problem, g, m, work.accounts[start:stop], second, work.trial[start:], work.outcome, VALUE, True
+    )
     rescale(problem, g, m, work.outcome, stop - start, work.landing)
     best, first, last = work.best[start:], grid.size, 0
     for i in range(stop - start):
@@ -95,12 +97,12 @@ def _nudge(
     by: float,
 ) -> Span:
     """Try a step to each side of the best choices."""
-    for i in range(0, span[1], WIDTH):
-        store(work.around[i:], larger(load(choices[i:]), TAKE_NOTHING))
+    for i in range(0, span[1], DOUBLES):
+        store_at(work.around, i, larger(load_at(choices, i), TAKE_NOTHING))
     first, last = grid.size, 0
     for step in (-by, by):
-        for i in range(0, span[1], WIDTH):
-            store(work.trial[i:], smaller(larger(load(work.around[i:]) + step, TAKE_NOTHING), TAKE_ALL))
+        for i in range(0, span[1], DOUBLES):
+            store_at(work.trial, i, smaller(larger(load_at(work.around, i) + step, TAKE_NOTHING), TAKE_ALL))
         gained = _try(problem, grid, work, g, m, second, choices, span)
         first, last = min(first, gained[0]), max(last, gained[1])
     return first, last

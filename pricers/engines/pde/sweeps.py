@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pricers.contract.ledger import EXERCISED, KINDS
 from pricers.engines.pde import breaks
-from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, RATIO, WEIGHTS
+from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, POINTS, RATIO, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import EMPTY, Grid
 from pricers.engines.pde.jumps import (
@@ -28,16 +28,17 @@ from pricers.engines.pde.problem import EXERCISE, Problem
 from pricers.engines.pde.search import choose, fit_cubics
 from pricers.engines.pde.workspace import EVENT_SAMPLES, Workspace
 from pricers.kernels.jit import inlined, kernel, subroutine
-from pricers.kernels.lanes import WIDTH, load, store
+from pricers.kernels.lanes import DOUBLES, load_at, store_at
+from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats, Ints
 
 MONEY, POLICIES = range(2)  # the forward sweep's columns
-_TILE = 64  # nodes whose lanes stay in cache from one measure to the next
 
 # By measure: its part in the signal in which breaks are looked for, chosen so that jumps do not cancel.
 _SIGNAL = (0.0, 1.0, -2.3, 0.0, 0.17)
 
 
+@by_reference
 class Starts(NamedTuple):
     """By policy."""
 
@@ -48,39 +49,29 @@ class Starts(NamedTuple):
     nearby: Floats  # the values are also read at the account times and over this
 
 
-@inlined
-def _column(work: Workspace, g: int, measure: int, level: int) -> tuple[int, int]:
-    """Its block and lane in `work.values`."""
-    measures, levels, _ = work.old.shape
-    return divmod((g * measures + measure) * levels + level, WIDTH)
-
-
-@inlined
-def _exchange(work: Workspace, g: int, storing: bool) -> None:
-    """Copy a group's columns to `work.old` and clear `work.new`, or copy `work.new` back."""
-    for measure in range(work.old.shape[0]):
-        for level in range(work.old.shape[1]):
-            block, lane = _column(work, g, measure, level)
-            column, old, new = work.values[block, :, lane], work.old[measure, level], work.new[measure, level]
-            if storing:
-                for i in range(len(column)):
-                    column[i] = new[i]
-            else:
-                for i in range(len(column)):
-                    old[i], new[i] = column[i], 0.0
+@subroutine
+def _keep(work: Workspace, g: int) -> None:
+    """Move `work.new` to the group's values, and leave it clear."""
+    for measure in range(work.new.shape[0]):
+        for level in range(work.new.shape[1]):
+            new, values = work.new[measure, level], work.values[g, measure, level]
+            for i in range(0, len(new), DOUBLES):
+                store_at(values, i, load_at(new, i))
+                store_at(new, i, 0.0)
 
 
 @subroutine
-def _sharpen(blurring: Floats, samples: int, rows: Floats) -> None:
-    strength, last = 1.0 - 1.0 / samples**2, rows.shape[2] - 1
+def _sharpen(blurring: Floats, samples: int, rows: Floats, blur: Floats) -> None:
+    strength, last = 1.0 - 1.0 / samples**2, blurring.shape[1] - 1
+    below, middle, above = blurring[0], blurring[1], blurring[2]
     for measure in range(rows.shape[0] if samples > 1 else 0):
         for level in range(rows.shape[1]):
-            row, before = rows[measure, level], 0.0
-            for i in range(last + 1):
-                blur = (
-                    blurring[0, i] * before + blurring[1, i] * row[i] + blurring[2, i] * row[min(i + 1, last)]
-                )
-                before, row[i] = row[i], row[i] - strength * blur
+            row = rows[measure, level]
+            for i in range(last - 1):
+                blur[i] = below[i + 1] * row[i] + middle[i + 1] * row[i + 1] + above[i + 1] * row[i + 2]
+            row[last] -= strength * (below[last] * row[last - 1] + middle[last] * row[last])
+            for i in range(last - 1):
+                row[i + 1] -= strength * blur[i]
 
 
 @subroutine
@@ -110,8 +101,8 @@ def _start_instalments(problem: Problem, g: int, m: int, columns: Floats, forwar
 def _place(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, sample: int) -> None:
     """Set `work.accounts` to one point of every cell."""
     offset, scale = (sample + 0.5) / max(problem.samples[g, m], 1) - 0.5, problem.scale[g, m]
-    for i in range(0, grid.size, WIDTH):
-        store(work.accounts[i:], (load(grid.nodes[i:]) + offset * load(grid.widths[i:])) * scale)
+    for i in range(0, grid.size, DOUBLES):
+        store_at(work.accounts, i, (load_at(grid.nodes, i) + offset * load_at(grid.widths, i)) * scale)
 
 
 @inlined
@@ -123,7 +114,7 @@ def _decision(problem: Problem, work: Workspace, g: int, m: int, level: int, sam
     return 0, 0, 0, EVENT_SAMPLES
 
 
-@inlined
+@subroutine
 def _jump_backward(
     problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, sample: int
 ) -> None:
@@ -150,11 +141,11 @@ def _breaks_of(work: Workspace, g: int, m: int, level: int) -> tuple[int, int, i
 
 
 @subroutine
-def _find_worth(work: Workspace, k: int, measure: int, points: int, ends: bool) -> None:
+def _find_worth(work: Workspace, g: int, k: int, measure: int, points: int, ends: bool) -> None:
     """After a jump has landed: leave what it pays and what follows in `work.landing.found`."""
     landing, cash = work.landing, work.outcome[measure]
     weight = work.outcome[ELIGIBLE] if measure == EXERCISE else landing.units
-    look_up(work.old[k], landing, 0 if ends else points)
+    look_up(work.values[g, k], landing, 0 if ends else points)
     for i in range(points):
         landing.found[i] = cash[i] + (0.0 if ends else weight[i] * landing.found[i])
 
@@ -169,22 +160,21 @@ def _move_breaks(
     heights, found, ends, left = work.heights, work.landing.found, m == problem.length[g], 1.0
     while count:
         last = left < breaks.NARROW_ENOUGH
-        points = 2 * count if last else WIDTH // count * count
+        points = 2 * count if last else POINTS // count * count
         if last:
             breaks.place_beside(work.search, count, problem.scale[g, m], work.accounts)
             breaks.weigh(grid, work.search, count, kept)
         else:
             breaks.place_within(work.search, count, problem.scale[g, m], work.accounts)
-        work.accounts[points:WIDTH] = work.accounts[points - 1]
-        store(kept[POINT], load(work.accounts))
-        store(kept[CHOICE], 0.0)
+        work.accounts[points:POINTS] = work.accounts[points - 1]
+        for i in range(POINTS):
+            kept[POINT, i], kept[CHOICE, i], heights[i] = work.accounts[i], 0.0, 0.0
         if _decision(problem, work, g, m, level, 0)[-1] < EVENT_SAMPLES:
             choose(problem, grid, work, g, m, second, kept[CHOICE])
         jump(problem, g, m, kept[POINT], second, kept[CHOICE], work.outcome)
         land(problem, grid, g, m, work.outcome, 0 if ends else points, work.landing)
-        store(heights, 0.0)
         for k, measure in enumerate(measures):
-            _find_worth(work, k, measure, points, ends)
+            _find_worth(work, g, k, measure, points, ends)
             for i in range(points):
                 heights[i] += _SIGNAL[measure] * found[i]
                 for j in range(3 if last else 0):
@@ -192,48 +182,44 @@ def _move_breaks(
         if last:
             return
         breaks.narrow(work.search, count, heights)
-        left /= WIDTH // count + 1
+        left /= POINTS // count + 1
 
 
-@inlined
+@subroutine
 def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Ints, g: int, m: int) -> None:
     outcome, landing, samples = work.outcome, work.landing, problem.samples[g, m]
     if samples == 0:
-        for level in range(work.old.shape[1]):
+        for level in range(work.new.shape[1]):
             _jump_backward(problem, grid, work, g, m, level, 0)
-            for start in range(0, grid.size, _TILE):
-                for k, measure in enumerate(measures):
-                    block, lane = _column(work, g, k, level)
-                    column = work.values[block, start : start + _TILE, lane]
-                    cash, in_force = outcome[measure, start:], outcome[IN_FORCE, start:]
-                    unit = 1.0 if measure == EXERCISE else outcome[UNIT, 0]
-                    for i in range(len(column)):
-                        column[i] = cash[i] + unit * in_force[i] * column[i]
+            for k, measure in enumerate(measures):
+                values, cash, in_force = work.values[g, k, level], outcome[measure], outcome[IN_FORCE]
+                unit = 1.0 if measure == EXERCISE else outcome[UNIT, 0]
+                for i in range(0, grid.size, DOUBLES):
+                    store_at(values, i, load_at(cash, i) + unit * load_at(in_force, i) * load_at(values, i))
         return
-    _exchange(work, g, False)
-    _start_instalments(problem, g, m, work.old, False)
+    _start_instalments(problem, g, m, work.values[g], False)
     if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
-        fit_cubics(grid, work)
+        fit_cubics(grid, work, g)
     ends, searches = m == problem.length[g], problem.space.breaks and samples > 1
     heights, per_scale = work.heights, 1.0 / problem.scale[g, m]
-    for level in range(work.old.shape[1]):
+    for level in range(work.new.shape[1]):
         for sample in range(samples):
             _jump_backward(problem, grid, work, g, m, level, sample)
             land(problem, grid, g, m, outcome, 0 if ends else grid.size, landing)
             for k, measure in enumerate(measures):
                 new, share, part = work.new[k, level], 1.0 / samples, _SIGNAL[measure]
-                _find_worth(work, k, measure, grid.size, ends)
-                for i in range(len(new)):
+                _find_worth(work, g, k, measure, grid.size, ends)
+                for i in range(grid.size):
                     new[i] += share * landing.found[i]
-                for i in range(len(new) if searches else 0):
+                for i in range(grid.size if searches else 0):
                     heights[i] = (heights[i] if k else 0.0) + part * landing.found[i]
             signal = work.signal[:, sample::samples]
             for i in range(grid.size if searches else 0):
                 signal[RATIO, i], signal[HEIGHT, i] = work.accounts[i] * per_scale, heights[i]
         if searches:
             _move_breaks(problem, grid, work, measures, g, m, level)
-    _sharpen(grid.blurring, samples, work.new)
-    _exchange(work, g, True)
+    _sharpen(grid.blurring, samples, work.new, work.heights)
+    _keep(work, g)
 
 
 @kernel
@@ -248,17 +234,16 @@ def backward(
         for g in range(len(problem.length)):
             if m <= problem.length[g]:
                 _month_backward(problem, grid, work, measures, g, m)
-        diffuse(grid.diffusion, work.solver, work.values, problem.curves.variance[m], steps[m])
+        diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
-            _exchange(work, g, False)
-            _start_instalments(problem, g, 0, work.old, False)
+            _start_instalments(problem, g, 0, work.values[g], False)
         account, nearby = starts.account[p], starts.nearby[p]
         work.accounts[0], work.accounts[1], work.accounts[2] = account, account / nearby, account * nearby
         jump(problem, g, 0, work.accounts[:3], problem.levels[g, 0, 0], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 3, work.landing)
         for k, measure in enumerate(measures):
-            _find_worth(work, k, measure, 3, False)
+            _find_worth(work, g, k, measure, 3, False)
             unit = 1.0 * (starts.unit[p] > 0.0) if measure == EXERCISE else starts.unit[p]
             for i in range(3):
                 values[p, measure, i] = work.landing.found[i] * unit
@@ -286,7 +271,7 @@ def _cross_breaks(
     """The transpose of `_move_breaks`."""
     kept, ends = work.breaks[_breaks_of(work, g, m, level)], m == problem.length[g]
     points = 0
-    while points < WIDTH and kept[NODE, points]:
+    while points < POINTS and kept[NODE, points]:
         points += 1
     if points:
         jump_in_detail(problem, g, m, kept[POINT], problem.levels[g, m, level], kept[CHOICE], work.outcome)
@@ -294,8 +279,8 @@ def _cross_breaks(
     for i in range(points):
         money = policies = 0.0
         for j in range(3):
-            money += kept[WEIGHTS + j, i] * work.old[MONEY, level, int(kept[NODE, i]) + j]
-            policies += kept[WEIGHTS + j, i] * work.old[POLICIES, level, int(kept[NODE, i]) + j]
+            money += kept[WEIGHTS + j, i] * work.values[g, MONEY, level, int(kept[NODE, i]) + j]
+            policies += kept[WEIGHTS + j, i] * work.values[g, POLICIES, level, int(kept[NODE, i]) + j]
         _carry(work, m, i, money, policies, flows)
         if not ends:
             _settle(work, i, money, policies)
@@ -308,7 +293,6 @@ def forward(
     """Add to `flows[month, kind]`, from month 0. The grid's bands are transposed, and choices and breaks kept."""
     outcome = work.outcome
     for p, g in enumerate(starts.group):
-        _exchange(work, g, False)
         work.accounts[0] = starts.account[p]
         jump_in_detail(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 1, work.landing)
@@ -316,27 +300,26 @@ def forward(
         _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])
         _start_instalments(problem, g, 0, work.new, True)
         for column in (MONEY, POLICIES):
-            for level in range(work.old.shape[1]):
+            for level in range(work.new.shape[1]):
                 for i in range(grid.size):
-                    work.new[column, level, i] += work.old[column, level, i]
-        _exchange(work, g, True)
+                    work.new[column, level, i] += work.values[g, column, level, i]
+        _keep(work, g)
     for m in range(1, len(steps)):
-        diffuse(grid.diffusion, work.solver, work.values, problem.curves.variance[m], steps[m])
+        diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
         for g in range(len(problem.length)):
             if m > problem.length[g]:
                 continue
             samples = max(problem.samples[g, m], 1)
-            _exchange(work, g, False)
-            _sharpen(grid.blurring, samples, work.old)
-            for level in range(work.old.shape[1]):
+            _sharpen(grid.blurring, samples, work.values[g], work.heights)
+            for level in range(work.new.shape[1]):
                 for sample in range(samples):
                     replay(problem, grid, work, g, m, level, sample)
                     if problem.samples[g, m] and m < problem.length[g]:
                         land(problem, grid, g, m, outcome, grid.size, work.landing)
                     for i in range(grid.size):
                         money, policies = (
-                            work.old[MONEY, level, i] / samples,
-                            work.old[POLICIES, level, i] / samples,
+                            work.values[g, MONEY, level, i] / samples,
+                            work.values[g, POLICIES, level, i] / samples,
                         )
                         _carry(work, m, i, money, policies, flows)
                         if problem.samples[g, m] == 0:
@@ -346,7 +329,7 @@ def forward(
                             _settle(work, i, money, policies)
                 _cross_breaks(problem, grid, work, g, m, level, flows)
             _start_instalments(problem, g, m, work.new, True)
-            _exchange(work, g, True)
+            _keep(work, g)
 
 
 @kernel

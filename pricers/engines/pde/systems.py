@@ -13,7 +13,7 @@ from pricers.engines.pde.jumps import OUTCOME_ROWS
 from pricers.engines.pde.problem import HIGHEST_LEVEL, WITHDRAWAL_STATUS, Curves, Problem
 from pricers.engines.pde.sweeps import Starts, follow_frames
 from pricers.engines.pde.workspace import EVENT_SAMPLES, MATURITY_SAMPLES
-from pricers.kernels.lanes import WIDTH, aligned_zeros
+from pricers.kernels.lanes import DOUBLES, aligned_zeros
 from pricers.market.factors import EQUITY, MONTH, Factors
 from pricers.market.real_world import equity_premia
 from pricers.terms.policies import distinct
@@ -68,7 +68,7 @@ class Systems:
             *(management, on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
             balance_step=np.zeros(len(first)),
         )
-        follow_frames(self.problem, aligned_zeros(WIDTH), aligned_zeros(OUTCOME_ROWS, WIDTH))
+        follow_frames(self.problem, aligned_zeros(DOUBLES), aligned_zeros(OUTCOME_ROWS, DOUBLES))
 
     def _curves(self, months: int) -> Curves:
         factors, years = Factors.of(self.basis), np.arange(months) * MONTH
@@ -91,7 +91,7 @@ class Systems:
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
         """`finer` is -1, 0 or 1: which of a refinement's three grids."""
         levelled = states.has_levels(self.basis)
-        size = 1 if levelled else WIDTH // measures
+        size = 1 if levelled else DOUBLES // measures
         for first in range(0, len(self.problem.length), size):
             groups = slice(first, first + size)
             problem = self.problem._replace(

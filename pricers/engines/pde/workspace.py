@@ -4,23 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.pde.breaks import BREAK_ROWS, SEARCH_ROWS, SIGNAL_ROWS
+from pricers.engines.pde.breaks import BREAK_ROWS, POINTS, SEARCH_ROWS, SIGNAL_ROWS
 from pricers.engines.pde.diffusion import Solver
 from pricers.engines.pde.grid import Grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
 from pricers.engines.pde.landing import Landing
 from pricers.engines.pde.problem import Problem
-from pricers.kernels.lanes import WIDTH, aligned_zeros, padded
+from pricers.kernels.lanes import DOUBLES, aligned_zeros, padded
+from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats
 
 EVENT_SAMPLES, MATURITY_SAMPLES = 4, 16
 
 
+@by_reference
 class Workspace(NamedTuple):
-    values: Floats  # by block of columns, node and lane; columns run over group, measure and level
+    columns: Floats  # by column and node; columns run over group, measure and level
+    values: Floats  # the same memory, by those three and node
     solver: Solver
-    old: Floats  # one group's columns, by measure, level and node
-    new: Floats
+    new: Floats  # one group's
     cubics: Floats  # the contract's value by level and cell: four coefficients, and the most it can be
     accounts: Floats  # by point, as are the next five
     trial: Floats
@@ -38,18 +40,18 @@ class Workspace(NamedTuple):
 
 def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -> Workspace:
     groups, months, levels = problem.levels.shape
-    points, columns = padded(grid.size), padded(groups * measures * levels)
+    points, columns = padded(grid.size), -(-groups * measures * levels // DOUBLES) * DOUBLES
     exposure = np.zeros(columns)
     exposure[: groups * measures * levels] = np.repeat(problem.equity_share**2, measures * levels)
-    values, pivots = (aligned_zeros(columns // WIDTH, grid.size, WIDTH) for _ in range(2))
+    values, pivots = aligned_zeros(columns, points), aligned_zeros(columns // DOUBLES, grid.size, DOUBLES)
     node, level = np.zeros((2, points), dtype=np.uint32)  # unsigned indices are quicker
     space, latest = problem.space, (1, 1, 1)
     decisions = (groups, months // space.decision_months + 1, levels) if keep and space.optimal else latest
     return Workspace(
-        values=values,
-        solver=Solver(exposure, pivots, aligned_zeros(grid.size, WIDTH), np.zeros(1)),
-        old=np.zeros((measures, levels, grid.size)),
-        new=np.zeros((measures, levels, grid.size)),
+        columns=values,
+        values=values[: groups * measures * levels].reshape(groups, measures, levels, points),
+        solver=Solver(exposure, pivots, *aligned_zeros(2, points, DOUBLES), np.zeros(1)),
+        new=aligned_zeros(measures, levels, points),
         cubics=np.zeros((levels, grid.size, 5)),
         accounts=aligned_zeros(points),
         trial=aligned_zeros(points),
@@ -64,10 +66,12 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -
             np.zeros((points, 4)),
             level,
             np.zeros((points, 4)),
-            np.zeros(points),
+            aligned_zeros(points),
         ),
-        signal=np.zeros((SIGNAL_ROWS, MATURITY_SAMPLES * points * space.breaks + 2 * WIDTH)),
-        search=np.zeros((SEARCH_ROWS, WIDTH)),
+        signal=np.zeros((SIGNAL_ROWS, MATURITY_SAMPLES * points * space.breaks + 2 * POINTS)),
+        search=np.zeros((SEARCH_ROWS, POINTS)),
         choices=aligned_zeros(*decisions, EVENT_SAMPLES + 1, points),
-        breaks=aligned_zeros(*(problem.levels.shape if keep and space.breaks else latest), BREAK_ROWS, WIDTH),
+        breaks=aligned_zeros(
+            *(problem.levels.shape if keep and space.breaks else latest), BREAK_ROWS, POINTS
+        ),
     )

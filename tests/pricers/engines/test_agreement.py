@@ -6,8 +6,9 @@ from hypothesis import given
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import can_empty
 from pricers.contract.ledger import CLAIMS, EXERCISED, KEPT, PAID, RIDER
-from pricers.engines.estimates import error, value
-from pricers.engines.montecarlo.engine import monthly_ledger
+from pricers.engines.estimates import error, sampled, value
+from pricers.engines.montecarlo.engine import monthly_sums
+from pricers.engines.montecarlo.pool import replicate_sizes
 from pricers.engines.pricer import Pricer
 from tests.contracts import MONEY, compiled, priced, runs, runs_as_sold, seeded
 
@@ -88,7 +89,10 @@ def test_all_that_leaves_the_account_is_worth_what_it_holds(engine, contracts):
 @given(runs(random_market=True, most_bases=3) | runs_as_sold(most_states=6, random_market=True))
 def test_the_identity_holds_along_monte_carlo_paths_without_the_control_variate(run):
     basis, policy = compiled(run)
-    left = unexplained(monthly_ledger(Contracts.compile(basis, policy), ~policy.in_funds)[0], 0)
+    left = unexplained(
+        sampled(monthly_sums(Contracts.compile(basis, policy), ~policy.in_funds)[0], replicate_sizes(basis)),
+        0,
+    )
     assert value(left) == pytest.approx(policy.account[0], abs=4 * error(left) + 1e-9)
 
 

@@ -9,7 +9,8 @@ import pytest
 from benchmarks.random_contracts import GOMPERTZ
 from pipeline import value_book
 from pipeline.errors import InputError
-from pricers.engines.montecarlo.scenarios import paths_of
+from pricers.engines.montecarlo.noise import noise_of
+from pricers.engines.montecarlo.scenarios import Trend
 from pricers.measures.tail import tail_expectation
 from pricers.terms.settings import RiskPremia
 from tests.contracts import (
@@ -171,7 +172,9 @@ def test_the_error_of_a_cte_is_its_spread_over_samples():
 def test_risk_premia_give_the_real_world_its_own_speed_and_mean():
     basis, _ = compiled(case("stochastic_mortality"))
     premia = RiskPremia.model_validate({"equity": 0.04, "rates": {"c1": -0.003, "c2": 0.05}})
-    rate, log_returns, _ = paths_of(basis.replace(premia=premia), 120, range(2048))
+    real = basis.replace(premia=premia)
+    earned, above = Trend.of(real, 120).log_returns(noise_of(real, 120, range(2048)))
+    rate, log_returns = 12 * earned, earned + above
     speed = 0.15 - 0.05
     mean = (0.15 * 0.045 - 0.003) / speed
     assert rate[-1].mean() == pytest.approx(mean + (0.045 - mean) * math.exp(-speed * 10), abs=2e-4)

@@ -1,0 +1,93 @@
+"""A large book's columns lie in temporary files, and are in memory only while they are in use.
+
+They are ordinary arrays, mapped from a file that has no name and ends with them. Work that goes a column or a
+piece at a time, and lets go in between, takes memory for that much alone.
+"""
+
+import mmap
+import pickle
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from tempfile import TemporaryFile, gettempdir
+from typing import IO, Generic, TypeVar
+from weakref import WeakSet
+
+import pyarrow as pa
+
+from pipeline.errors import RunError
+
+PIECE = 500_000  # rows that are worked on at once
+IN_MEMORY = 2**25  # bytes of each spool, so that a small book needs no file
+
+Key = TypeVar("Key")
+Item = TypeVar("Item")
+
+_MAPPED = WeakSet[mmap.mmap]()
+
+
+class Spool(Generic[Item]):
+    """Arrays, or whatever holds them, in the order that they are added."""
+
+    def __init__(self) -> None:
+        self._kept: list[Item] = []
+        self._written: list[tuple[bytes, list[slice]]] = []
+        self._file: IO[bytes] | None = None
+        self._size = 0
+
+    def add(self, item: Item) -> None:
+        buffers: list[pickle.PickleBuffer] = []
+        outline = pickle.dumps(item, protocol=5, buffer_callback=buffers.append)
+        self._size += sum(each.raw().nbytes for each in buffers)
+        if self._size <= IN_MEMORY:
+            self._kept.append(item)
+            return
+        try:
+            self._written.append((outline, [self._write(each.raw()) for each in buffers]))
+        except OSError as error:
+            raise RunError(
+                f"cannot keep the book's columns in {gettempdir()}: {error.strerror}; make room, or set TMPDIR"
+            ) from None
+        let_go()
+
+    def _write(self, data: memoryview) -> slice:
+        self._file = self._file or TemporaryFile()  # noqa: SIM115
+        self._file.write(bytes(-self._file.tell() % 64))
+        start = self._file.tell()
+        self._file.write(data)
+        self._file.flush()
+        return slice(start, start + len(data))
+
+    def close(self) -> list[Item]:
+        if self._file is None:
+            return self._kept
+        with self._file:
+            _MAPPED.add(mapped := mmap.mmap(self._file.fileno(), 0))
+        view = memoryview(mapped)
+        return self._kept + [
+            pickle.loads(outline, buffers=[view[each] for each in places])
+            for outline, places in self._written
+        ]
+
+
+def spooled(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, Item]:
+    """Give it a generator, so that one is made at a time."""
+    spool = Spool[tuple[Key, Item]]()
+    for pair in pairs:
+        spool.add(pair)
+    return dict(spool.close())
+
+
+def let_go() -> None:
+    """Gives back the memory of whatever has been read from a spool. Windows does so by itself, when it is short."""
+    for mapped in list(_MAPPED):
+        with suppress(AttributeError):
+            mapped.madvise(mmap.MADV_DONTNEED)
+    pa.default_memory_pool().release_unused()
+
+
+def pieces(rows: int, most: int | None = None) -> Iterator[slice]:
+    """Of equal size, and at least one."""
+    count = max(-(-rows // (most or PIECE)), 1)
+    for piece in range(count):
+        yield slice(rows * piece // count, rows * (piece + 1) // count)
+        let_go()
