@@ -11,6 +11,7 @@ from benchmarks import (
     finite_differences,
     measures,
     monte_carlo,
+    own_paths,
     release,
     scheduling,
     soak,
@@ -21,12 +22,13 @@ from pipeline.errors import InputWarning
 BENCHMARKS = (
     *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups),
     *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
-    *(measures.closed_forms, measures.further_measures),
-    *(release.unused_features, release.segments),
-    *(whole_runs.field_benchmark, whole_runs.ten_times_the_book, scheduling.measure),
+    *(measures.closed_forms, measures.further_measures, measures.costs),
+    *(own_paths.against_the_release, own_paths.large_pool),
+    *(release.unused_features, release.segments, release.first_demo),
+    *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
     errors.book_gamma,
 )
-LONG = (errors.study, soak.thirty_nights)
+LONG = (errors.study, own_paths.study, soak.thirty_nights)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)

@@ -86,7 +86,9 @@ def misses(seed: int, simulate: bool = False) -> pd.DataFrame:
     (basis, policies), truth, rows = contract(seed), reference(seed), {}
     able = [name for name in ("pde", "montecarlo") if not obstacles(basis, policies)[name]]
     found = {name: _found(_on(basis, name=name, seed=seed), policies) for name in able}
-    pairs = {name: (found[name], truth) for name in able}
+    if "montecarlo" in able:
+        found["own paths"] = _found(_on(basis, name="montecarlo", seed=seed, paths_per_policy=32), policies)
+    pairs = {name: (each, truth) for name, each in found.items()}
     if simulate and len(able) == 2:
         pairs["pde, simulated"] = found["pde"], long_simulation(seed) * [1, 2]
     size = next(iter(Pricer.of(basis, policies).legs.values())).size[0]
@@ -112,10 +114,14 @@ def coverage(found: Iterable[pd.DataFrame], by: list[str]) -> pd.DataFrame:
 def verdicts(found: list[pd.DataFrame]) -> Figures:
     print(coverage(found, ["engine", "measure"]).round(3).to_string())
     print((overall := coverage(found, ["engine"])).round(3).to_string())
-    simulated, solved, both = (overall.loc[name] for name in ("montecarlo", "pde", "pde, simulated"))
+    simulated, own, solved, both = (
+        overall.loc[name] for name in ("montecarlo", "own paths", "pde", "pde, simulated")
+    )
     return [
         ("Monte Carlo: percent within two stated errors", against(100 * simulated["within_2"], 93)),
         ("Monte Carlo: the furthest, in stated errors", against(simulated["most"], 6, at_most=True)),
+        ("32 own paths: percent within two stated errors", against(100 * own["within_2"], 93)),
+        ("32 own paths: the furthest, in stated errors", against(own["most"], 6, at_most=True)),
         ("PDE: percent within one stated error", against(100 * solved["within_1"], 95)),
         ("PDE: the furthest, in stated errors", against(solved["most"], 3, at_most=True)),
         ("PDE: stated over true error, at the median", against(solved["padding"], 10, at_most=True)),

@@ -74,10 +74,8 @@ def speed() -> Figures:
         ("PDE on puts", f"{puts:.3g}"),
         ("  times QuantLib", against(puts / peer, 40)),
         ("  its tridiagonal steps alone, times QuantLib", f"{_solver_alone() / peer:.0f}"),
-        (
-            "PDE with a ratchet, a fee on the base and dynamic lapses",
-            f"{ratchets:.3g}, {ratchets / peer:.0f} times QuantLib",
-        ),
+        ("PDE with a ratchet, a fee on the base and dynamic lapses", f"{ratchets:.3g}"),
+        ("  times QuantLib", against(ratchets / peer, 20)),
     ]
 
 

@@ -12,13 +12,13 @@ from pipeline.inputs import Run
 def speed() -> Figures:
     book, peer = in_force(3000), lifelib_steps_a_second()
     figures = [("lifelib EX4, policy-scenario-months a second", f"{peer:.3g}")]
-    for precision, target in (("double", 100), ("single", 250)):
+    for precision in ("double", "single"):
         run = run_of(RATCHET, "montecarlo", {"engine.paths": 4096, "engine.precision": precision})
         ours = 4096 * months_left(run, book) / pricing_seconds(run, book, repeats=3)
         figures.append(
             (f"A ratchet, a fee on the base and dynamic lapses, {precision} precision", f"{ours:.3g}")
         )
-        figures.append(("  times lifelib", against(ours / peer, target)))
+        figures.append(("  times lifelib", against(ours / peer, 250)))
     return figures
 
 

@@ -4,8 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import time
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from pipeline.api import value_book
 
 RELEASE = "9855e08"
 ROOT = Path(__file__).parents[1]
+_TREE = TemporaryDirectory()
 
 # It runs in either tree, on that tree's own benchmarks.
 _TIMING = """
@@ -35,19 +39,47 @@ print(json.dumps({name: pricing_seconds(*each, repeats=3) for name, each in work
 """
 
 
-def _seconds(tree: Path) -> dict[str, float]:
-    environment = os.environ | {"PYTHONPATH": str(tree)}
-    return json.loads(subprocess.check_output([sys.executable, "-c", _TIMING], cwd=tree, env=environment))
+@cache
+def released() -> Path:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", _TREE.name], input=archive, check=True)
+    Path(_TREE.name, "gmxb_data").symlink_to("data")
+    return Path(_TREE.name)
+
+
+def in_tree(tree: Path, script: str, *arguments: str) -> Any:
+    """What the script prints, as JSON."""
+    command = [sys.executable, "-c", script, *arguments]
+    return json.loads(subprocess.check_output(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}))
+
+
+def first_demo() -> Figures:
+    """With nothing cached but Python's bytecode."""
+    seconds = []
+    for tree in (released(), ROOT):
+        with TemporaryDirectory() as empty:
+            caches = dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "PREFECT_HOME"), empty)
+            command, started = (
+                [sys.executable, "-m", "flows.cli", "demo", "--output", f"{empty}/out"],
+                time.perf_counter(),
+            )
+            subprocess.run(
+                command,
+                cwd=tree,
+                env=os.environ | caches | {"PYTHONPATH": str(tree)},
+                check=True,
+                capture_output=True,
+            )
+            seconds.append(time.perf_counter() - started)
+    return [
+        ("The first `gmxb demo`: the release's, and ours", "{:.0f} s and {:.0f} s".format(*seconds)),
+        ("  ratio", against(seconds[1] / seconds[0], 0.6, at_most=True)),
+    ]
 
 
 def unused_features() -> Figures:
-    with TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        Path(folder, "gmxb_data").symlink_to("data")
-        rounds = [
-            (_seconds(Path(folder)), _seconds(ROOT)) for _ in range(3)
-        ]  # in turn, as the host's load varies
+    """In turn, as the host's load varies."""
+    rounds = [(in_tree(released(), _TIMING), in_tree(ROOT, _TIMING)) for _ in range(3)]
     return [
         (
             f"{name}: time over the release's",

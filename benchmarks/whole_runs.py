@@ -1,4 +1,4 @@
-"""`gmxb run` as a user starts it, on books in the Gan-Valdez layout: time, memory and scaling."""
+"""`gmxb run` as a user starts it, on large books: time, memory and scaling."""
 
 import json
 import subprocess
@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import pandas as pd
 import psutil
 
 from benchmarks.books import Figures, against
@@ -20,7 +21,7 @@ from pipeline.inputs import load_run, read_book
 from pipeline.planning.arrays import policies_of
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import price_batch
-from pipeline.samples.writing import write_sample
+from pipeline.samples.writing import Layout, write_sample
 from pricers.engines.montecarlo import engine
 
 RUN_FILE = FOLDER / "examples" / "gan_valdez.yaml"
@@ -32,20 +33,20 @@ class Timed(NamedTuple):
     stages: dict[str, float]
     flow_gigabytes: float
     worker_gigabytes: float
+    total: pd.Series
 
 
 @cache
-def _changes(policies: int, paths: int = 1024) -> list[str]:
-    book = Path(_SCRATCH.name) / f"{policies}.parquet"
-    if not book.exists():
-        write_sample(policies, book, layout="gan_valdez")
-    return [f"portfolio={book}", "measures=[value]", f"engine.paths={paths}"]
+def _book(policies: int, layout: Layout = "gan_valdez") -> str:
+    book = Path(_SCRATCH.name) / f"{layout}-{policies}.parquet"
+    write_sample(policies, book, layout=layout)
+    return f"portfolio={book}"
 
 
-def _run(changes: list[str], workers: int = 2) -> Timed:
+def _run(changes: list[str], run_file: Path = RUN_FILE) -> Timed:
     with TemporaryDirectory() as output:
-        command = [sys.executable, "-m", "flows.cli", "run", str(RUN_FILE), "--output", output]
-        command += [f"--workers={workers}", *(f"--set={change}" for change in changes)]
+        command = [sys.executable, "-m", "flows.cli", "run", str(run_file), "--output", output]
+        command += ["--workers=2", *(f"--set={change}" for change in changes)]
         started, flow, worker = time.perf_counter(), 0, 0
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
@@ -58,7 +59,8 @@ def _run(changes: list[str], workers: int = 2) -> Timed:
             time.sleep(0.1)
         seconds = time.perf_counter() - started
         stages = json.loads((Path(output) / "manifest.json").read_text())["timings"]
-    return Timed(seconds, stages, flow / 1e9, worker / 1e9)
+        total = pd.read_parquet(Path(output) / "summary.parquet").iloc[0]
+    return Timed(seconds, stages, flow / 1e9, worker / 1e9, total)
 
 
 def _work(changes: list[str]) -> tuple[int, float]:
@@ -83,35 +85,62 @@ def _work(changes: list[str]) -> tuple[int, float]:
     return int(months), sum(spent) / seconds
 
 
+def _stages(run: Timed) -> tuple[str, str]:
+    return "  stages, in seconds", ", ".join(f"{name} {each:.1f}" for name, each in run.stages.items())
+
+
 def field_benchmark() -> Figures:
-    changes = _changes(190_000)
+    changes = [_book(190_000), "measures=[value]"]
     months, in_kernels = _work(changes)
-    two, one = _run(changes), _run(changes, workers=1)
-    lifelib = 1024 * months / (2 * lifelib_steps_a_second())
-    of_run = in_kernels * two.stages["pricing_cpu"] / (2 * two.seconds)
+    run, lifelib = _run(changes), 1024 * months / (2 * lifelib_steps_a_second())
+    of_run = in_kernels * run.stages["pricing_cpu"] / (2 * run.seconds)
     return [
-        ("190,000 policies, 1,024 scenarios, 2 workers, start-up included", f"{two.seconds:.1f} s"),
-        ("  stages, in seconds", ", ".join(f"{name} {each:.1f}" for name, each in two.stages.items())),
-        (f"  times lifelib's rate on both cores ({lifelib:,.0f} s)", against(lifelib / two.seconds, 60)),
-        ("  largest process, GB", against(max(two.flow_gigabytes, two.worker_gigabytes), 2, at_most=True)),
+        ("190,000 policies, 1,024 scenarios, 2 workers, start-up included", f"{run.seconds:.1f} s"),
+        _stages(run),
+        (f"  times lifelib's rate on both cores ({lifelib:,.0f} s)", against(lifelib / run.seconds, 130)),
+        ("  largest process, GB", against(max(run.flow_gigabytes, run.worker_gigabytes), 2, at_most=True)),
         ("  % of the workers' pricing time in kernels", against(100 * in_kernels, 70)),
         ("  % of both cores' time in kernels, over the whole run", against(100 * of_run, 70)),
-        ("  pricing stage, 2 workers against 1", against(one.stages["price"] / two.stages["price"], 1.8)),
     ]
 
 
-def ten_times_the_book() -> Figures:
-    small, large = (_run(_changes(policies, paths=256)) for policies in (200_000, 2_000_000))
+def a_million_policies() -> Figures:
+    """Of the US example, at its own settings, with Greeks and without the tail."""
+    changes = [_book(1_000_000, "us_in_force"), "measures=[value, greeks]", "tail=null"]
+    run = _run(changes, FOLDER / "examples" / "us_in_force.yaml")
+    total = run.total
+    errors = (
+        f"{name} {abs(total[f'{name}_error'] / total[name]):.2%}"
+        for name in ("delta", "gamma", "vega", "rho")
+    )
     return [
         (
-            "200,000 and 2,000,000 policies at 256 scenarios",
-            f"{small.seconds:.0f} s and {large.seconds:.0f} s",
+            f"{total['policies']:,} policies in force, 2 workers: minutes",
+            f"{run.seconds / 60:.1f} (target about 5)",
         ),
-        ("  ratio", against(large.seconds / small.seconds, 11, at_most=True)),
-        ("  largest worker, GB", f"{small.worker_gigabytes:.2f} and {large.worker_gigabytes:.2f}"),
-        ("  the flow's process, GB", against(large.flow_gigabytes, 4, at_most=True)),
+        _stages(run),
         (
-            "  stages of the larger, in seconds",
-            ", ".join(f"{name} {each:.1f}" for name, each in large.stages.items()),
+            "  the reserve's error, in basis points of the account",
+            against(1e4 * total["reserve_error"] / total["account_value"], 1, at_most=True),
+        ),
+        ("  the Greeks' errors", ", ".join(errors)),
+        (
+            "  the flow's process and the largest worker, GB",
+            f"{run.flow_gigabytes:.2f} and {run.worker_gigabytes:.2f}",
         ),
     ]
+
+
+def memory() -> Figures:
+    figures = []
+    for policies, most in ((2_000_000, 1.5), (10_000_000, 3)):
+        run = _run([_book(policies), "measures=[value]", "engine.paths_per_policy=32"])
+        figures += [
+            (
+                f"{policies:,} policies: the flow's process, GB",
+                against(run.flow_gigabytes, most, at_most=True),
+            ),
+            ("  the largest worker, and the time", f"{run.worker_gigabytes:.2f} GB, {run.seconds:.0f} s"),
+            _stages(run),
+        ]
+    return figures

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -166,7 +167,8 @@ def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]
     if tolerances(chosen):
         with valuation.pricing("pilot") as execute:
             chosen = tuned(chosen, execute)
-    with valuation.pricing("price") as execute:
+    with valuation.pricing("price") as execute, ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(lambda: chosen.martingale)
         return Held((chosen, chosen.price(execute)))
 
 

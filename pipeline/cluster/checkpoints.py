@@ -43,21 +43,22 @@ class Checkpoints:
         """Nothing, if the checkpoint is not exactly as it was saved."""
         data = self._folder.read(key) or b""
         seal, payload = data[:_DIGEST_SIZE], data[_DIGEST_SIZE:]
-        if seal != _seal(key, payload):
-            return None
-        try:
-            priced: Priced = _DataOnly(io.BytesIO(payload)).load()
-        except pickle.UnpicklingError:
-            return None
-        return priced
+        return unpickled(payload) if seal == _seal(key, payload) else None
 
-    def save(self, key: str, priced: Priced) -> None:
-        payload = pickle.dumps(priced, protocol=4)
+    def save(self, key: str, payload: bytes) -> None:
         self._folder.write(key, _seal(key, payload) + payload)
 
     def clear(self) -> None:
         self._folder.remove(*self._folder.names())
         self._workspace.remove()
+
+
+def unpickled(payload: bytes) -> Priced | None:
+    try:
+        priced: Priced = _DataOnly(io.BytesIO(payload)).load()
+    except pickle.UnpicklingError:
+        return None
+    return priced
 
 
 class _DataOnly(pickle.Unpickler):
@@ -78,7 +79,8 @@ def _seal(key: str, payload: bytes) -> bytes:
 def _digest(value: object) -> str:
     digest = sha256()
     for piece in _pieces(value):
-        digest.update(len(piece).to_bytes(8) + piece)
+        digest.update(len(piece).to_bytes(8))
+        digest.update(piece)
     return digest.hexdigest()
 
 
@@ -86,7 +88,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
     """A value spelt out in one way. Its pickle would also depend on which equal objects are the same one."""
     yield type(value).__qualname__.encode()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
+        yield from (f"{value.dtype.str}{value.shape}".encode(), value.tobytes())
     elif value is None or isinstance(value, str | int | float | date | np.generic):
         yield repr(value).encode()
     else:

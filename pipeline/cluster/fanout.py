@@ -10,16 +10,18 @@ from itertools import count
 from typing import Any, NamedTuple, cast
 from uuid import uuid4
 
+import numpy as np
 from distributed import Client, KilledWorker
 from distributed.client import FutureCancelledError
 
 from pipeline.cluster import versions
-from pipeline.cluster.checkpoints import Checkpoints
+from pipeline.cluster.checkpoints import Checkpoints, unpickled
 from pipeline.errors import RunError
 from pipeline.planning.batches import Batch
 from pipeline.planning.pricing import Failed, Priced
 
 Outcome = Priced | Failed
+_Found = bytes | str | Failed  # a priced batch as it is pickled, or the key of its checkpoint
 Watcher = Callable[[float], None]  # is told the share of the work that is done
 
 # An autoscaler sizes a cluster by the tasks that it can see, so as many are submitted as memory allows.
@@ -30,7 +32,7 @@ _TICK = 0.5  # seconds between looks at the cluster
 
 
 class _Started(NamedTuple):
-    future: Future[Outcome | str]
+    future: Future[_Found]
     turn: int
     size: int  # of the batch, in bytes
 
@@ -78,10 +80,10 @@ class FanOut:
     def _outcome(self, batch: Batch, started: _Started) -> Outcome:
         """A batch whose checkpoint turns out to be damaged is priced again."""
         self._needed = started.turn
-        if not isinstance(found := self._result(started.future), str):
+        if isinstance(found := self._result(started.future), Failed):
             return found
-        if priced := self.checkpoints.load(found):
-            self.reused += found in self.checkpoints
+        if priced := self.checkpoints.load(found) if isinstance(found, str) else unpickled(found):
+            self.reused += isinstance(found, str) and found in self.checkpoints
             return priced
         return self._outcome(batch, self._start(batch, afresh=True))
 
@@ -100,7 +102,7 @@ class FanOut:
         pricing = self._price(batch, pickled, turn, afresh)
         return _Started(asyncio.run_coroutine_threadsafe(pricing, self._loop), turn, len(pickled))
 
-    async def _price(self, batch: Batch, pickled: bytes, turn: int, afresh: bool) -> Outcome | str:
+    async def _price(self, batch: Batch, pickled: bytes, turn: int, afresh: bool) -> _Found:
         """Runs in the client's event loop, so a batch is saved as it finishes, whatever is ahead of it.
 
         One that is not needed soon is left in its checkpoint, and this gives the key.
@@ -111,12 +113,12 @@ class FanOut:
         future = self.client.submit(
             versions.price,
             versions.CODE_VERSION,
-            pickled,
+            np.frombuffer(pickled, np.uint8),  # which dask sends without a copy
             key=f"price-{uuid4().hex}",
             priority=-turn,  # so that batches finish in about the order they are needed
         )
         try:
-            fresh: Priced = await future
+            fresh: bytes = await future
         except KilledWorker:
             return Failed(batch.rows, "pricing it killed its worker, perhaps for lack of memory")
         except RunError:
@@ -127,12 +129,12 @@ class FanOut:
             return Failed(batch.rows, f"{type(error).__name__}: {error}")
         finally:
             future.release()
-        if not isinstance(fresh, Priced):
+        if not isinstance(fresh, bytes):
             raise self._lost()
         await asyncio.to_thread(self.checkpoints.save, key, fresh)
         return fresh if afresh or turn < self._needed + self._near else key
 
-    def _result(self, future: Future[Outcome | str]) -> Outcome | str:
+    def _result(self, future: Future[_Found]) -> _Found:
         while not wait([future], _TICK).done:
             self._look()
         if future.cancelled():

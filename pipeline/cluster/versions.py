@@ -5,6 +5,8 @@ from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from pipeline.errors import RunError
 from pipeline.planning import pricing
 from pricers.kernels.jit import source_digest
@@ -29,7 +31,7 @@ def refuse_other_version(worker: str, found: str, expected: str) -> None:
         raise RunError(f"{worker} is refused: it has {found}; expected {expected}, as this run has")
 
 
-def price(expected_version: str, batch: bytes) -> pricing.Priced:
-    """The batch comes pickled, so that the scheduler need not look into it, and only its own version does."""
+def price(expected_version: str, batch: np.ndarray) -> bytes:
+    """Both ways it travels pickled, so that dask need not look into it, and only its own version does."""
     refuse_other_version("a worker that joined the cluster", CODE_VERSION, expected_version)
-    return pricing.price_batch(pickle.loads(batch))
+    return pickle.dumps(pricing.price_batch(pickle.loads(batch.data)), protocol=4)

@@ -29,7 +29,7 @@ from pipeline.inputs.rejections import Rejections
 from pipeline.inputs.run import Run
 from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
 from pipeline.inputs.series import as_series
-from pipeline.inputs.spool import let_go, spooled
+from pipeline.inputs.spool import in_turn, let_go, spooled
 from pipeline.inputs.suspicions import unread_columns, unusual_rates
 from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
 from pipeline.result_columns import SEGMENTS
@@ -134,7 +134,7 @@ class _BookReader:
         if (years := numbers.get("withdrawal_start_year")) is not None:
             years[years == 0] = np.nan  # as exports write it for a holder who has not started
         dates = DatedColumns(run, headers, rejections, numbers, warnings).apply()
-        filled = {column for column, values in numbers.items() if not np.isnan(values).all()}
+        filled = {column for column, values in in_turn(numbers.items()) if not np.isnan(values).all()}
         filled |= {*dates, *(column for column, codes in sexes.items() if (codes >= 0).any())}
         fill_defaults(run.market, numbers, rejections)
         variants, which = variants_of(run, headers, products, numbers | dates, rejections, warnings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.inputs.columns import fund_columns
 from pipeline.inputs.rejections import Rejections
+from pipeline.inputs.spool import in_turn
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.market import Market
@@ -42,8 +43,8 @@ def check_policies(
 def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> None:
     account, share = numbers["account_value"], numbers["equity_share"]
     if funds := [numbers[column] for column in fund_columns(market)]:
-        total = sum(map(np.nan_to_num, funds), np.zeros_like(account))
-        filled = np.any([~np.isnan(fund) for fund in funds], axis=0)
+        total = sum(map(np.nan_to_num, in_turn(funds)), np.zeros_like(account))
+        filled = np.any([~np.isnan(fund) for fund in in_turn(funds)], axis=0)
         # Exports write zeros for the funds of a policy that holds none.
         in_funds = filled & ~((total == 0) & (account > 0) & ("equity" in market.all_indices))
         rounding = 0.005 * (len(funds) + 1) + 1e-9 * total
@@ -60,7 +61,7 @@ def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> 
             lambda at: f"equity_share is {share[at]:g}; expected 1 or blank for a policy in funds",
         )
         np.copyto(account, total, where=in_funds)
-        for fund in funds:
+        for fund in in_turn(funds):
             fund[:] = np.where(in_funds, np.nan_to_num(fund), np.nan)
     else:
         in_funds = np.zeros(len(account), dtype=bool)

@@ -37,25 +37,20 @@ class Spool(Generic[Item]):
     def add(self, item: Item) -> None:
         buffers: list[pickle.PickleBuffer] = []
         outline = pickle.dumps(item, protocol=5, buffer_callback=buffers.append)
-        self._size += sum(each.raw().nbytes for each in buffers)
+        before, self._size = self._size, self._size + sum(each.raw().nbytes for each in buffers)
         if self._size <= IN_MEMORY:
             self._kept.append(item)
             return
         try:
-            self._written.append((outline, [self._write(each.raw()) for each in buffers]))
+            file = self._file = self._file or TemporaryFile()  # noqa: SIM115
+            self._written.append((outline, [_appended(file, each.raw()) for each in buffers]))
+            file.flush()
         except OSError as error:
             raise RunError(
                 f"cannot keep the book's columns in {gettempdir()}: {error.strerror}; make room, or set TMPDIR"
             ) from None
-        let_go()
-
-    def _write(self, data: memoryview) -> slice:
-        self._file = self._file or TemporaryFile()  # noqa: SIM115
-        self._file.write(bytes(-self._file.tell() % 64))
-        start = self._file.tell()
-        self._file.write(data)
-        self._file.flush()
-        return slice(start, start + len(data))
+        if before // IN_MEMORY < self._size // IN_MEMORY:
+            let_go()
 
     def close(self) -> list[Item]:
         if self._file is None:
@@ -67,6 +62,12 @@ class Spool(Generic[Item]):
             pickle.loads(outline, buffers=[view[each] for each in places])
             for outline, places in self._written
         ]
+
+
+def _appended(file: IO[bytes], data: memoryview) -> slice:
+    start = file.tell()
+    file.writelines([data, bytes(-len(data) % 64)])
+    return slice(start, start + len(data))
 
 
 def spooled(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, Item]:
@@ -82,12 +83,18 @@ def let_go() -> None:
     for mapped in list(_MAPPED):
         with suppress(AttributeError):
             mapped.madvise(mmap.MADV_DONTNEED)
-    pa.default_memory_pool().release_unused()
+    if _MAPPED:
+        pa.default_memory_pool().release_unused()
+
+
+def in_turn(items: Iterable[Item]) -> Iterator[Item]:
+    """Lets go after each."""
+    for item in items:
+        yield item
+        let_go()
 
 
 def pieces(rows: int, most: int | None = None) -> Iterator[slice]:
     """Of equal size, and at least one."""
     count = max(-(-rows // (most or PIECE)), 1)
-    for piece in range(count):
-        yield slice(rows * piece // count, rows * (piece + 1) // count)
-        let_go()
+    return in_turn(slice(rows * piece // count, rows * (piece + 1) // count) for piece in range(count))

@@ -24,7 +24,7 @@ from pricers.terms.policies import Policies, distinct
 from pricers.terms.spec import Floats, Ints, interpolate
 
 # A batch's estimated seconds. They grow with the run, so that a large cluster waits on neither one flow nor one batch.
-_SECONDS_BY_RUN = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
+_SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
 LONGEST = max(_SECONDS_BY_RUN.values())
 MOST_POLICIES = 32_768  # in a batch
 _SET_UP = 24  # months that a policy costs besides its own
@@ -126,6 +126,15 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
         for start, end in pairwise([0, *edges[edges > 0], len(block)]):
             cost, longest = float(costs[start:end].sum()), int(months[start:end].max())
             batches.append(
-                ((shelf, -cost / (end - start)), replace(block[start:end], cost=cost, longest=longest))
+                (
+                    (engine == "pde", shelf, -cost / (end - start)),
+                    replace(block[start:end], cost=cost, longest=longest),
+                )
             )
-    return [batch for _, batch in sorted(batches, key=itemgetter(0))]
+    return _with_a_grid_first([batch for _, batch in sorted(batches, key=itemgetter(0))])
+
+
+def _with_a_grid_first(batches: list[Batch]) -> list[Batch]:
+    """On a first run, one worker then compiles the PDE's kernels while the others compile and price the rest."""
+    first = next((place for place, batch in enumerate(batches) if batch.engine == "pde"), 0)
+    return [*batches[first : first + 1], *batches[:first], *batches[first + 1 :]]

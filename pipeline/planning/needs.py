@@ -6,7 +6,7 @@ from functools import lru_cache
 from pipeline.inputs.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
-from pricers.engines.montecarlo.pool import has_own_paths
+from pricers.engines.montecarlo.pool import path_count
 from pricers.terms.policies import SINGLE_LIFE
 
 Path = tuple[str, ...]
@@ -220,7 +220,11 @@ _need(
     lambda use: not use.basis.engine.tolerance,
     "engine.tolerance chooses it",
 )
-_need("engine.paths_per_policy", lambda use: has_own_paths(use.basis), "the run has no more paths than that")
+_need(
+    "engine.paths_per_policy",
+    lambda use: use.basis.engine.paths_per_policy in ("all", path_count(use.basis)),
+    "the run has fewer paths than that",
+)
 _need("engine.tolerance", lambda use: use.engines != {"analytic"}, "the closed forms price every policy")
 _need(
     "engine.annuity_factor",

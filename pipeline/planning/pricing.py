@@ -66,7 +66,7 @@ def price_batch(batch: Batch) -> Priced:
     parts = (slice(start, start + CHUNK) for start in range(0, len(batch), CHUNK))
     chunks = [_price_chunk(batch.job, take(batch.columns, part), places[part], len(totals)) for part in parts]
     columns = {name: np.concatenate([chunk.columns[name] for chunk in chunks]) for name in chunks[0].columns}
-    sums = {name: sum(chunk.sums[name] for chunk in chunks) for name in chunks[0].sums}
+    sums = {name: np.sum([chunk.sums[name] for chunk in chunks], axis=0) for name in chunks[0].sums}
     flows = reduce(added_flows, [chunk.cash_flows for chunk in chunks])
     tail = reduce(added_tails, [chunk.tail for chunk in chunks])
     seconds = time.perf_counter() - started

@@ -1,5 +1,6 @@
 """The report's sections in order, and the two files made from them."""
 
+from pipeline.inputs.spool import in_turn
 from pipeline.locations import file_name
 from pipeline.report import audit, fees, movement, overview, risk, values
 from pipeline.report.content import Document
@@ -40,7 +41,7 @@ def outline(results: Results) -> Document:
     return Document(
         f"Valuation of guarantees at {date}" if date else "Valuation of guarantees",
         f"From {clipped(name)}, made on {manifest['created'][:16].replace('T', ' at ')} UTC",
-        [section for write in writers if (section := write(results))],
+        [section for write in in_turn(writers) if (section := write(results))],
         overview.headlines(results),
         list(overview.findings(results)),
     )

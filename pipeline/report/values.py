@@ -118,7 +118,9 @@ def other_totals(results: Results) -> Section | None:
 
 def exposures(results: Results) -> Section:
     reserves = results.policies["reserve"]
-    top = results.policies.loc[reserves.nlargest(MOST_EXPOSURES).index]
+    names = ["policy_id", "reserve", "reserve_error", "product", "count"]
+    names += ["attained_age", "account_value", "moneyness", "net_amount_at_risk"]
+    top = results.policies[[*names, "engine"]].loc[reserves.nlargest(MOST_EXPOSURES).index]
     first, owed = top.iloc[0], top["reserve"].clip(lower=0)
     reading = f"The highest reserve is {amount(first['reserve'])}, for policy {clipped(first['policy_id'])}."
     if len(reserves) == 1:
@@ -126,8 +128,8 @@ def exposures(results: Results) -> Section:
     elif owed.any() and len(top) < len(reserves):
         share = percent(owed.sum() / reserves.clip(lower=0).sum())
         reading += f" These {len(top)} policies hold {share} of all positive reserves."
-    names = ["policy_id", "reserve", "reserve_error", "product", *["count"] * bool((top["count"] != 1).any())]
-    names += ["attained_age", "account_value", "moneyness", "net_amount_at_risk"]
+    if (top["count"] == 1).all():
+        names.remove("count")
     shown = top.assign(account_value=top["account_value"] * top["count"])
     return Section(
         "Largest exposures",

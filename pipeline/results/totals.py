@@ -1,14 +1,16 @@
 """The tables of a run's results: one row for each policy, and the totals."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.spool import spooled
+from pipeline.inputs.spool import let_go, spooled
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.plan import Plan
 from pipeline.planning.pricing import STRESS
 from pipeline.result_columns import MEASURES
-from pricers.engines.estimates import error, value
+from pricers.engines.estimates import Estimates, error, value
 from pricers.measures.greeks import greek_names
 from pricers.terms.spec import Flags, Floats
 
@@ -37,20 +39,33 @@ def policy_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
         if name == "fair_fee":
             columns["fair_fee_status"] = pd.array(found.get("fair_fee_status", null), dtype="str")
     known = plan.policies
-    columns |= spooled((name, known[name].astype("str").array) for name in ("age_band", "moneyness_band"))
+    bands = {name: known[name].cat for name in ("age_band", "moneyness_band")}
+    columns |= spooled(
+        (name, each.categories.array.take(each.codes.to_numpy())) for name, each in bands.items()
+    )
     table = pd.DataFrame({name: known[name] for name in known} | columns, index=known.index, copy=False)
     return table[valued_rows(gathered)] if gathered.failed else table
+
+
+def _added(plan: Plan, valued: Flags, amounts: Floats | Flags) -> Floats:
+    """By group. In the order of the ids, so that no total depends on how the book was cut into batches."""
+    let_go()
+    weights = np.where(valued, np.nan_to_num(amounts), 0.0)
+    return np.sum(
+        [np.bincount(grouping, weights, minlength=len(plan.groups)) for grouping in plan.totals.T], 0, float
+    )
+
+
+def _estimates(plan: Plan, gathered: Gathered, name: str, weight: Floats | float = 1.0) -> Estimates:
+    totals = _added(plan, valued_rows(gathered), gathered.columns[name] * weight)
+    return np.column_stack([totals, gathered.sums[name][:, 1:]])
 
 
 def summary_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
     """Fees are averages weighted by account over the policies with a fair fee; the probability is by count."""
     valued, policies, size = valued_rows(gathered), plan.policies, len(plan.groups)
 
-    def total(amounts: Floats | Flags) -> Floats:
-        weights = np.where(valued, amounts, 0.0)
-        return np.sum(
-            [np.bincount(grouping, weights, minlength=size) for grouping in plan.totals.T], 0, float
-        )
+    total = partial(_added, plan, valued)
 
     def averaged(sums: Floats, weights: Floats) -> Floats:
         return np.divide(sums, weights, out=np.full(size, np.nan), where=weights > 0)
@@ -72,13 +87,15 @@ def summary_table(plan: Plan, gathered: Gathered) -> pd.DataFrame:
             total(~has_fee) if "fair_fee" in gathered.columns else [None] * size, dtype="Int64"
         ),
     }
-    sums = dict(gathered.sums)
+    by_policy = {"fair_fee": account, "exercise_probability": count}
+    measured = (name for name in _measure_names(plan) if name in gathered.sums)
+    sums = {name: _estimates(plan, gathered, name, by_policy.get(name, 1.0)) for name in measured}
     if (
         "optimal_cost" in sums
     ):  # a product without optimal holders has no such figures, so these have no total
-        partial = np.isnan(gathered.columns["optimal_cost"])
+        lacking = np.isnan(gathered.columns["optimal_cost"])
         sums |= {
-            name: np.where(total(partial)[:, None] > 0, np.nan, sums[name])
+            name: np.where(total(lacking)[:, None] > 0, np.nan, sums[name])
             for name in ("reserve_assumed", "reserve_optimal")
         }
     for name in _measure_names(plan):
@@ -108,10 +125,13 @@ def stress_tables(plan: Plan, gathered: Gathered) -> dict[str, pd.DataFrame]:
     names, groups = list(plan.run.stresses), plan.groups
     valued = plan.policies["product"][valued_rows(gathered)].unique()
     products = groups["group"][(groups["by"] == "product") & groups["group"].isin(valued)]
+    found = {
+        name: _estimates(plan, gathered, name) for name in ("reserve", *(STRESS + each for each in names))
+    }
 
     def table(totals: list[int], **labels: list[str]) -> pd.DataFrame:
-        changes = np.concatenate([gathered.sums[STRESS + name][totals] for name in names])
-        stressed = np.tile(gathered.sums["reserve"][totals], (len(names), 1)) + changes
+        changes = np.concatenate([found[STRESS + name][totals] for name in names])
+        stressed = np.tile(found["reserve"][totals], (len(names), 1)) + changes
         return pd.DataFrame(
             {"stress": [name for name in names for _ in totals], **labels}
             | {"reserve": value(stressed), "reserve_error": error(stressed)}

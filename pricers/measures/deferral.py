@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.contract.compiler import compile_schedule
+from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import ACCOUNT, IN_FORCE
 from pricers.engines.choice import CannotPrice
 from pricers.engines.estimates import error, value
@@ -36,13 +36,16 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
         raise CannotPrice(
             "deferral needs an income guarantee that matures on an anniversary, and no other living benefit"
         )
-    if not compile_schedule(basis, policy).months["income"][-1]:
+    if not Contracts.compile(basis, policy).schedule.months["income"][-1]:
         raise CannotPrice(
             "deferral needs income to be on offer at maturity; see its rate, first_year and last_age"
         )
     basis = basis.acting("assumed").replace(engine=basis.engine.replace(name="auto"))
     later = policy.replace(term=policy.term + 12)
-    fee_scale = compile_schedule(basis, policy).fee_scale / compile_schedule(basis, later).fee_scale
+    fee_scale = (
+        Contracts.compile(basis, policy).schedule.fee_scale
+        / Contracts.compile(basis, later).schedule.fee_scale
+    )
     later = later.replace(rider_fee=policy.rider_fee * fee_scale)  # a fee on the income value stays as it was
 
     at_maturity = _expected_at_maturity(basis, income, later)

@@ -31,14 +31,14 @@ class Charges(NamedTuple):
 
 
 @inlined
-def _take(kind: int, taken: Lanes, state: State, ledger: Floats) -> State:
-    post(ledger, kind, state.weight * taken)
-    return State(state.account - taken, state.rows, state.weight)
+def _take_share(kind: int, share: float, state: State, ledger: Floats) -> State:
+    post(ledger, kind, (state.weight * share) * state.account)
+    return State(state.account - state.account * share, state.rows, state.weight)
 
 
 @inlined
 def take_management_fee(share: float, state: State, ledger: Floats) -> State:
-    return _take(MANAGEMENT, state.account * share, state, ledger)
+    return _take_share(MANAGEMENT, share, state, ledger)
 
 
 @inlined
@@ -72,9 +72,11 @@ def grow_beside_fixed(
 def _charge(fee: RiderFee, bases: BaseSet, state: State, ledger: Floats) -> State:
     """A fee is at most the account."""
     if not bases:
-        return _take(RIDER, state.account * fee.on_account, state, ledger)
+        return _take_share(RIDER, fee.on_account, state, ledger)
     due = larger(state.account * fee.on_account, greatest(state, bases) * fee.on_base)
-    return _take(RIDER, smaller(due, state.account), state, ledger)
+    taken = smaller(due, state.account)
+    post(ledger, RIDER, state.weight * taken)
+    return State(state.account - taken, state.rows, state.weight)
 
 
 def _yearly_on_a_base(basis: Basis) -> bool:

@@ -61,4 +61,4 @@ def cash_flows(contracts: Contracts) -> Floats:
 
 
 def cost(basis: Basis) -> float:
-    return 0.15
+    return 0.1

@@ -15,7 +15,11 @@ from pricers.engines.montecarlo.monthly import Desk, Holders, simulate
 from pricers.engines.montecarlo.noise import Noise, horizon, noise_of
 from pricers.engines.montecarlo.pool import Allotment, path_count, replicate_sizes, slabs
 from pricers.engines.montecarlo.scenarios import Trend
-from pricers.engines.montecarlo.unseen import allow_for_missing_account, allow_for_rare_claims
+from pricers.engines.montecarlo.unseen import (
+    allow_for_missing_account,
+    allow_for_rare_claims,
+    allow_for_rare_emptying,
+)
 from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.market.real_world import equity_premia
@@ -43,7 +47,7 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
 
 
 def cost(basis: Basis) -> float:
-    each = (1.6e-3 if basis.engine.precision == "double" else 0.8e-3) * (2 if basis.market.funds else 1)
+    each = (1.6e-3 if basis.engine.precision == "double" else 0.8e-3) * (2.5 if basis.market.funds else 1)
     return 0.06 + each * path_count(basis)
 
 
@@ -135,6 +139,7 @@ def value(contracts: Contracts) -> Values:
             contracts, values, unexplained, sums[:, KEPT].sum(axis=(1, 2)) / sizes.sum()
         )
     allow_for_rare_claims(contracts, values, claims)
+    allow_for_rare_emptying(contracts, values.fees)
     if basis.engine.precision == "single":
         for each in values[:5]:
             add_bias(each, _ROUNDING * contracts.schedule.length * each[:, 0])

@@ -55,8 +55,8 @@ class Desk(NamedTuple):
     @staticmethod
     def of(trend: Trend, noise: Noise) -> "Desk":
         table = blank_table(trend, noise)
-        rows = aligned_zeros(3, *table.shape[1:], dtype=table.dtype.type)
-        return Desk(table, *rows, np.zeros(table.shape[1], dtype=np.int64))
+        growth, credited, income = aligned_zeros(3, *table.shape[1:], dtype=table.dtype.type)
+        return Desk(table, growth, credited, income, np.zeros(table.shape[1], dtype=np.int64))
 
 
 @inlined

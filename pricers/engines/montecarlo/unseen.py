@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.engines.estimates import UNSEEN, Estimates, Values, error, value
+from pricers.engines.estimates import UNSEEN, Estimates, Values, error, noise, value
 from pricers.engines.montecarlo.pool import path_count
 from pricers.market.factors import LAST_MONTH
 from pricers.terms.spec import Floats
@@ -32,6 +32,18 @@ def allow_for_rare_claims(contracts: Contracts, values: Values, claims: Floats) 
             paid[:, UNSEEN] += most * np.exp(-np.abs(found) / np.maximum(_ENOUGH * most, 1e-300))
     # Evenly spread points can give every replicate the same count.
     values.exercise[:, UNSEEN] = bool(terms.income_bases) * (worth > 0) / path_count(contracts.basis)
+
+
+def allow_for_rare_emptying(contracts: Contracts, fees: Estimates) -> None:
+    """A fee on a base is much the same on every path until an account empties, which none may have done."""
+    if contracts.schedule.terms.fee_bases:
+        most = (
+            _SEVERITY
+            * np.minimum(contracts.deviation(LAST_MONTH), 1)
+            * value(fees)
+            / path_count(contracts.basis)
+        )
+        fees[:, UNSEEN] -= most * np.exp(-noise(fees) / np.maximum(most, 1e-300))
 
 
 def allow_for_missing_account(

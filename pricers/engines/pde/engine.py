@@ -54,12 +54,7 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
 
 
 def cost(basis: Basis) -> float:
-    return (
-        3.0
-        * (3 if can_empty(basis) else 1)
-        * (5 if basis.optimal else 1)
-        * (50 if states.has_levels(basis) else 1)
-    )
+    return 10.0 * (4 if basis.optimal else 1) * (80 if states.has_levels(basis) else 1)
 
 
 def measures_of(contracts: Contracts) -> Ints:

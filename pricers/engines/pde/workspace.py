@@ -50,7 +50,9 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -
     return Workspace(
         columns=values,
         values=values[: groups * measures * levels].reshape(groups, measures, levels, points),
-        solver=Solver(exposure, pivots, *aligned_zeros(2, points, DOUBLES), np.zeros(1)),
+        solver=Solver(
+            exposure, pivots, aligned_zeros(points, DOUBLES), aligned_zeros(points, DOUBLES), np.zeros(1)
+        ),
         new=aligned_zeros(measures, levels, points),
         cubics=np.zeros((levels, grid.size, 5)),
         accounts=aligned_zeros(points),

@@ -54,11 +54,11 @@ def test_other_code_changes_every_key(tmp_path, monkeypatch):
 def test_every_part_of_a_priced_batch_survives(tmp_path):
     asked = {"measures": ["value", "fair_fee"], "cashflows": True, "tail": {"paths": 32}}
     priced, store = price_batch(batches(**asked)[0]), Checkpoints(tmp_path)
-    store.save("key", priced)
+    store.save("key", pickle.dumps(priced, protocol=4))
     assert repr(store.load("key")) == repr(priced)
 
 
 def test_a_checkpoint_that_holds_anything_else_is_not_loaded(tmp_path):
     store = Checkpoints(tmp_path)
-    store.save("key", Path("not a priced batch"))
+    store.save("key", pickle.dumps(Path("not a priced batch")))
     assert store.load("key") is None
