@@ -31,7 +31,10 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
         "stresses": {},
         "tail": None,
         "market": stored["market"] | {"scenarios": scenarios if "scenarios" in results.tables else None},
-        "engine": stored["engine"] | {"tolerance": None},  # its paths and refinement are those that it chose
+        "engine": _as_chosen(stored["engine"]),
+        "products": {
+            name: each | {"engine": _as_chosen(each["engine"])} for name, each in stored["products"].items()
+        },
     }
     run = load_run(data, within=within, home=home)
     for applied, changed in manifest["segments"].items():
@@ -75,3 +78,8 @@ def _with_tables(manifest: Manifest, place: int, path: str, given: Any) -> tuple
         if key == "mortality" or not after
         else (key, mortality[key.partition(".")[2]])
     )
+
+
+def _as_chosen(engine: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Without the tolerance, since the paths and refinement are those that it chose."""
+    return engine and engine | {"tolerance": None}

@@ -71,5 +71,5 @@ class Contracts:
         """Roughly that of the account's logarithm against its bases, so far ahead or at maturity."""
         covariance = Factors.of(self.basis).covariance[np.minimum(self.schedule.length, months)]
         held = self.policies.exposures(self.basis.market)
-        variance = np.einsum("pi,pij,pj->p", held, covariance[:, EQUITY:, EQUITY:], held)
+        variance = (held * (covariance[:, EQUITY:, EQUITY:] * held[:, None]).sum(axis=2)).sum(axis=1)
         return np.sqrt(np.maximum(variance + covariance[:, RATE_SUM, RATE_SUM], 0))

@@ -72,9 +72,9 @@ def effects(basis: Basis, policies: Policies | None = None) -> Effect:
     return reduce(or_, (each.effect for each in features_of(basis, policies)), Effect.NONE)
 
 
-def due(basis: Basis, months: Months, effect: Effect) -> Flags:
-    """Which of these months have an event with one of these effects."""
-    events = [months[each.due] != 0 for each in features_of(basis) if each.effect & effect]
+def due(basis: Basis, months: Months, effect: Effect | None = None) -> Flags:
+    """Which of these months have a feature's event, or one with one of these effects."""
+    events = [months[each.due] != 0 for each in features_of(basis) if effect is None or each.effect & effect]
     return np.any([np.zeros(months.shape, dtype=bool), *events], axis=0)
 
 

@@ -174,6 +174,8 @@ def _improved(scale: ImprovementScale, base_year: int, age: Ints, year: Ints) ->
     """The death probability in a calendar year over that in the base year."""
     first, last = year.min(initial=base_year), year.max(initial=base_year)
     columns = np.arange(first, last + 1) - (scale.first_year or first)
-    logs = np.cumsum(np.log1p(-np.take(scale.rates, columns, axis=1, mode="clip")), axis=1)
-    row = np.clip(age - scale.first_age, 0, len(logs) - 1)
-    return np.exp(logs[row, year - first] - logs[row, base_year - first])
+    steps, base = np.log1p(-np.take(scale.rates, columns, axis=1, mode="clip")), base_year - first
+    # Added up outward from the base year, so that no life's factor depends on the others' years.
+    earlier, later = -np.cumsum(steps[:, base:0:-1], axis=1)[:, ::-1], np.cumsum(steps[:, base + 1 :], axis=1)
+    logs = np.hstack([earlier, np.zeros((len(steps), 1)), later])
+    return np.exp(logs[np.clip(age - scale.first_age, 0, len(logs) - 1), year - first])

@@ -50,7 +50,11 @@ class Policies:
 
     def exposures(self, market: Market) -> Floats:
         """By policy and index: the share of the account that follows it."""
-        held = np.einsum("pf,fi->pi", self.fund_shares, market.fund_mixes) * self.in_funds[:, None]
+        held = np.zeros((len(self), len(market.all_indices)))
+        for shares, mix in zip(
+            self.fund_shares.T, market.fund_mixes, strict=True
+        ):  # in one order, whatever the batch
+            held += np.outer(shares * self.in_funds, mix)
         held[:, 0] += self.equity_share * ~self.in_funds
         return held
 

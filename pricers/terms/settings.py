@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from pricers.terms.spec import Fee, Number, Rate, Spec, Whole
 
@@ -10,12 +10,20 @@ MOST_PATHS = 2**22
 MOST_REFINEMENTS = 6
 
 
+def _in_blocks(given: object) -> object:
+    if given != "all" and not (isinstance(given, int | float) and given > 1 and given % 32 == 0):
+        raise ValueError("expected a multiple of 32, or all")
+    return given
+
+
 class Engine(Spec):
     name: Literal["auto", "analytic", "pde", "montecarlo"] = "auto"
-    """`auto` takes the cheapest engine that is exact for each group."""
+    """`auto` takes, of the engines that are exact for a group, the cheapest at the accuracy asked for."""
     paths: Annotated[Whole, Field(ge=2, le=MOST_PATHS)] = 4096
     """Monte Carlo paths, rounded up to a multiple of 32; powers of two are the most accurate."""
-    paths_per_policy: Annotated[Whole, Field(ge=32, le=MOST_PATHS, multiple_of=32)] | Literal["all"] = "all"
+    paths_per_policy: Annotated[
+        Annotated[int, Field(ge=32, multiple_of=32)] | Literal["all"], BeforeValidator(_in_blocks)
+    ] = "all"
     """How many of them each policy is valued on. A few suit a large book's totals, but not each policy's figures."""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     """Of the Monte Carlo draws."""
@@ -26,7 +34,7 @@ class Engine(Spec):
     refinement: Annotated[Whole, Field(ge=0, le=MOST_REFINEMENTS)] = 0
     """How many times to halve the PDE's steps before it starts to refine by itself."""
     tolerance: Annotated[Number, Field(gt=0, le=0.5)] | None = None
-    """A relative error for the book's reserve; a pilot run then chooses paths and grids."""
+    """A relative error for the book's reserve, or under a product for its own; a pilot then chooses paths and grids."""
     annuity_factor: Literal["exact", "expected"] = "exact"
     """`expected` is an approximation: it freezes the annuity at its mean."""
     rates: Literal["model", "deterministic"] = "model"

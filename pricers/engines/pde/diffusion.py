@@ -37,8 +37,8 @@ def _factorise(bands: Floats, solver: Solver, variance: float) -> None:
 
 
 @subroutine
-def diffuse(bands: Floats, solver: Solver, values: Floats, variance: float, steps: int) -> None:
-    """Apply a month's variance of equity to `values[column, node]`.
+def step(bands: Floats, solver: Solver, block: int, variance: float, steps: int) -> None:
+    """Apply a month's variance of equity to the block of columns that is in `solver.lanes`.
 
     A step is a fully implicit half step, doubled: with A the operator, (1 + A) / (1 - A) = 2 / (1 - A) - 1.
     """
@@ -46,20 +46,26 @@ def diffuse(bands: Floats, solver: Solver, values: Floats, variance: float, step
         return
     if solver.factorised[0] != variance / steps:
         _factorise(bands, solver, variance / steps)
-    value, sweep, size = solver.lanes, solver.sweep, bands.shape[1]
+    value, sweep, pivots, size = solver.lanes, solver.sweep, solver.pivots[block], bands.shape[1]
+    twice = 2.0 / _reach(solver, block, variance / steps)
+    for _ in range(steps):
+        running = pivot = spread(0.0)
+        for i in range(size):
+            running = load(value[i]) + (bands[0, i] * pivot) * running
+            pivot = load(pivots[i])
+            store(sweep[i], running * pivot)
+        running = spread(0.0)
+        for back in range(size):
+            node = np.uintp(size - 1 - back)  # unsigned indices are quicker
+            running = load(sweep[node]) + (bands[2, node] * load(pivots[node])) * running
+            store(value[node], twice * running - load(value[node]))
+
+
+@subroutine
+def diffuse(bands: Floats, solver: Solver, values: Floats, variance: float, steps: int) -> None:
+    """The same for all of `values[column, node]`."""
     for block in range(len(solver.pivots)):
-        twice = 2.0 / _reach(solver, block, variance / steps)
-        pivots, columns = solver.pivots[block], values[block * DOUBLES : (block + 1) * DOUBLES]
-        transpose(columns, value)
-        for _ in range(steps):
-            running = pivot = spread(0.0)
-            for i in range(size):
-                running = load(value[i]) + (bands[0, i] * pivot) * running
-                pivot = load(pivots[i])
-                store(sweep[i], running * pivot)
-            running = spread(0.0)
-            for back in range(size):
-                node = np.uintp(size - 1 - back)  # unsigned indices are quicker
-                running = load(sweep[node]) + (bands[2, node] * load(pivots[node])) * running
-                store(value[node], twice * running - load(value[node]))
-        transpose(value, columns)
+        columns = values[block * DOUBLES : (block + 1) * DOUBLES]
+        transpose(columns, solver.lanes)
+        step(bands, solver, block, variance, steps)
+        transpose(solver.lanes, columns)

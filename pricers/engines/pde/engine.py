@@ -73,7 +73,7 @@ def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Wor
     """Values by policy of the block, measure, and account: its own and two nearby."""
     work = workspace(block.problem, block.grid, len(measures), keep)
     values = np.zeros((len(block.rows), EXERCISE + 1, 3))
-    backward(block.problem, block.grid, work, block.steps, measures, block.starts, values)
+    backward(block.problem, block.grid, work, block.steps, block.plain, measures, block.starts, values)
     return values, work
 
 

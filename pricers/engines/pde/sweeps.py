@@ -24,13 +24,14 @@ from pricers.engines.pde.jumps import (
     jump_in_detail,
 )
 from pricers.engines.pde.landing import deposit, land, look_up
+from pricers.engines.pde.plain_months import step_back
 from pricers.engines.pde.problem import EXERCISE, Problem
 from pricers.engines.pde.search import choose, fit_cubics
 from pricers.engines.pde.workspace import EVENT_SAMPLES, Workspace
 from pricers.kernels.jit import inlined, kernel, subroutine
 from pricers.kernels.lanes import DOUBLES, load_at, store_at
 from pricers.kernels.references import by_reference
-from pricers.terms.spec import Floats, Ints
+from pricers.terms.spec import Flags, Floats, Ints
 
 MONEY, POLICIES = range(2)  # the forward sweep's columns
 
@@ -224,17 +225,26 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
 
 @kernel
 def backward(
-    problem: Problem, grid: Grid, work: Workspace, steps: Ints, measures: Ints, starts: Starts, values: Floats
+    problem: Problem,
+    grid: Grid,
+    work: Workspace,
+    steps: Ints,
+    plain: Flags,
+    measures: Ints,
+    starts: Starts,
+    values: Floats,
 ) -> None:
     """Fill in `values[policy, measure]` at its account and the two nearby.
 
     Under optimal behaviour the first measure is the contract's value.
     """
-    for m in range(len(steps) - 1, 0, -1):
+    m = len(steps) - 1
+    while m:
         for g in range(len(problem.length)):
             if m <= problem.length[g]:
                 _month_backward(problem, grid, work, measures, g, m)
         diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
+        m = step_back(problem, grid, work, measures, steps, plain, m - 1) if plain[m - 1] else m - 1
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
             _start_instalments(problem, g, 0, work.values[g], False)

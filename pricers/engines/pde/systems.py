@@ -17,7 +17,7 @@ from pricers.kernels.lanes import DOUBLES, aligned_zeros
 from pricers.market.factors import EQUITY, MONTH, Factors
 from pricers.market.real_world import equity_premia
 from pricers.terms.policies import distinct
-from pricers.terms.spec import Ints
+from pricers.terms.spec import Flags, Ints
 
 _BY_GROUP = Problem._fields[Problem._fields.index("first") :]
 MOST_FOR_LEVELS = 2  # refinements; later ones leave the levels of a second state as they are
@@ -29,6 +29,7 @@ class Block(NamedTuple):
     problem: Problem
     grid: Grid
     steps: Ints  # by month
+    plain: Flags  # the same: whether it is so for every group
     starts: Starts
     rows: Ints  # of the policies that `starts` lists
 
@@ -68,6 +69,7 @@ class Systems:
             *(management, on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
             balance_step=np.zeros(len(first)),
         )
+        self.plain = self._plain(contracts[first])
         follow_frames(self.problem, aligned_zeros(DOUBLES), aligned_zeros(OUTCOME_ROWS, DOUBLES))
 
     def _curves(self, months: int) -> Curves:
@@ -88,6 +90,15 @@ class Systems:
         samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
         return np.pad(samples[groups.schedule.places()], ((0, 0), (1, 1)), constant_values=1)
 
+    def _plain(self, groups: Contracts) -> Flags:
+        """By group and month. Those after maturity are, as nothing happens in them."""
+        schedule, problem = groups.schedule, self.problem
+        featured = np.pad(due(self.basis, schedule.months)[schedule.places()], ((0, 0), (1, 1)))
+        two_kinks = schedule.terms.continuous_deaths and schedule.terms.death_bases
+        plain = (problem.samples == 0) & ~featured & (not two_kinks)
+        after = np.arange(plain.shape[1]) > problem.length[:, None]
+        return (plain | after) & (not states.has_levels(self.basis))
+
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
         """`finer` is -1, 0 or 1: which of a refinement's three grids."""
         levelled = states.has_levels(self.basis)
@@ -106,6 +117,7 @@ class Systems:
                 problem,
                 grid(refinement + finer, can_empty(self.basis)),
                 steps,
+                self.plain[groups].all(axis=0),
                 Starts(group - first, *amounts),
                 self.order[members],
             )

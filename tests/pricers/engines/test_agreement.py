@@ -1,5 +1,8 @@
 """Engine against engine, and invariants, on random contracts."""
 
+from unittest.mock import patch
+
+import numpy as np
 import pytest
 from hypothesis import given
 
@@ -9,6 +12,7 @@ from pricers.contract.ledger import CLAIMS, EXERCISED, KEPT, PAID, RIDER
 from pricers.engines.estimates import error, sampled, value
 from pricers.engines.montecarlo.engine import monthly_sums
 from pricers.engines.montecarlo.pool import replicate_sizes
+from pricers.engines.pde.systems import Systems
 from pricers.engines.pricer import Pricer
 from tests.contracts import MONEY, compiled, priced, runs, runs_as_sold, seeded
 
@@ -113,3 +117,13 @@ def test_the_optimal_holder_does_at_least_as_well_as_an_assumed_one(run):
         priced(run, "pde", changes | {"behaviour.strategy": each}) for each in ("assumed", "optimal")
     )
     assert optimal["contract_value"] >= assumed["contract_value"] - 1e-4 * 130
+
+
+@seeded(25)
+@given(runs() | runs_as_sold(most_states=1))
+def test_plain_months_give_what_the_rules_do_at_every_node(run):
+    joined = priced(run, "pde")
+    with patch.object(
+        Systems, "_plain", lambda self, groups: np.zeros(self.problem.samples.shape, dtype=bool)
+    ):
+        assert list(joined[MONEY]) == pytest.approx(list(priced(run, "pde")[MONEY]), abs=1e-7)

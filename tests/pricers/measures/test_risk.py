@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.random_contracts import GOMPERTZ
+from gmxb_data import FOLDER
 from pipeline import value_book
 from pipeline.errors import InputError
 from pricers.engines.montecarlo.noise import noise_of
@@ -227,3 +228,21 @@ def test_a_file_too_short_for_the_book_is_refused(tmp_path, key):
     scenario_file(tmp_path / "short.parquet", count=4, months=119)
     with pytest.raises(InputError, match=f"{key} is too short: it has 119 months; expected at least 120"):
         value_book(put_run(), overrides={key: str(tmp_path / "short.parquet")})
+
+
+def test_an_indexs_delta_is_what_a_small_move_of_it_does():
+    """Each is marked as equity in turn, so that a stress moves it alone."""
+    run, names = FOLDER / "examples" / "gan_valdez.yaml", ["large", "small", "international", "bond", "money"]
+    book = pd.read_csv(FOLDER / "examples" / "gan_valdez_book.csv").query("productType == 'MBRU'")[:3]
+    settings = {"engine": {"paths": 2048}, "measures": ["greeks"]}
+    found = value_book(run, book, settings).total
+    assert sum(found[f"delta_{name}"] for name in names) == pytest.approx(found["delta"], rel=2e-3)
+    for name in ("small", "bond"):
+        others = {f"market.indices.{each}.asset_class": "other" for each in names if each != name}
+        moves = {"stresses": {"up": {"equity": 0.01}, "down": {"equity": -0.01}}}
+        changes = (
+            value_book(run, book, settings | VALUE | others | moves)
+            .tables["stresses"]
+            .set_index("stress")["change"]
+        )
+        assert found[f"delta_{name}"] == pytest.approx((changes["up"] - changes["down"]) / 0.02, rel=0.01)
