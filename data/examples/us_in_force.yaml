@@ -175,6 +175,8 @@ market:
     balanced: {mix: {us: 0.5, international: 0.1, bonds: 0.4}, fee: 0.008}
     fixed: {credited_rate: 0.03}
 
+# Each policy is valued on 32 of the paths, which suits the totals of a large book. For figures by policy:
+#   --set engine.paths=1024 --set engine.paths_per_policy=all
 engine: {paths: 16384, paths_per_policy: 32, precision: single}
 
 tail:

@@ -27,6 +27,9 @@ from pricers.terms.spec import Floats, Ints, interpolate
 _SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
 LONGEST = max(_SECONDS_BY_RUN.values())
 MOST_POLICIES = 32_768  # in a batch
+_SHARING_PATHS = (
+    32  # policies, over which laying out scenarios costs little; a batch runs longer to have them
+)
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -121,7 +124,8 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
     batches = []
     for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
         block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, cost=0.0, longest=0)
-        load = np.cumsum(np.maximum(costs / seconds, 1 / MOST_POLICIES))
+        most = np.maximum(costs / LONGEST, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
+        load = np.cumsum(np.maximum(np.minimum(costs / seconds, most), 1 / MOST_POLICIES))
         edges = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1]))
         for start, end in pairwise([0, *edges[edges > 0], len(block)]):
             cost, longest = float(costs[start:end].sum()), int(months[start:end].max())

@@ -18,6 +18,7 @@ from pricers.engines.estimates import (
     noise,
     value,
 )
+from pricers.engines.montecarlo.pool import has_own_paths
 from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer
 from pricers.market.factors import EQUITY, LAST_MONTH, MONTH, Factors
@@ -25,7 +26,7 @@ from pricers.terms.market import Market
 from pricers.terms.spec import Floats
 
 _ANNUITY_YEARS = 12  # about how long the payments are that a lifetime guarantee or an income buys
-_CLOSER = 4  # times narrower: a bump with one side, or a second look where the market changes optimal choices
+_CLOSER = 4  # times narrower, where a bump's bias matters more than its noise
 
 
 class Bump(NamedTuple):
@@ -76,6 +77,10 @@ def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump,
         volatility, rate = 0.03 * highest, 2.0 ** np.round(np.log2(0.03 * rates))
     else:
         volatility, rate = 0.1 * highest, 0.0025 / 4 ** np.ceil(np.log2(np.maximum(0.0125 / rates, 1)) / 2)
+        if has_own_paths(
+            basis
+        ):  # for totals, in which the noise of a narrow bump cancels and a bias would not
+            volatility, rate = volatility / _CLOSER, rate / _CLOSER
     can_fall = (volatilities**2 > 2 * volatility * volatilities.max(axis=0)).all()
     return Bump(volatility * ones, highest * ones, (1, -1 if can_fall else 2)), Bump(rate, rates, (1, -1))
 

@@ -53,7 +53,7 @@ def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
         ledger = aligned_zeros(1, len(slab.noise.values), 12 * years, len(KINDS), WIDTH)
         post_every_start(contracts, slab, ledger)
         flows = ledger[0].transpose(2, 1, 0, 3).reshape(len(KINDS), 12 * years, -1)
-        earned = slab.trend.log_returns(slab.noise)[0][:months]
+        earned = slab.trend.log_returns(slab.noise)[0]
         discount = np.exp(earned - np.cumsum(earned, axis=0))  # as each month opens
         net = flows[CLAIMS].sum(axis=0) - flows[RIDER] - flows[SURRENDER]
         net -= product.fees.management_share * flows[MANAGEMENT]

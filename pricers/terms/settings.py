@@ -30,7 +30,7 @@ class Engine(Spec):
     sampling: Literal["auto", "monthly", "endowment", "plain"] = "auto"
     """Quasi-random monthly paths, only the dates that the payoff reads, or pseudo-random monthly paths."""
     precision: Literal["double", "single"] = "double"
-    """Of monthly Monte Carlo paths. `single` is nearly twice as fast, and differs only by rounding."""
+    """Of monthly Monte Carlo paths. `single` is about twice as fast, and differs only by rounding."""
     refinement: Annotated[Whole, Field(ge=0, le=MOST_REFINEMENTS)] = 0
     """How many times to halve the PDE's steps before it starts to refine by itself."""
     tolerance: Annotated[Number, Field(gt=0, le=0.5)] | None = None

@@ -31,16 +31,14 @@ def martingale_test(basis: Basis, months: int) -> list[MartingaleCheck]:
     dates = np.append(_DATES[: np.searchsorted(_DATES, months)], months)
     span, names = int(horizon(basis, np.array(months))), ["bond", *basis.market.all_indices]
     trend, sums, counts = (
-        Trend.of(basis, span),
+        Trend.of(basis, months),
         np.zeros((len(names), len(dates), REPLICATES)),
         np.zeros(REPLICATES),
     )
     for paths in slabs(basis):
         noise = noise_of.__wrapped__(basis, span, paths)  # a process that only tests them need not keep them
         earned, above = trend.log_returns(noise)
-        logs = np.add.reduceat(np.array([-earned, *above])[:, :months], [0, *dates[:-1]], axis=1).cumsum(
-            axis=1
-        )
+        logs = np.add.reduceat(np.array([-earned, *above]), [0, *dates[:-1]], axis=1).cumsum(axis=1)
         sums += (np.exp(logs).reshape(*logs.shape[:2], -1, REPLICATES) * noise.present).sum(axis=2)
         counts += noise.present.sum(axis=0)
 

@@ -62,9 +62,10 @@ class Trend(NamedTuple):
 
     def log_returns(self, noise: Noise) -> tuple[Floats, Floats]:
         """By month and path: of a deposit, and by index first, of each index above that."""
-        shocks = np.array([noise.of(EQUITY + index) for index in range(self.drift.shape[1])])
+        months, indices = self.drift.shape
+        shocks = np.array([noise.of(EQUITY + index)[:months] for index in range(indices)])
         above = self.drift.T[:, :, None] + self.volatility.T[:, :, None] * shocks
-        return self.earned[:, None] + noise.of(RATE_SUM), above
+        return self.earned[:, None] + noise.of(RATE_SUM)[:months], above
 
 
 def blank_table(trend: Trend, noise: Noise) -> Floats:
