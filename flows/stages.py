@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from threading import Thread
 from typing import Generic, TypeVar, cast
 
 import pandas as pd
@@ -167,9 +167,14 @@ def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]
     if tolerances(chosen):
         with valuation.pricing("pilot") as execute:
             chosen = tuned(chosen, execute)
-    with valuation.pricing("price") as execute, ThreadPoolExecutor(1) as meanwhile:
-        meanwhile.submit(lambda: chosen.martingale)
-        return Held((chosen, chosen.price(execute)))
+    meanwhile = Thread(
+        target=lambda: chosen.martingale, daemon=True
+    )  # so that a run which stops need not wait
+    with valuation.pricing("price") as execute:
+        meanwhile.start()
+        gathered = chosen.price(execute)
+    meanwhile.join()
+    return Held((chosen, gathered))
 
 
 @stage("total")

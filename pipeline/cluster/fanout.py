@@ -85,6 +85,8 @@ class FanOut:
         if priced := self.checkpoints.load(found) if isinstance(found, str) else unpickled(found):
             self.reused += isinstance(found, str) and found in self.checkpoints
             return priced
+        if isinstance(found, bytes):
+            return Failed(batch.rows, "its worker sent back something other than figures")
         return self._outcome(batch, self._start(batch, afresh=True))
 
     def _isolated(self, batch: Batch) -> Iterator[Outcome]:

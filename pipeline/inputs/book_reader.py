@@ -159,19 +159,15 @@ class _BookReader:
                     kind = np.int64 if column in ("issue_age", "duration_months") else np.float64
                     yield column, numbers.pop(column)[keep].astype(kind, copy=False)
             for name, days in dates.items():
-                yield (
-                    name,
-                    series(pa.chunked_array([pa.array(days.astype("datetime64[ms]"), from_pandas=True)])),
-                )
+                moments = pa.array(days.astype("datetime64[ms]"), from_pandas=True)
+                yield name, series(pa.chunked_array([moments]))
             for name, header in self.headers.extras.items():
                 yield name, series(self._extra(header))
             if self.file.segments:
                 yield SEGMENTS, named(which, [each.segments for each in variants])
 
-        policies, extras = (
-            pd.DataFrame(spooled(columns()), copy=False),
-            dict.fromkeys([*dates, *self.headers.extras]),
-        )
+        policies = pd.DataFrame(spooled(columns()), copy=False)
+        extras = dict.fromkeys([*dates, *self.headers.extras])
         rejected = rejections.frame(ids, self._accounts(self.table.only(~sound)))
         if len(self.excluded) and not self.size:
             warnings.append(f"include leaves out every row; in the first, {self.excluded['reason'][0]}")

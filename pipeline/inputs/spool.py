@@ -7,7 +7,7 @@ piece at a time, and lets go in between, takes memory for that much alone.
 import mmap
 import pickle
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, Generic, TypeVar
 from weakref import WeakSet
@@ -41,27 +41,33 @@ class Spool(Generic[Item]):
         if self._size <= IN_MEMORY:
             self._kept.append(item)
             return
-        try:
+        with _plainly():
             file = self._file = self._file or TemporaryFile()  # noqa: SIM115
             self._written.append((outline, [_appended(file, each.raw()) for each in buffers]))
             file.flush()
-        except OSError as error:
-            raise RunError(
-                f"cannot keep the book's columns in {gettempdir()}: {error.strerror}; make room, or set TMPDIR"
-            ) from None
         if before // IN_MEMORY < self._size // IN_MEMORY:
             let_go()
 
     def close(self) -> list[Item]:
         if self._file is None:
             return self._kept
-        with self._file:
+        with _plainly(), self._file:
             _MAPPED.add(mapped := mmap.mmap(self._file.fileno(), 0))
         view = memoryview(mapped)
         return self._kept + [
             pickle.loads(outline, buffers=[view[each] for each in places])
             for outline, places in self._written
         ]
+
+
+@contextmanager
+def _plainly() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot keep the book's columns in {gettempdir()}: {error.strerror}; make room, or set TMPDIR"
+        ) from None
 
 
 def _appended(file: IO[bytes], data: memoryview) -> slice:

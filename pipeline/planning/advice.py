@@ -1,6 +1,9 @@
 """Telling, before a long run starts, of settings that would make it short."""
 
-from pipeline.planning.batches import month_seconds
+from dataclasses import replace
+
+import numpy as np
+
 from pipeline.planning.plan import Plan
 from pricers.engines.choice import choose_engine
 from pricers.engines.montecarlo.pool import has_own_paths
@@ -21,7 +24,9 @@ def advice(plan: Plan) -> list[str]:
         if not (has_own_paths(basis) or basis.engine.tolerance):
             basis = basis.replace(engine=basis.engine.replace(**_SUGGESTED))
         engine = choose_engine(basis, batch.first_policy)
-        then += batch.cost * month_seconds(engine, basis) / month_seconds(batch.engine, batch.job.basis)
+        unfixed = float(np.isnan(batch.columns["attributed_fee_ratio"]).mean())
+        months = batch.cost / batch.job.month_seconds(batch.engine, unfixed)
+        then += float(months * replace(batch.job, basis=basis).month_seconds(engine, unfixed))
     if now < WORTH_SAYING * then:
         return []
     keys = ", ".join(f"{key}: {each}" for key, each in _SUGGESTED.items())
@@ -33,9 +38,5 @@ def advice(plan: Plan) -> list[str]:
 
 
 def _in_words(seconds: float) -> str:
-    unit, size = next(
-        each
-        for each in (("hours", 3600), ("minutes", 60), ("seconds", 1))
-        if seconds >= 2 * each[1] or each[1] == 1
-    )
+    unit, size = ("hours", 3600) if seconds >= 7200 else ("minutes", 60) if seconds >= 120 else ("seconds", 1)
     return f"{max(seconds / size, 2):,.0f} {unit}"

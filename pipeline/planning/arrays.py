@@ -36,16 +36,11 @@ def by_variant(book: pd.DataFrame, funds: list[str]) -> Iterator[tuple[Variant, 
     """Each that the book has, with its places in the book and its columns; in a large book, once for each piece."""
     for piece in pieces(len(book)):
         some = book.iloc[piece]
-        columns, groups = (
-            pricing_columns(some, funds),
-            some.groupby(["product", SEGMENTS] if SEGMENTS in book else "product"),
-        )
+        columns = pricing_columns(some, funds)
+        groups = some.groupby(["product", SEGMENTS] if SEGMENTS in book else "product")
         for key, rows in sorted(groups.indices.items()):
-            yield (
-                Variant(*key) if isinstance(key, tuple) else Variant(key),
-                rows + piece.start,
-                take(columns, rows),
-            )
+            variant = Variant(*key) if isinstance(key, tuple) else Variant(key)
+            yield variant, rows + piece.start, take(columns, rows)
 
 
 def policies_of(columns: Columns, basis: Basis) -> Policies:

@@ -17,9 +17,8 @@ from pipeline.inputs import Variant
 from pipeline.inputs.spool import spooled
 from pipeline.planning.arrays import Columns, by_variant, policies_of, take
 from pipeline.planning.jobs import Job
-from pricers.engines.choice import ENGINES, alike, choose_engine
+from pricers.engines.choice import alike, choose_engine
 from pricers.engines.montecarlo.noise import numbers_drawn, shelved
-from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies, distinct
 from pricers.terms.spec import Floats, Ints, interpolate
 
@@ -27,9 +26,7 @@ from pricers.terms.spec import Floats, Ints, interpolate
 _SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
 LONGEST = max(_SECONDS_BY_RUN.values())
 MOST_POLICIES = 32_768  # in a batch
-_SHARING_PATHS = (
-    32  # policies, over which laying out scenarios costs little; a batch runs longer to have them
-)
+_SHARING_PATHS = 32  # policies that make laying out scenarios worth while; a batch runs longer to have them
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -73,10 +70,6 @@ class Batch:
         return [self[:middle], self[middle:]] if middle else []
 
 
-def month_seconds(engine: str, basis: Basis) -> float:
-    return ENGINES[engine].cost(basis) * 1e-6
-
-
 def drawing_seconds(batches: Sequence[Batch]) -> float:
     """What each worker spends on scenarios, beside the batches' own cost."""
     simulated = (each for each in batches if each.engine == "montecarlo")
@@ -107,9 +100,10 @@ def _blocks(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) -> It
             order = np.lexsort(
                 [*(columns[key][part] for key in reversed(_COHORT_KEYS)), -months[part], along]
             )
+            each = job.month_seconds(engine, np.isnan(columns["attributed_fee_ratio"]))
             shelves, starts = np.unique(np.floor(along[order]), return_index=True)
             for shelf, some in zip(shelves.tolist(), np.split(part[order], starts[1:]), strict=True):
-                costs = (months[some] + _SET_UP) * month_seconds(engine, job.basis) * job.valuations()
+                costs = (months[some] + _SET_UP) * each[some]
                 rows = places[some]
                 yield _Block(
                     variant, engine, rows, take(columns, some), totals[rows], costs, months[some], shelf
@@ -129,12 +123,8 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
         edges = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1]))
         for start, end in pairwise([0, *edges[edges > 0], len(block)]):
             cost, longest = float(costs[start:end].sum()), int(months[start:end].max())
-            batches.append(
-                (
-                    (engine == "pde", shelf, -cost / (end - start)),
-                    replace(block[start:end], cost=cost, longest=longest),
-                )
-            )
+            turn = engine == "pde", shelf, -cost / (end - start)
+            batches.append((turn, replace(block[start:end], cost=cost, longest=longest)))
     return _with_a_grid_first([batch for _, batch in sorted(batches, key=itemgetter(0))])
 
 

@@ -13,11 +13,12 @@ from pipeline.errors import InputError
 from pipeline.inputs import Run, Stress, Variant
 from pipeline.planning.arrays import by_variant, policies_of, pricing_columns
 from pipeline.planning.stresses import Stressed, shocked
-from pricers.engines.choice import CannotPrice, alike, choose_engine
+from pricers.engines.choice import ENGINES, CannotPrice, alike, choose_engine
 from pricers.measures.reserves import Request
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.settings import Expenses
+from pricers.terms.spec import Flags, Floats
 
 _PATHS_AT_ISSUE = 4096  # at least: the noise in a fee ratio is fixed for good
 _BOOK_KEYS = ("portfolio", "columns", "values", "include", "pass_through")
@@ -33,13 +34,16 @@ class Job:
     tail: tuple[Basis, Expenses] | None = None
     at_issue: Mapping[int, Basis] | None = None  # by months since issue; fixes the fee ratios that are blank
 
-    def valuations(self) -> float:
-        """About how many valuations of a policy this takes."""
-        request = self.request
+    def month_seconds(self, engine: str, unfixed: Flags | float) -> Floats:
+        """About what a month of a policy takes, by whether it still lacks a fee ratio."""
+        request, cost = self.request, ENGINES[engine].cost
         indices = len(self.basis.market.all_indices) * bool(self.basis.market.funds)
         greeks = request.greeks * (8 + indices + 2 * len(request.key_rates))
-        extras = len(self.stresses) + (self.tail is not None) + 2 * (self.at_issue is not None)
-        return 1 + request.reserve_no_lapse + 3 * request.fair_fee + greeks + 2 * request.cash_flows + extras
+        further = request.reserve_no_lapse + 3 * request.fair_fee + 2 * request.cash_flows
+        today = (1 + further + greeks + len(self.stresses)) * cost(self.basis)
+        tail = ENGINES["montecarlo"].cost(self.tail[0]) if self.tail else 0.0
+        at_issue = 0.0 if self.at_issue is None else cost(_for_a_fee_ratio(self.basis))
+        return 1e-6 * (today + tail + np.multiply(unfixed, at_issue))
 
 
 def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
@@ -141,6 +145,7 @@ def _real_world(run: Run, basis: Basis) -> Basis:
         name="montecarlo",
         sampling="plain",
         paths=tail.paths,
+        paths_per_policy="all",
         seed=run.file.engine.seed,
         rates="model",
         precision="double",
@@ -150,13 +155,17 @@ def _real_world(run: Run, basis: Basis) -> Basis:
     )
 
 
+def _for_a_fee_ratio(basis: Basis) -> Basis:
+    if (own := basis.engine.paths_per_policy) == "all":
+        return basis
+    return basis.replace(engine=basis.engine.replace(paths_per_policy=max(own, _PATHS_AT_ISSUE)))
+
+
 def _at_issue(run: Run, variant: Variant, durations: list[int]) -> dict[int, Basis]:
     """Today's market is the market at issue for a policy that is new."""
     assert run.file.mrb
     today = run.file.valuation_date
-    now = run.basis(variant).replace(credit_spread=run.file.mrb.own_credit_spread)
-    if (own := now.engine.paths_per_policy) != "all":
-        now = now.replace(engine=now.engine.replace(paths_per_policy=max(own, _PATHS_AT_ISSUE)))
+    now = _for_a_fee_ratio(run.basis(variant)).replace(credit_spread=run.file.mrb.own_credit_spread)
     by_year: dict[int | None, Basis] = {}
     bases = {}
     for months in durations:

@@ -69,7 +69,7 @@ class _Pilot:
             chosen = min([shared, own], key=self._seconds) if own else shared
             settings = chosen | {"refinement": refinement}
             if (reserve := self._tried(settings).sums.get("reserve")) is None:
-                return settings
+                return {}  # none could be priced
             allowed = MARGIN * tolerance * abs(value(reserve[0]))
             sampling, from_file = np.linalg.norm(reserve[0, SAMPLING]), self.plan.run.file.market.scenarios
             more_paths = chosen is shared and sampling > allowed and paths < MOST_PATHS and not from_file
@@ -86,9 +86,9 @@ class _Pilot:
         Each is taken to fall as it would with plain sampling, which is on the safe side.
         """
         tried = self._tried({"paths": _TRIED_POOL, "paths_per_policy": REPLICATES})
-        if tried.failed or not (half := (allowed * value(tried.sums["reserve"][0])) ** 2 / 2):
+        if not tried.sums or not (half := (allowed * value(tried.sums["reserve"][0])) ** 2 / 2):
             return None
-        simulated = np.square(tried.columns["reserve_error"]).sum()
+        simulated = np.nansum(np.square(tried.columns["reserve_error"]))
         total = np.square(tried.sums["reserve"][0, SAMPLING]).sum()
         own = _doubled(REPLICATES, simulated * len(self.sample) / self.policies / half)
         pool = max(_doubled(_TRIED_POOL, max(total - simulated, total / 4) / half), 4 * own)
@@ -106,9 +106,8 @@ class _Pilot:
         run = self._run(settings)
         jobs = {variant: replace(job, basis=run.basis(variant)) for variant, job in self.plan.jobs.items()}
         batches = cut(jobs, self.sample)
-        return sum(each.cost for each in batches) * self.policies / len(self.sample) + drawing_seconds(
-            batches
-        )
+        pricing = sum(each.cost for each in batches) * self.policies / len(self.sample)
+        return pricing + drawing_seconds(batches)
 
 
 def _doubled(least: int, times: float) -> int:

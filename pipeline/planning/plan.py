@@ -15,7 +15,7 @@ from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job, jobs_of
 from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
-from pipeline.planning.scenario_checks import martingale_table, martingale_warnings
+from pipeline.planning.scenario_checks import martingale_table, martingale_warnings, repeat_warnings
 from pipeline.result_columns import LIFETIME_STATUS
 from pricers.contract.starting import Starting
 from pricers.engines.choice import ENGINES, alike, choose_engine
@@ -53,7 +53,8 @@ class Plan:
     def all_warnings(self) -> list[str]:
         """With a scenario file's test. Generated scenarios are exact, and miss only by the luck of the draw."""
         tested = self.martingale if self.run.file.market.scenarios else None
-        return [*self.warnings, *martingale_warnings(self.run.name, tested)]
+        name = self.run.name
+        return [*self.warnings, *martingale_warnings(name, tested), *repeat_warnings(name, self.batches)]
 
     def price(self, execute: Executor) -> Gathered:
         return Gathered.of(execute(self.batches), len(self.policies), len(self.groups))

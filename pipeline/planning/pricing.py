@@ -13,7 +13,7 @@ from pipeline.planning.arrays import Columns, policies_of, take
 from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
 from pricers.engines.estimates import Estimates, error, value
-from pricers.engines.montecarlo.pool import for_adding
+from pricers.engines.montecarlo.pool import for_adding, on_all_paths
 from pricers.measures.reserves import fee_ratio_at_issue, measure
 from pricers.measures.tail import Projection, project
 from pricers.terms.basis import Basis
@@ -64,7 +64,7 @@ class _Chunk(NamedTuple):
 def price_batch(batch: Batch) -> Priced:
     started, (totals, places) = time.perf_counter(), np.unique(batch.totals, return_inverse=True)
     parts = (slice(start, start + CHUNK) for start in range(0, len(batch), CHUNK))
-    chunks = [_price_chunk(batch.job, take(batch.columns, part), places[part], len(totals)) for part in parts]
+    chunks = [_price_chunk(batch, part, places[part], len(totals)) for part in parts]
     columns = {name: np.concatenate([chunk.columns[name] for chunk in chunks]) for name in chunks[0].columns}
     sums = {name: np.sum([chunk.sums[name] for chunk in chunks], axis=0) for name in chunks[0].sums}
     flows = reduce(added_flows, [chunk.cash_flows for chunk in chunks])
@@ -73,7 +73,8 @@ def price_batch(batch: Batch) -> Priced:
     return Priced(batch.product, batch.engine, batch.rows, columns, totals, sums, flows, tail, seconds)
 
 
-def _price_chunk(job: Job, columns: Columns, places: Ints, totals: int) -> _Chunk:
+def _price_chunk(batch: Batch, part: slice, places: Ints, totals: int) -> _Chunk:
+    job, columns = batch.job, take(batch.columns, part)
     if job.at_issue is not None:
         columns = {**columns, "attributed_fee_ratio": _fee_ratios(job, columns)}
     policies = policies_of(columns, job.basis)
@@ -81,14 +82,17 @@ def _price_chunk(job: Job, columns: Columns, places: Ints, totals: int) -> _Chun
     for name, stress in job.stresses.items():
         estimates[STRESS + name] = stress.change(job.basis, columns, estimates["reserve"])
 
-    found = {"attributed_fee_ratio": policies.fee_ratio} | (
-        {} if status is None else {"fair_fee_status": status}
-    )
+    found = {"attributed_fee_ratio": policies.fee_ratio}
+    if status is not None:
+        found["fair_fee_status"] = status
     for name, each in estimates.items():
         if name != "fair_fee" and not np.isfinite(each).all():
             raise ArithmeticError(f"{name} is not a finite number")
         found |= {name: value(each).copy(), f"{name}_error": error(each)}
-    sums = _sums(estimates, job.basis, policies, places, totals)
+    basis = (
+        job.basis if batch.engine == "montecarlo" else on_all_paths(job.basis)
+    )  # grids' errors do not cancel
+    sums = _sums(estimates, basis, policies, places, totals)
     return _Chunk(found, sums, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
 
 

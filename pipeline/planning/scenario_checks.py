@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.planning.batches import Batch
+from pricers.engines.estimates import REPLICATES
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
+from pricers.engines.montecarlo.pool import pool_size, repeated_scenarios
 
 FAIL_THE_TEST = "fail the martingale test"
+_FEW_REPEATED = 0.05  # of a file's scenarios; the errors of totals are too small by about as much
 
 
 def martingale_table(batches: Sequence[Batch]) -> pd.DataFrame | None:
@@ -31,3 +34,15 @@ def martingale_warnings(run_name: str, table: pd.DataFrame | None) -> list[str]:
         f"{worst['mean']:.4g}, not {worst['expected']:.4g}; expected risk-neutral total returns, "
         "and rates that agree with any market.rates"
     ]
+
+
+def repeat_warnings(run_name: str, batches: Sequence[Batch]) -> list[str]:
+    """Where enough of a file's scenarios count twice for the errors to be too small."""
+    for basis in (batch.job.basis for batch in batches if batch.engine == "montecarlo"):
+        if (repeated := repeated_scenarios(basis)) > _FEW_REPEATED * pool_size(basis):
+            return [
+                f"{run_name}: engine.paths_per_policy shares out scenarios {REPLICATES} at a time, so the first "
+                f"{repeated} of the {pool_size(basis)} in market.scenarios count twice, and totals are less sure "
+                f"than their errors say; give the file a multiple of {REPLICATES}, or use all paths"
+            ]
+    return []

@@ -87,11 +87,10 @@ def findings(results: Results) -> Iterator[Finding]:
         passed = bool(tables["martingale"]["passed"].all())
         verdict = "pass the martingale test." if passed else f"{FAIL_THE_TEST}: values on them may be biased."
         yield Finding(passed, f"The pricing scenarios {verdict}", "" if passed else audit.MARTINGALE)
-    by_product = manifest.get("accuracy_by_product", {})
-    for whose, each in {
-        "": manifest["accuracy"],
-        **{f" on {clipped(k)}": v for k, v in by_product.items()},
-    }.items():
+    by_product = {
+        f" on {clipped(name)}": each for name, each in manifest.get("accuracy_by_product", {}).items()
+    }
+    for whose, each in {"": manifest["accuracy"], **by_product}.items():
         if each and each["reached"] <= each["asked"]:  # a miss is among the warnings
             yield Finding(True, f"The error{whose} is within the {percent(each['asked'])} asked for.")
     yield from _warnings([each for each in manifest["warnings"] if FAIL_THE_TEST not in each])

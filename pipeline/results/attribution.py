@@ -25,7 +25,7 @@ from pipeline.results.contents import Results
 from pipeline.results.projections import stored_scenarios
 from pricers.contract.contracts import Contracts
 from pricers.contract.rolling import rolled_up
-from pricers.engines.choice import obstacles
+from pricers.engines.choice import alike, obstacles
 from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.basis import Basis
 from pricers.terms.market import Index, Market
@@ -184,14 +184,14 @@ def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tup
         if (basis := inputs.bases.get(variant)) is None:
             continue
         policies = policies_of(columns, basis)
-        able = {name for name, found in obstacles(basis, policies).items() if found is None}
-        if basis.engine.name not in able:
-            basis = basis.replace(engine=basis.engine.replace(name="auto"))
         months = policies.months_left(basis.product)
         longest = basis.scenarios.rate.shape[1] if basis.scenarios else np.inf
-        if variant not in jobs or basis.engine.name == "auto":  # for one piece of the book, and so for all
-            jobs[variant] = Job(basis)
-        usable[rows] = bool(able) & (months > 0) & (months <= longest)
+        jobs.setdefault(variant, Job(basis))
+        for part in alike(basis, policies):
+            able = {name for name, found in obstacles(basis, policies[part[:1]]).items() if found is None}
+            if basis.engine.name not in able:
+                jobs[variant] = Job(basis.replace(engine=basis.engine.replace(name="auto")))
+            usable[rows[part]] = bool(able) & (months[part] > 0) & (months[part] <= longest)
     if len(rows := np.flatnonzero(wanted & usable)):
         gathered = Gathered.of(execute(cut(jobs, book.iloc[rows])), len(rows))
         if gathered.failed:

@@ -25,21 +25,17 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
         for place, each in enumerate(stored.get("segments", ()))
     ]
     scenarios = {"source": joined(folder, "scenarios.parquet"), "returns": "simple", "percent": "neither"}
-    data = stored | {
+    data = _as_chosen(stored) | {
         "portfolio": None,
         "segments": segments,
         "stresses": {},
         "tail": None,
         "market": stored["market"] | {"scenarios": scenarios if "scenarios" in results.tables else None},
-        "engine": _as_chosen(stored["engine"]),
-        "products": {
-            name: each | {"engine": _as_chosen(each["engine"])} for name, each in stored["products"].items()
-        },
     }
     run = load_run(data, within=within, home=home)
     for applied, changed in manifest["segments"].items():
-        rebuilt = run.under(applied).resolved()
-        if any(rebuilt[key] != changed.get(key, stored[key]) for key in SEGMENTED):
+        rebuilt, expected = _as_chosen(run.under(applied).resolved()), _as_chosen(stored | changed)
+        if any(rebuilt[key] != expected[key] for key in SEGMENTED):
             raise InputError(
                 f"{without_credentials(folder)}: segments {applied} cannot be told apart from what is stored; "
                 "start from the run file instead"
@@ -80,6 +76,10 @@ def _with_tables(manifest: Manifest, place: int, path: str, given: Any) -> tuple
     )
 
 
-def _as_chosen(engine: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Without the tolerance, since the paths and refinement are those that it chose."""
-    return engine and engine | {"tolerance": None}
+def _as_chosen(run: dict[str, Any]) -> dict[str, Any]:
+    """Without tolerances, since the paths and refinement are those that they chose."""
+
+    def plain(owner: dict[str, Any]) -> dict[str, Any]:
+        return owner | {"engine": owner["engine"] and owner["engine"] | {"tolerance": None}}
+
+    return plain(run) | {"products": {name: plain(each) for name, each in run["products"].items()}}

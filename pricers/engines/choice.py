@@ -9,7 +9,7 @@ from pricers.contract.features import features_of
 from pricers.engines.analytic import engine as analytic
 from pricers.engines.estimates import Values
 from pricers.engines.montecarlo import engine as montecarlo
-from pricers.engines.montecarlo.pool import has_own_paths
+from pricers.engines.montecarlo.pool import has_own_paths, on_all_paths
 from pricers.engines.pde import engine as pde
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -41,15 +41,12 @@ class CannotPrice(Exception):
 
 def _cost_as_asked(name: str, basis: Basis) -> float:
     """Own paths say that the totals are what matters. Otherwise each policy is to be as exact as a grid makes it."""
+    if name == "analytic":  # no number of paths matches a closed form
+        return 0.0
     if name == "montecarlo" and not has_own_paths(basis):
-        basis = basis.replace(
-            engine=basis.engine.replace(
-                paths=max(basis.engine.paths, _AS_EXACT_AS_A_GRID), paths_per_policy="all"
-            )
-        )
-    return (
-        0.0 if name == "analytic" else ENGINES[name].cost(basis)
-    )  # no number of paths matches a closed form
+        paths = max(basis.engine.paths, _AS_EXACT_AS_A_GRID)
+        basis = on_all_paths(basis.replace(engine=basis.engine.replace(paths=paths)))
+    return ENGINES[name].cost(basis)
 
 
 def obstacles(basis: Basis, policies: Policies) -> dict[str, str | None]:

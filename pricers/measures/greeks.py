@@ -77,9 +77,7 @@ def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump,
         volatility, rate = 0.03 * highest, 2.0 ** np.round(np.log2(0.03 * rates))
     else:
         volatility, rate = 0.1 * highest, 0.0025 / 4 ** np.ceil(np.log2(np.maximum(0.0125 / rates, 1)) / 2)
-        if has_own_paths(
-            basis
-        ):  # for totals, in which the noise of a narrow bump cancels and a bias would not
+        if has_own_paths(basis):  # in a total the noise of a narrow bump cancels, and a bias would not
             volatility, rate = volatility / _CLOSER, rate / _CLOSER
     can_fall = (volatilities**2 > 2 * volatility * volatilities.max(axis=0)).all()
     return Bump(volatility * ones, highest * ones, (1, -1 if can_fall else 2)), Bump(rate, rates, (1, -1))
@@ -117,7 +115,7 @@ def greeks(
         bend[:, UNSEEN] = slope[:, UNSEEN] / account.size
         return slope, bend
 
-    def by_index(delta: Estimates) -> Estimates:
+    def by_index(delta: Estimates, gamma: Estimates) -> Estimates:
         """An index moves the account by its share of it, and tilts the mix of funds, which takes one valuation."""
         exposure = policies.exposures(market)
         tilts = policies.fund_shares[:, None] * (market.fund_mixes.T - exposure[:, :, None])
@@ -126,11 +124,13 @@ def greeks(
         )
         deltas = exposure.T[:, :, None] * delta
         if len(rows):
-            bump = Bump(account.size[rows] / _CLOSER, np.ones(len(rows)), (1,))
-            tilted = policies.fund_shares[rows] + bump.size[:, None] * tilts[rows, indices]
-            change = pricer[rows].holding(fund_shares=tilted).reserve() - reserve[rows]
-            change[:, UNSEEN] = 0.0
-            deltas[indices, rows] += _slope(bump, change[None], exact=False)
+            size, tilt = account.size[rows, None] / _CLOSER, tilts[rows, indices]
+            tilted = pricer[rows].holding(fund_shares=policies.fund_shares[rows] + size * tilt)
+            slope = (tilted.reserve() - reserve[rows]) / size
+            slope[:, UNSEEN] = 0.0
+            # One side only, so the bend along the tilt is a bias. It is less than gamma's over as long a move.
+            slope[:, BUMP] = value(gamma)[rows] * (size * tilt**2).sum(axis=1) / 2
+            deltas[indices, rows] += slope
         return deltas
 
     def across(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
@@ -154,7 +154,7 @@ def greeks(
         return on(rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()}))
 
     delta, gamma = by_account()
-    further = list(by_index(delta)) if market.funds else []
+    further = list(by_index(delta, gamma)) if market.funds else []
     tenors = sorted(set(key_rates))
     further += [rho({tenor: float(tenor == key) for tenor in tenors}) for key in tenors]
     result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}

@@ -8,7 +8,7 @@ from pricers.contract.contracts import Contracts
 from pricers.contract.ledger import ACCOUNT, CLAIMS, IN_FORCE, KINDS, MANAGEMENT, RIDER, SURRENDER
 from pricers.engines.montecarlo.engine import post_every_start, slabs_for
 from pricers.engines.montecarlo.noise import horizon
-from pricers.engines.montecarlo.pool import path_count
+from pricers.engines.montecarlo.pool import on_all_paths, path_count
 from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -42,8 +42,7 @@ class Projection(NamedTuple):
 
 def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
     """On all of the basis's scenarios, which must not depend on the horizon: a file, or plain sampling."""
-    basis = basis.replace(engine=basis.engine.replace(paths_per_policy="all"))
-    contracts, product = Contracts.compile(basis, policies), basis.product
+    contracts, product = Contracts.compile(on_all_paths(basis), policies), basis.product
     months, accounts = int(contracts.schedule.length.max()), policies.count * policies.account
     years = -(-months // 12)
     inflated = expenses.per_policy * (1 + expenses.inflation) ** (np.arange(months) / 12)[:, None]

@@ -54,10 +54,8 @@ def cost(basis: Basis) -> float:
 def slabs_for(contracts: Contracts, rows: Ints, months: int) -> Iterator[tuple[Ints, Slab]]:
     """Over this horizon: each that any of these policies needs, and which do."""
     basis = contracts.basis
-    trend, allotment = (
-        Trend.of(basis, int(contracts.schedule.length[rows].max())),
-        Allotment.of(basis, contracts.policies.lot[rows]),
-    )
+    trend = Trend.of(basis, int(contracts.schedule.length[rows].max()))
+    allotment = Allotment.of(basis, contracts.policies.lot[rows])
     for paths in slabs(basis):
         some, within = allotment.within(paths)
         if len(some):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.engines.estimates import REPLICATES, error, sampled, value
 from pricers.engines.montecarlo.noise import horizon, noise_of
-from pricers.engines.montecarlo.pool import slabs
+from pricers.engines.montecarlo.pool import on_all_paths, slabs
 from pricers.engines.montecarlo.scenarios import Trend
 from pricers.market.factors import MONTH, Factors
 from pricers.market.real_world import equity_premia
@@ -30,12 +30,9 @@ def martingale_test(basis: Basis, months: int) -> list[MartingaleCheck]:
     """For a zero-coupon bond and each index, at several dates up to the given month."""
     dates = np.append(_DATES[: np.searchsorted(_DATES, months)], months)
     span, names = int(horizon(basis, np.array(months))), ["bond", *basis.market.all_indices]
-    trend, sums, counts = (
-        Trend.of(basis, months),
-        np.zeros((len(names), len(dates), REPLICATES)),
-        np.zeros(REPLICATES),
-    )
-    for paths in slabs(basis):
+    trend, counts = Trend.of(basis, months), np.zeros(REPLICATES)
+    sums = np.zeros((len(names), len(dates), REPLICATES))
+    for paths in slabs(on_all_paths(basis)):
         noise = noise_of.__wrapped__(basis, span, paths)  # a process that only tests them need not keep them
         earned, above = trend.log_returns(noise)
         logs = np.add.reduceat(np.array([-earned, *above]), [0, *dates[:-1]], axis=1).cumsum(axis=1)

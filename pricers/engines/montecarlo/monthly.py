@@ -107,12 +107,8 @@ def _follow(
     ledgers: Floats,
 ) -> None:
     """One policy on the paths of a block from this lane on. With a ledger for each month, stock is taken too."""
-    terms, months, start, table = (
-        schedule.terms,
-        schedule.months[schedule.first[p] :],
-        holders.start,
-        desk.table,
-    )
+    terms, months = schedule.terms, schedule.months[schedule.first[p] :]
+    start, table = holders.start, desk.table
     charges = Charges(start.management_fee[p], RiderFee(start.fee_on_account[p], start.fee_on_base[p]))
     present, fixed = load(noise.present[block, lane:]), holders.investments.fixed[p]
     ledger = blank_ledger(present)

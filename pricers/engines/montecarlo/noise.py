@@ -58,10 +58,8 @@ def _drawn(basis: Basis) -> tuple[list[int], list[int]]:
 
 def _variables(basis: Basis) -> list[int]:
     levels, sums = _drawn(basis)
-    read = (
-        [] if basis.scenarios is None else [RATE_SUM, *range(EQUITY, EQUITY + len(basis.market.all_indices))]
-    )
-    return levels + sums + read
+    read = [RATE_SUM, *range(EQUITY, EQUITY + len(basis.market.all_indices))]
+    return levels + sums + read * (basis.scenarios is not None)
 
 
 def _dtype(basis: Basis) -> np.dtype:
@@ -70,11 +68,8 @@ def _dtype(basis: Basis) -> np.dtype:
 
 def numbers_drawn(basis: Basis, longest: int) -> int:
     """For all the noise that policies with up to so many months left could need."""
-    return (
-        pool_size(basis)
-        * len(_variables(basis))
-        * int(HORIZONS[: np.searchsorted(HORIZONS, longest) + 1].sum())
-    )
+    months = int(HORIZONS[: np.searchsorted(HORIZONS, longest) + 1].sum())
+    return pool_size(basis) * len(_variables(basis)) * months
 
 
 def shelved(basis: Basis, months_left: Ints, lots: Ints) -> Floats:
@@ -120,10 +115,8 @@ def _generated(basis: Basis, months: int, paths: range) -> Floats:
     if not plain:
         normals[:, : len(levels)] = bridged(seed, paths, months, len(levels))
     scales = np.where(np.array(order) < EQUITY, factors.volatilities[0, order], 1.0)
-    root, move = (
-        scales[:, None] * cholesky(factors.monthly_step[np.ix_(order, order)]),
-        factors.transition(MONTH),
-    )
+    root = scales[:, None] * cholesky(factors.monthly_step[np.ix_(order, order)])
+    move = factors.transition(MONTH)
     move[RATE_SUM, RATE_SUM] = move[EQUITY:] = 0.0
     move, state = move[np.ix_(order, order)], np.zeros(normals.shape[1:])
     for month in normals:

@@ -33,9 +33,17 @@ def has_own_paths(basis: Basis) -> bool:
     return path_count(basis) < pool_size(basis)
 
 
-def slabs(basis: Basis) -> list[range]:
+def on_all_paths(basis: Basis) -> Basis:
+    return basis.replace(engine=basis.engine.replace(paths_per_policy="all"))
+
+
+def repeated_scenarios(basis: Basis) -> int:
     """Own paths come in whole blocks, so they run past the end of a file and start it again."""
-    total = padded(pool_size(basis)) if has_own_paths(basis) else pool_size(basis)
+    return -pool_size(basis) % REPLICATES * has_own_paths(basis)
+
+
+def slabs(basis: Basis) -> list[range]:
+    total = pool_size(basis) + repeated_scenarios(basis)
     return [range(start, min(start + SLAB, total)) for start in range(0, total, SLAB)]
 
 

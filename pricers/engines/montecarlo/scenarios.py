@@ -31,22 +31,19 @@ class Trend(NamedTuple):
     fund_returns: Floats  # by fund: in a month in which no index moves
     discounted: bool
     from_file: bool  # which does not say what happened within a month
+    state_from_file: bool  # its short rate stands for the state of the rate model, if there is one
 
     @staticmethod
     def of(basis: Basis, months: int) -> "Trend":
         market, factors, from_file = basis.market, Factors.of(basis), basis.scenarios is not None
         volatility, mean = factors.volatilities[:months, EQUITY:].copy(), factors.mean_rate_sum[: months + 1]
         variance = volatility[:, 0] ** 2 * MONTH
-        if from_file:  # only a shift of the curve moves it, and its short rate stands for the model's state
+        if from_file:  # only a shift of the curve moves it
             years = np.arange(months + 1) * MONTH
-            earned = np.diff(
-                market.rates.replace(shift=0.0).log_discount(years) - factors.log_discount[: months + 1]
-            )
-            state, drift, volatility = (
-                (earned - np.diff(mean)) / MONTH,
-                0 * volatility,
-                np.ones_like(volatility),
-            )
+            unshifted = market.rates.replace(shift=0.0).log_discount(years)
+            earned = np.diff(unshifted - factors.log_discount[: months + 1])
+            state = (earned - np.diff(mean)) / MONTH * basis.random_rates
+            drift, volatility = np.zeros_like(volatility), np.ones_like(volatility)
         else:
             level, total = rate_drift(basis, months)
             earned, state = np.diff(mean + total), level[1:].copy()
@@ -56,9 +53,8 @@ class Trend(NamedTuple):
         kept = np.exp([-fund.fee * MONTH for fund in funds])
         still = np.array([(1 + (fund.credited_rate or 0.0)) ** MONTH for fund in funds]) * kept - 1
         mixes = market.fund_mixes * kept[:, None]
-        return Trend(
-            earned, interest, state, volatility, drift, variance, mixes, still, basis.discounted, from_file
-        )
+        flags = basis.discounted, from_file, from_file and basis.random_rates
+        return Trend(earned, interest, state, volatility, drift, variance, mixes, still, *flags)
 
     def log_returns(self, noise: Noise) -> tuple[Floats, Floats]:
         """By month and path: of a deposit, and by index first, of each index above that."""
@@ -94,7 +90,7 @@ def lay_out(trend: Trend, noise: Noise, block: int, lane: int, table: Floats) ->
         store(table[INTEREST, m + 1], interest)
         store(table[DISCOUNT, m + 1], load(table[DISCOUNT, m]) + load(table[DISCOUNT, m]) * interest)
         store(table[SHORT_RATE, m + 1], earned * (1 / MONTH))
-        state = surprise * (1 / MONTH) if trend.from_file else _drawn(noise, now, RATE)
+        state = surprise * (1 / MONTH) if trend.state_from_file else _drawn(noise, now, RATE)
         store(table[RATE_STATE, m + 1], state + trend.rate_state[m])
         if noise.rows[FORCE] != STILL:
             store(table[SURVIVAL, m + 1], exp(0.0 - _drawn(noise, now, FORCE_SUM)))

@@ -30,22 +30,33 @@ def _fit(problem: Problem, work: Workspace, measures: Ints, g: int, m: int, line
         lines[_AT_EMPTY, column], lines[_STAYS_EMPTY, column] = cash[0], unit * outcome[IN_FORCE, 0]
         slope = (cash[2] - cash[1]) * (1 / (_SMALL - _NEXT_TO_NONE))
         lines[_AT_ZERO, column], lines[_LOW_SLOPE, column] = cash[1] - slope * _NEXT_TO_NONE, slope * scale
-        lines[_HIGH_SLOPE, column], lines[_STAYS, column] = (
-            cash[3] * (scale / _LARGE),
-            unit * outcome[IN_FORCE, 1],
-        )
+        lines[_HIGH_SLOPE, column] = cash[3] * (scale / _LARGE)
+        lines[_STAYS, column] = unit * outcome[IN_FORCE, 1]
+
+
+@inlined
+def plain_groups(plain: Flags, m: int) -> int:
+    count = 0
+    for g in range(len(plain)):
+        count += plain[g, m]
+    return count
 
 
 @subroutine
 def step_back(
     problem: Problem, grid: Grid, work: Workspace, measures: Ints, steps: Ints, plain: Flags, m: int
 ) -> int:
-    """Through the run of plain months that ends with this one. Returns the month before it."""
-    values, lines = work.solver.lanes, _blank_lines(spread(0.0))
+    """Through this month, and those before it that are plain for every group. Returns the month before them.
+
+    A group for which this one is not plain has had its events, and its lines change nothing.
+    """
+    values, lines, first = work.solver.lanes, _blank_lines(spread(0.0)), m
+    store(lines[_STAYS], 1.0)
+    store(lines[_STAYS_EMPTY], 1.0)
     transpose(work.columns, values)
-    while plain[m]:
-        for g in range(len(problem.length)):
-            if m <= problem.length[g]:
+    while m == first or plain_groups(plain, m) == len(plain):
+        for g in range(len(plain)):
+            if m <= problem.length[g] and plain[g, m]:
                 _fit(problem, work, measures, g, m, lines)
         store(values[EMPTY], load(lines[_AT_EMPTY]) + load(lines[_STAYS_EMPTY]) * load(values[EMPTY]))
         for i in range(EMPTY + 1, grid.size):

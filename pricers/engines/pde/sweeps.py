@@ -24,7 +24,7 @@ from pricers.engines.pde.jumps import (
     jump_in_detail,
 )
 from pricers.engines.pde.landing import deposit, land, look_up
-from pricers.engines.pde.plain_months import step_back
+from pricers.engines.pde.plain_months import plain_groups, step_back
 from pricers.engines.pde.problem import EXERCISE, Problem
 from pricers.engines.pde.search import choose, fit_cubics
 from pricers.engines.pde.workspace import EVENT_SAMPLES, Workspace
@@ -241,10 +241,13 @@ def backward(
     m = len(steps) - 1
     while m:
         for g in range(len(problem.length)):
-            if m <= problem.length[g]:
+            if m <= problem.length[g] and not plain[g, m]:
                 _month_backward(problem, grid, work, measures, g, m)
-        diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
-        m = step_back(problem, grid, work, measures, steps, plain, m - 1) if plain[m - 1] else m - 1
+        if plain_groups(plain, m):
+            m = step_back(problem, grid, work, measures, steps, plain, m)
+        else:
+            diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
+            m -= 1
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
             _start_instalments(problem, g, 0, work.values[g], False)

@@ -29,7 +29,7 @@ class Block(NamedTuple):
     problem: Problem
     grid: Grid
     steps: Ints  # by month
-    plain: Flags  # the same: whether it is so for every group
+    plain: Flags  # by group and month
     starts: Starts
     rows: Ints  # of the policies that `starts` lists
 
@@ -117,7 +117,7 @@ class Systems:
                 problem,
                 grid(refinement + finer, can_empty(self.basis)),
                 steps,
-                self.plain[groups].all(axis=0),
+                self.plain[groups],
                 Starts(group - first, *amounts),
                 self.order[members],
             )

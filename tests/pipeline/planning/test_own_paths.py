@@ -10,6 +10,7 @@ from pipeline import attribute, price, value_book
 from pipeline.errors import InputError, InputWarning
 from pipeline.inputs import load_run, read_book
 from pipeline.planning import advice, batches, pricing
+from pipeline.planning.pilot import tuned
 from pipeline.planning.plan import make_plan
 from pipeline.results.store import write_results
 from pipeline.results.stored_inputs import stored_inputs
@@ -105,6 +106,34 @@ def test_a_files_scenarios_are_shared_out_too_and_its_last_block_is_filled_from_
         -rates.sum(axis=1) / 12
     )
     assert sorted(found) == pytest.approx(sorted(np.resize(claims, (3, 32)).mean(axis=1)))
+
+
+def test_scenarios_that_count_twice_get_a_warning_and_stay_out_of_the_martingale_test(tmp_path):
+    scenario_file(tmp_path / "file.parquet", 70, months=120)
+    changes = VALUE | {"market.scenarios": str(tmp_path / "file.parquet")}
+    few, shared = (
+        value_book(put_run(), twins(4), changes | {"engine.paths_per_policy": each}) for each in (32, "all")
+    )
+    pd.testing.assert_frame_equal(few.tables["martingale"], shared.tables["martingale"])
+    (further,) = set(few.manifest["warnings"]) - set(shared.manifest["warnings"])
+    assert "the first 26 of the 70 in market.scenarios count twice" in further
+
+
+def test_they_leave_the_errors_of_grids_alone():
+    asked = {"measures": ["greeks"], "engine.name": "pde"}
+    few, shared = (
+        value_book(put_run(), twins(9), asked | {"engine.paths_per_policy": each}) for each in (32, "all")
+    )
+    pd.testing.assert_frame_equal(few.summary, shared.summary, check_exact=True)
+
+
+@pytest.mark.parametrize("asked", [{"tail": {"paths": 4096}}, {"mrb": {}}], ids=["tail", "fee ratio"])
+def test_what_keeps_its_paths_is_costed_on_them(asked):
+    def cost(settings):
+        run = load_run(put_run(), settings)
+        return sum(batch.cost for batch in make_plan(run, read_book(run)).batches)
+
+    assert cost(own(8192, 32) | asked) == pytest.approx(cost(own(4096, "all")), rel=0.05)
 
 
 @pytest.mark.long
@@ -220,6 +249,7 @@ def test_a_tolerance_chooses_own_paths_for_a_large_book_and_not_for_one_policy()
 
 def test_a_products_own_tolerance_is_met_on_its_own_reserve_and_leaves_the_others_alone(tmp_path):
     products = {"products.q": put_run()["products"]["p"] | {"engine": {"tolerance": 0.002}}}
+    products["segments"] = [{"where": {"product": ["q"]}, "set": {"behaviour.lapse.rates": [0.02]}}]
     book = twins(2, product=["p", "q"], benefit_base=130.0)
     found = value_book(put_run(), book, own(64, "all") | products)
     plain = price(put_run(), book[:1], own(64, "all"))
@@ -233,6 +263,14 @@ def test_a_products_own_tolerance_is_met_on_its_own_reserve_and_leaves_the_other
     write_results(found, tmp_path)
     again = stored_inputs(str(tmp_path), str(tmp_path), [str(tmp_path)])[0].bases["q"].engine
     assert (again.tolerance, again.paths) == (None, found.manifest["accuracy_by_product"]["q"]["paths"])
+
+
+def test_a_pilot_that_prices_nothing_leaves_the_settings_as_given():
+    run = load_run(put_run(), own(512, "all", tolerance=0.01))
+    plan = tuned(
+        make_plan(run, read_book(run)), lambda cut: [pricing.Failed(each.rows, "lost") for each in cut]
+    )
+    assert plan.run.file.engine == run.file.engine
 
 
 def test_only_a_long_run_that_would_gain_is_told_of_own_paths():

@@ -3,9 +3,11 @@
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 
+from pipeline import price
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import can_empty
 from pricers.contract.ledger import CLAIMS, EXERCISED, KEPT, PAID, RIDER
@@ -14,7 +16,7 @@ from pricers.engines.montecarlo.engine import monthly_sums
 from pricers.engines.montecarlo.pool import replicate_sizes
 from pricers.engines.pde.systems import Systems
 from pricers.engines.pricer import Pricer
-from tests.contracts import MONEY, compiled, priced, runs, runs_as_sold, seeded
+from tests.contracts import MONEY, compiled, priced, put_run, runs, runs_as_sold, scenario_file, seeded
 
 PATHS = {"engine.paths": 16384}
 
@@ -127,3 +129,38 @@ def test_plain_months_give_what_the_rules_do_at_every_node(run):
         Systems, "_plain", lambda self, groups: np.zeros(self.problem.samples.shape, dtype=bool)
     ):
         assert list(joined[MONEY]) == pytest.approx(list(priced(run, "pde")[MONEY]), abs=1e-7)
+
+
+_FADING = {
+    "model": "mean_reverting",
+    "reference_age": 60,
+    "initial": 0.01,
+    "level": 0.01,
+    "growth": 0.08,
+    "speed": 0.4,
+}
+
+
+def test_a_grids_value_is_the_same_to_the_last_bit_beside_policies_with_other_anniversaries():
+    changes = {
+        "engine.name": "pde",
+        "products.p.death.pays": ["account", "benefit_base"],
+        "products.p.benefit_base.ratchet_years": 1,
+        "behaviour.lapse.rates": [0.05],
+        "mortality": _FADING | {"volatility": 0.0},
+    }
+    policy = put_run(benefit_base=100.0)["portfolio"][0]
+    book = pd.DataFrame([policy | {"policy_id": f"P{n}", "duration_months": n} for n in (0, 1, 5, 7)])
+    alone, together = (price(put_run(), each, changes)[MONEY][:1] for each in (book[:1], book))
+    pd.testing.assert_frame_equal(alone, together, check_exact=True)
+
+
+def test_without_a_rate_model_a_files_rates_do_not_move_an_annuity_whether_or_not_lives_are_random(tmp_path):
+    scenario_file(tmp_path / "file.parquet", 64, months=120)
+    run = put_run() | {"market": {"scenarios": str(tmp_path / "file.parquet")}}
+    run["products"]["p"] = {"term_years": 10, "fees": {"rider": 0.01}, "income": {"rate": 0.07}}
+    fixed, random = (
+        price(run | {"mortality": _FADING | {"volatility": each}})["guarantee_value"][0]
+        for each in (0.0, 1e-9)
+    )
+    assert random == pytest.approx(fixed, rel=1e-5)

@@ -246,3 +246,17 @@ def test_an_indexs_delta_is_what_a_small_move_of_it_does():
             .set_index("stress")["change"]
         )
         assert found[f"delta_{name}"] == pytest.approx((changes["up"] - changes["down"]) / 0.02, rel=0.01)
+
+
+def test_the_error_of_an_indexs_delta_covers_the_bias_of_its_bump():
+    """Two indices that are alike have half of the delta each."""
+    market = {
+        "market.equity": None,
+        "market.indices": {"x": {"volatility": 0.2}, "y": {"volatility": 0.2}},
+        "market.correlations": {"x": {"y": 0.0}},
+        "market.funds": {"a": {"mix": {"x": 1}}, "b": {"mix": {"y": 1}}},
+    }
+    asked = {"measures": ["greeks"], "engine.paths": 32768}
+    found = price(put_run(fund_a=50.0, fund_b=50.0), overrides=market | asked).iloc[0]
+    bias = (found["delta_x"] + found["delta_y"] - found["delta"]) / 2
+    assert abs(bias) < found["delta_x_error"] < 0.005 * abs(found["delta_x"])
