@@ -167,9 +167,7 @@ def price(valuation: Valuation, plan: Held[Plan]) -> Held[tuple[Plan, Gathered]]
     if tolerances(chosen):
         with valuation.pricing("pilot") as execute:
             chosen = tuned(chosen, execute)
-    meanwhile = Thread(
-        target=lambda: chosen.martingale, daemon=True
-    )  # so that a run which stops need not wait
+    meanwhile = Thread(target=lambda: chosen.martingale, daemon=True)  # a run that stops need not wait
     with valuation.pricing("price") as execute:
         meanwhile.start()
         gathered = chosen.price(execute)

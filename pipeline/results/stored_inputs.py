@@ -25,7 +25,7 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
         for place, each in enumerate(stored.get("segments", ()))
     ]
     scenarios = {"source": joined(folder, "scenarios.parquet"), "returns": "simple", "percent": "neither"}
-    data = _as_chosen(stored) | {
+    data: dict[str, Any] = _as_chosen(stored) | {
         "portfolio": None,
         "segments": segments,
         "stresses": {},

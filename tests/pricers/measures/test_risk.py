@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.random_contracts import GOMPERTZ
 from gmxb_data import FOLDER
-from pipeline import value_book
+from pipeline import price, value_book
 from pipeline.errors import InputError
 from pricers.engines.montecarlo.noise import noise_of
 from pricers.engines.montecarlo.scenarios import Trend
