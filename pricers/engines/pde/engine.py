@@ -23,6 +23,7 @@ from pricers.engines.pde.problem import (
 from pricers.engines.pde.sweeps import backward, forward
 from pricers.engines.pde.systems import MOST_FOR_LEVELS, Block, Systems
 from pricers.engines.pde.workspace import Workspace, workspace
+from pricers.kernels.lanes import DOUBLES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.settings import MOST_REFINEMENTS
@@ -72,6 +73,7 @@ def measures_of(contracts: Contracts) -> Ints:
 def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Workspace]:
     """Values by policy of the block, measure, and account: its own and two nearby."""
     work = workspace(block.problem, block.grid, len(measures), keep)
+    assert len(work.columns) == DOUBLES or not block.plain.any(), "the block was cut for fewer measures"
     values = np.zeros((len(block.rows), EXERCISE + 1, 3))
     backward(block.problem, block.grid, work, block.steps, block.plain, measures, block.starts, values)
     return values, work
@@ -146,14 +148,15 @@ def cash_flows(contracts: Contracts) -> Floats:
     refinement = value(contracts).refinement if contracts.refinement is None else contracts.refinement
     assert refinement is not None
     flows = np.zeros((2, contracts.schedule.length.max() + 2, len(KINDS)))
+    measures = measures_of(replace(contracts, money_only=False))
     for level in np.unique(refinement).tolist():
         systems = Systems(contracts[refinement == level])
         for finer in (0, 1):
-            for block in systems.blocks(level, finer, measures=2):
+            for block in systems.blocks(level, finer, len(measures)):
                 problem, grid = block.problem, block.grid
                 work = workspace(problem, grid, measures=2)
                 if problem.space.optimal or problem.space.breaks:
-                    solved = solve(block, measures_of(replace(contracts, money_only=False)), keep=True)[1]
+                    solved = solve(block, measures, keep=True)[1]
                     work = work._replace(choices=solved.choices, breaks=solved.breaks)
                 grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
                 forward(problem, grid, work, block.steps, block.starts, flows[finer])
