@@ -89,9 +89,8 @@ def _price_chunk(batch: Batch, part: slice, places: Ints, totals: int) -> _Chunk
         if name != "fair_fee" and not np.isfinite(each).all():
             raise ArithmeticError(f"{name} is not a finite number")
         found |= {name: value(each).copy(), f"{name}_error": error(each)}
-    basis = (
-        job.basis if batch.engine == "montecarlo" else on_all_paths(job.basis)
-    )  # grids' errors do not cancel
+    # The errors of grids do not cancel between policies, as those of their own paths do.
+    basis = job.basis if batch.engine == "montecarlo" else on_all_paths(job.basis)
     sums = _sums(estimates, basis, policies, places, totals)
     return _Chunk(found, sums, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
 
