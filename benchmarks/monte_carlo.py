@@ -46,10 +46,11 @@ def variance() -> Figures:
         for row in references()
         if "montecarlo" in row["engines"] and "source" not in row
     ]
-    ratios = [_variance(run, "plain") / _variance(run, "monthly") for run in runs]
+    # An empty account has no variance either way.
+    ratios = [plain / _variance(run, "monthly") for run in runs if (plain := _variance(run, "plain"))]
     return [
         (
-            f"Variance of plain sampling over ours, median of {len(runs)} reference cases",
+            f"Variance of plain sampling over ours, median of {len(ratios)} reference cases",
             against(np.median(ratios), 20),
         ),
         ("  least and most", f"{min(ratios):,.0f} and {max(ratios):,.0f}"),
