@@ -156,6 +156,11 @@ def from_frame(frame: pd.DataFrame, saved: SavedAs) -> Table:
                 return column
         return _from_values(series.tolist(), room)
 
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"the policies are a {type(frame).__name__}; expected a pandas DataFrame. "
+            "Give a file, or a list of rows, as overrides={'portfolio': ...}"
+        )
     index = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(index) if index else frame
     room = Room("the DataFrame")

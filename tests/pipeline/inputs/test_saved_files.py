@@ -75,6 +75,8 @@ def test_frames_and_rows(plain, book_of, frame, assert_clean):
     assert_clean(read_book(load_run(plain), frame.set_index("policy_id").astype(object).infer_objects()))
     assert_clean(book_of(frame.to_dict("records")))
     pd.testing.assert_frame_equal(frame, untouched)
+    with pytest.raises(InputError, match=r"are a str; expected a pandas DataFrame.*portfolio"):
+        read_book(load_run(plain), "book.csv")
 
 
 def test_parquet_with_decimals_dictionaries_and_float_ages(book_of, frame, assert_clean, tmp_path):
