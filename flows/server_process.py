@@ -3,22 +3,16 @@
 With a scratch folder it is a temporary server, whose database is there.
 """
 
-import asyncio
 import gc
 import os
 import shutil
-import sqlite3
 import sys
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
 from contextvars import ContextVar
-from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
 from typing import Any
-
-from pipeline.locations import user_cache
 
 GRACE = 60  # seconds for a standing server to stop, or to finish a migration that SQLite could not roll back
 
@@ -75,10 +69,8 @@ def _stop_with_parent(server: Any, scratch: str | None) -> None:
 
 
 def _use_empty_database(scratch: Path) -> None:
-    """Prefect takes several seconds to build one, so a copy of the first is kept."""
+    """Its tables are made as they end up: Prefect would take several seconds to go through every migration."""
     database = scratch / "prefect.db"
-    cache = user_cache()
-    kept = cache / f"empty-prefect-{version('prefect')}.db"
     os.environ.pop("PREFECT_API_DATABASE_CONNECTION_URL", None)
     os.environ.update(
         PREFECT_HOME=str(scratch),
@@ -86,17 +78,17 @@ def _use_empty_database(scratch: Path) -> None:
         PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
     )
-    with suppress(OSError):
-        shutil.copyfile(kept, database)
-        return
 
-    from prefect.server.database import provide_database_interface
+    from prefect.server.database.orm_models import Base
+    from sqlalchemy import create_engine
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
-    asyncio.run(provide_database_interface().create_db())
-    with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(database)) as connection:
-        cache.mkdir(parents=True, exist_ok=True)
-        connection.execute("VACUUM INTO ?", [str(cache / scratch.name)])
-        (cache / scratch.name).replace(kept)
+    with create_engine(f"sqlite:///{database}").begin() as connection:
+        connection.exec_driver_sql("PRAGMA synchronous = OFF")
+        for table in Base.metadata.tables.values():
+            connection.execute(CreateTable(table))
+            for index in table.indexes:  # some are declared twice, on which `create_all` fails
+                connection.execute(CreateIndex(index, if_not_exists=True))
 
 
 if __name__ == "__main__":
