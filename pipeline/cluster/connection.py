@@ -20,6 +20,9 @@ from pipeline.errors import InputError, RunError
 SETTINGS = {
     "distributed.worker.multiprocessing-method": START_METHOD,
     "distributed.worker.profile.enabled": False,
+    # With no dashboard nobody reads these gauges, and each worker started here adds a set to the flow's process.
+    "distributed.admin.system-monitor.interval": "1 minute",
+    "distributed.admin.tick.interval": "1s",
     "distributed.scheduler.allowed-failures": 1,  # the fan-out tries again itself, with the batch alone
     "distributed.admin.large-graph-warning-threshold": "1GB",  # a batch carries its scenario file
     # dask opens these ports even with no dashboard, and they are never encrypted.
