@@ -3,7 +3,6 @@
 With a scratch folder it is a temporary server, whose database is there.
 """
 
-import gc
 import os
 import shutil
 import sys
@@ -14,20 +13,20 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
+from pipeline.cluster.processes import importing
+
 GRACE = 60  # seconds for a standing server to stop, or to finish a migration that SQLite could not roll back
 
 
 def main(port: str, scratch: str | None = None) -> None:
-    gc.disable()  # it would take a fifth of the time that the imports do
-    if scratch:
-        _use_empty_database(Path(scratch))
+    with importing():
+        if scratch:
+            _use_empty_database(Path(scratch))
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = _waiting_to_start_runs(create_app(ephemeral=bool(scratch), final=True))
-    gc.freeze()
-    gc.enable()
+        app = _waiting_to_start_runs(create_app(ephemeral=bool(scratch), final=True))
     server = uvicorn.Server(
         uvicorn.Config(app, "127.0.0.1", int(port), log_level="warning", timeout_graceful_shutdown=3)
     )

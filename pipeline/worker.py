@@ -1,5 +1,9 @@
 """For dask's `--preload pipeline.worker`: importing it loads all that pricing needs."""
 
-import scipy.stats  # noqa: F401
+from pipeline.cluster.processes import importing
 
-import pipeline.cluster.versions  # noqa: F401
+with importing():
+    import distributed  # noqa: F401
+    import scipy.stats  # noqa: F401
+
+    import pipeline.cluster.versions  # noqa: F401

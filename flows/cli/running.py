@@ -59,7 +59,7 @@ def run(
     Example: gmxb run run.yaml --output results/december --set engine.paths=1024
     """
     from flows.server import temporary_server
-    from pipeline.cluster.processes import prepare_workers
+    from pipeline.cluster.processes import importing, prepare_workers
 
     if not verbose:
         silence_logs()
@@ -67,13 +67,14 @@ def run(
         if not scheduler:
             prepare_workers()
 
-        from pipeline.inputs import load_run
+        with importing():
+            from pipeline.inputs import load_run
 
-        load_run(run_file, overrides or ())  # a mistake in it need not wait for the server
+            load_run(run_file, overrides or ())  # a mistake in it need not wait for the server
 
-        from flows import digest, progress
-        from flows.revalue import revalue
-        from pipeline.cluster.connection import Cluster
+            from flows import digest, progress
+            from flows.revalue import revalue
+            from pipeline.cluster.connection import Cluster
 
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.watcher.set(show)

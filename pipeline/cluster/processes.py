@@ -1,9 +1,12 @@
-"""How worker processes start. This imports nothing slow, so that a command can call it first of all."""
+"""How our processes start. This imports nothing slow, so that a command can call it first of all."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"
 
@@ -20,13 +23,24 @@ ENVIRONMENT = dict.fromkeys(
 )
 
 
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is imported stays for good. Searching it for garbage would take a fifth of the time, and again later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def prepare_workers() -> None:
     """Starts, in the background, the one process that imports the pricers. Workers are forked from it."""
     os.environ.update(ENVIRONMENT)
     if START_METHOD == "forkserver":
         from multiprocessing import forkserver, resource_tracker
 
-        multiprocessing.set_forkserver_preload(["distributed", "pipeline.worker"])
+        multiprocessing.set_forkserver_preload(["pipeline.worker"])
         resource_tracker.ensure_running()
         # Workers inherit this deafness to Ctrl-C. The run hears it, and stops them in good order.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
