@@ -16,7 +16,6 @@ from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
 from pipeline.planning.pricing import Priced
 from pipeline.storage.folders import WORKSPACE, Folder, Location
-from pricers.measures.tail import Projection
 
 _DIGEST_SIZE = sha256().digest_size
 
@@ -65,7 +64,7 @@ class _DataOnly(pickle.Unpickler):
     """Whoever can write to the results must not thereby be able to run code."""
 
     def find_class(self, module: str, name: str) -> Any:
-        own = (module, name) in {(kind.__module__, kind.__name__) for kind in (Priced, Projection)}
+        own = (module, name) == (Priced.__module__, Priced.__name__)
         array = module in ("numpy", "numpy._core.multiarray")
         if own or (array and name in ("ndarray", "dtype", "_reconstruct", "scalar")):
             return super().find_class(module, name)

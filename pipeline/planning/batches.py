@@ -1,7 +1,7 @@
 """Cutting a book into batches of similar contracts that each take about as long to price.
 
-The cut depends on the policies alone, never on their order or on the workers. That, and adding the batches up
-in their order, is what makes results the same to the last bit.
+The engines take a chunk of policies at a time, and sum over it. Chunks depend on the book alone, a batch is a run
+of whole ones, and their sums are added exactly. So results are the same to the last bit for batches of any size.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,11 +22,13 @@ from pricers.engines.montecarlo.noise import numbers_drawn, shelved
 from pricers.terms.policies import Policies, distinct
 from pricers.terms.spec import Floats, Ints, interpolate
 
-# A batch's estimated seconds. They grow with the run, so that a large cluster waits on neither one flow nor one batch.
-_SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0, 8000: 2.0, 40_000: 10.0}
+# Estimated seconds. They grow with the run, so that a large cluster waits on neither one flow nor one batch.
+_CHUNK_SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0}
+_SECONDS_BY_RUN = _CHUNK_SECONDS_BY_RUN | {8000: 2.0, 40_000: 10.0}
 LONGEST = max(_SECONDS_BY_RUN.values())
 MOST_POLICIES = 32_768  # in a batch
-_SHARING_PATHS = 32  # policies that make laying out scenarios worth while; a batch runs longer to have them
+CHUNK = 1024  # policies in one; this bounds a worker's memory
+_SHARING_PATHS = 32  # policies that make laying out scenarios worth while; a chunk runs longer to have them
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -45,14 +47,19 @@ class Batch:
     totals: Ints  # by policy and grouping: the total that it counts towards
     cost: float  # estimated seconds
     longest: int  # of its policies' months left
+    edges: Ints  # of its chunks, from 0 to its length
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, part: slice) -> "Batch":
         rows = self.rows[part]
-        cost = self.cost * len(rows) / len(self)
-        return replace(self, rows=rows, columns=take(self.columns, part), totals=self.totals[part], cost=cost)
+        cost, columns = self.cost * len(rows) / len(self), take(self.columns, part)
+        edges = np.unique(np.clip(self.edges - part.indices(len(self))[0], 0, len(rows)))
+        return replace(self, rows=rows, columns=columns, totals=self.totals[part], cost=cost, edges=edges)
+
+    def chunks(self) -> Iterator["Batch"]:
+        return (self[start:end] for start, end in pairwise(self.edges))
 
     @property
     def first_policy(self) -> Policies:
@@ -114,18 +121,25 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
     """The book is sorted by policy id. Batches that need the same scenarios come together, the costliest first."""
     totals = np.zeros((len(book), 1), dtype=np.int32) if totals is None else totals
     blocks = spooled(enumerate(_blocks(jobs, book, totals))).values()
-    seconds = interpolate(_SECONDS_BY_RUN, sum(each.costs.sum() for each in blocks))
+    whole = sum(each.costs.sum() for each in blocks)
+    seconds, chunk_seconds = (interpolate(each, whole) for each in (_SECONDS_BY_RUN, _CHUNK_SECONDS_BY_RUN))
     batches = []
     for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
-        block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, cost=0.0, longest=0)
         most = np.maximum(costs / LONGEST, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
-        load = np.cumsum(np.maximum(np.minimum(costs / seconds, most), 1 / MOST_POLICIES))
-        edges = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1]))
-        for start, end in pairwise([0, *edges[edges > 0], len(block)]):
+        edges = _edges(np.minimum(costs / chunk_seconds, most), CHUNK, np.arange(len(rows) + 1))
+        block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, 0.0, 0, edges)
+        for start, end in pairwise(_edges(np.minimum(costs / seconds, most), MOST_POLICIES, edges)):
             cost, longest = float(costs[start:end].sum()), int(months[start:end].max())
             turn = engine == "pde", shelf, -cost / (end - start)
             batches.append((turn, replace(block[start:end], cost=cost, longest=longest)))
     return _with_a_grid_first([batch for _, batch in sorted(batches, key=itemgetter(0))])
+
+
+def _edges(loads: Floats, policies: int, allowed: Ints) -> Ints:
+    """Of even runs, each within a load of 1 and so many policies, as nearly as the allowed edges let them be."""
+    reached = np.append(0.0, np.cumsum(np.maximum(loads, 1 / policies)))[allowed]
+    even = np.linspace(0, reached[-1], int(np.ceil(reached[-1])) + 1)
+    return allowed[np.unique(np.rint(np.interp(even, reached, np.arange(len(allowed))))).astype(int)]
 
 
 def _with_a_grid_first(batches: list[Batch]) -> list[Batch]:

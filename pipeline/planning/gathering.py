@@ -1,56 +1,52 @@
 """Putting priced batches back together."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.inputs.spool import Spool, spooled
+from pipeline.planning.adding import Sum, add_to, added, nearest, term
 from pipeline.planning.arrays import Columns
-from pipeline.planning.pricing import Failed, Priced, added_flows, added_tails
+from pipeline.planning.pricing import Failed, Priced
 from pricers.engines.estimates import Estimates
 from pricers.measures.tail import Projection
 from pricers.terms.spec import Floats, Ints
 
 
-@dataclass
+@dataclass(frozen=True)
 class Gathered:
-    """The outcomes of a book's batches, added up as they arrive."""
+    """The outcomes of a book's batches, added up."""
 
     policies: int
-    totals: int
-    columns: dict[str, np.ndarray] = field(default_factory=dict)
-    sums: dict[str, Estimates] = field(default_factory=dict)
-    cash_flows: dict[str, Floats | None] = field(default_factory=dict)  # by product
-    tail: Projection | None = None
-    failed: list[Failed] = field(default_factory=list)
-    seconds: float = 0.0  # of pricing, over all workers
+    columns: dict[str, np.ndarray]
+    sums: dict[str, Estimates]
+    cash_flows: dict[str, Floats]  # by product
+    tail: Projection | None
+    failed: list[Failed]
+    seconds: float  # of pricing, over all workers
 
     @staticmethod
     def of(outcomes: Iterable[Priced | Failed], policies: int, totals: int = 1) -> "Gathered":
-        gathered, found = Gathered(policies, totals), Spool[tuple[Ints, Columns]]()
+        sums, flows, tail = dict[str, Sum](), dict[str, Sum](), dict[str, Sum]()
+        found, failed, seconds = Spool[tuple[Ints, Columns]](), [], 0.0
         for outcome in outcomes:
             if isinstance(outcome, Failed):
-                gathered.failed.append(outcome)
-            else:
-                gathered._add(outcome)
-                found.add((outcome.rows, outcome.columns))
+                failed.append(outcome)
+                continue
+            found.add((outcome.rows, outcome.columns))
+            for name, part in outcome.sums.items():
+                if name not in sums:
+                    sums[name] = term(np.zeros((totals, part.shape[-1])))
+                sums[name][:, outcome.totals] = added(sums[name][:, outcome.totals], part)
+            add_to(flows, outcome.cash_flows)
+            add_to(tail, outcome.tail)
+            seconds += outcome.seconds
         parts = found.close()
         names = dict.fromkeys(name for _, columns in parts for name in columns)
-        gathered.columns = spooled((name, _in_place(name, parts, policies)) for name in names)
-        return gathered
-
-    def _add(self, priced: Priced) -> None:
-        for name, sums in priced.sums.items():
-            if name not in self.sums:
-                self.sums[name] = np.zeros((self.totals, sums.shape[1]))
-            self.sums[name][priced.totals] += sums
-        if priced.cash_flows is not None:
-            self.cash_flows[priced.product] = added_flows(
-                self.cash_flows.get(priced.product), priced.cash_flows
-            )
-        self.tail = added_tails(self.tail, priced.tail)
-        self.seconds += priced.seconds
+        columns = spooled((name, _in_place(name, parts, policies)) for name in names)
+        projection = Projection(**nearest(tail)) if tail else None
+        return Gathered(policies, columns, nearest(sums), nearest(flows), projection, failed, seconds)
 
 
 def _in_place(name: str, parts: list[tuple[Ints, Columns]], policies: int) -> np.ndarray:

@@ -2,25 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from pipeline.planning.adding import Sum, add_to, term
 from pipeline.planning.arrays import Columns, policies_of, take
 from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
 from pricers.engines.estimates import Estimates, error, value
 from pricers.engines.montecarlo.pool import for_adding, on_all_paths
 from pricers.measures.reserves import fee_ratio_at_issue, measure
-from pricers.measures.tail import Projection, project
+from pricers.measures.tail import project
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats, Ints
 
-CHUNK = 1024  # policies compiled at once; this bounds a worker's memory
 STRESS = "stress:"  # starts the name of a measure that is the change under a stress
 
 
@@ -31,9 +29,9 @@ class Priced:
     rows: Ints
     columns: dict[str, np.ndarray]  # results by policy
     totals: Ints  # those that the batch counts towards
-    sums: dict[str, Estimates]  # by measure: its part of each of those totals
-    cash_flows: Floats | None
-    tail: Projection | None
+    sums: dict[str, Sum]  # by measure: its part of each of those totals' estimates
+    cash_flows: dict[str, Sum]  # by product
+    tail: dict[str, Sum]  # by field of its `Projection`
     seconds: float
 
 
@@ -54,27 +52,17 @@ def in_process(batches: Sequence[Batch]) -> Iterator[Priced]:
     return map(price_batch, batches)
 
 
-class _Chunk(NamedTuple):
-    columns: dict[str, np.ndarray]
-    sums: dict[str, Estimates]
-    cash_flows: Floats | None
-    tail: Projection | None
-
-
 def price_batch(batch: Batch) -> Priced:
-    started, (totals, places) = time.perf_counter(), np.unique(batch.totals, return_inverse=True)
-    parts = (slice(start, start + CHUNK) for start in range(0, len(batch), CHUNK))
-    chunks = [_price_chunk(batch, part, places[part], len(totals)) for part in parts]
-    columns = {name: np.concatenate([chunk.columns[name] for chunk in chunks]) for name in chunks[0].columns}
-    sums = {name: np.sum([chunk.sums[name] for chunk in chunks], axis=0) for name in chunks[0].sums}
-    flows = reduce(added_flows, [chunk.cash_flows for chunk in chunks])
-    tail = reduce(added_tails, [chunk.tail for chunk in chunks])
-    seconds = time.perf_counter() - started
-    return Priced(batch.product, batch.engine, batch.rows, columns, totals, sums, flows, tail, seconds)
+    started, totals = time.perf_counter(), np.unique(batch.totals)
+    priced = Priced(batch.product, batch.engine, batch.rows, {}, totals, {}, {}, {}, 0.0)
+    chunks = [_price_chunk(chunk, priced) for chunk in batch.chunks()]
+    columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    return replace(priced, columns=columns, seconds=time.perf_counter() - started)
 
 
-def _price_chunk(batch: Batch, part: slice, places: Ints, totals: int) -> _Chunk:
-    job, columns = batch.job, take(batch.columns, part)
+def _price_chunk(chunk: Batch, into: Priced) -> Columns:
+    """Gives its results by policy, and adds to the batch's sums."""
+    job, columns = chunk.job, chunk.columns
     if job.at_issue is not None:
         columns = {**columns, "attributed_fee_ratio": _fee_ratios(job, columns)}
     policies = policies_of(columns, job.basis)
@@ -90,14 +78,20 @@ def _price_chunk(batch: Batch, part: slice, places: Ints, totals: int) -> _Chunk
             raise ArithmeticError(f"{name} is not a finite number")
         found |= {name: value(each).copy(), f"{name}_error": error(each)}
     # The errors of grids do not cancel between policies, as those of their own paths do.
-    basis = job.basis if batch.engine == "montecarlo" else on_all_paths(job.basis)
-    sums = _sums(estimates, basis, policies, places, totals)
-    return _Chunk(found, sums, flows, job.tail and project(job.tail[0], policies, job.tail[1]))
+    basis = job.basis if chunk.engine == "montecarlo" else on_all_paths(job.basis)
+    places = np.searchsorted(into.totals, chunk.totals)
+    add_to(into.sums, _sums(estimates, basis, policies, places, len(into.totals)))
+    if flows is not None:
+        add_to(into.cash_flows, {chunk.product: term(flows)})
+    if job.tail:
+        projection = project(job.tail[0], policies, job.tail[1])
+        add_to(into.tail, {name: term(each) for name, each in projection._asdict().items()})
+    return found
 
 
 def _sums(
     estimates: dict[str, Estimates], basis: Basis, policies: Policies, places: Ints, totals: int
-) -> dict[str, Estimates]:
+) -> dict[str, Sum]:
     """The policies' part of each total. Ratios are weighted here, and averaged once all batches are in."""
     weights = {"exercise_probability": policies.count, "fair_fee": policies.count * policies.account}
     columns = np.repeat(np.arange(len(places)), places.shape[1])
@@ -105,7 +99,7 @@ def _sums(
     sums = {}
     for name, each in estimates.items():
         weighted = np.nan_to_num(each) * weights[name][:, None] if name in weights else each
-        sums[name] = counts_towards @ for_adding(weighted, basis, policies.lot)
+        sums[name] = term(counts_towards @ for_adding(weighted, basis, policies.lot))
     return sums
 
 
@@ -117,15 +111,3 @@ def _fee_ratios(job: Job, columns: Columns) -> Floats:
         if rows.any():
             ratios[rows] = fee_ratio_at_issue(basis, policies_of(take(columns, rows), basis))
     return ratios
-
-
-def added_flows(total: Floats | None, flows: Floats | None) -> Floats | None:
-    """Cash flows by month, of any two lengths."""
-    if total is None or flows is None:
-        return flows if total is None else total
-    months = max(len(total), len(flows))
-    return np.add(*(np.pad(each, ((0, months - len(each)), (0, 0), (0, 0))) for each in (total, flows)))
-
-
-def added_tails(total: Projection | None, tail: Projection | None) -> Projection | None:
-    return total.plus(tail) if total and tail else total or tail

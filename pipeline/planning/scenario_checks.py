@@ -17,7 +17,7 @@ _FEW_REPEATED = 0.05  # of a file's scenarios; the errors of totals are too smal
 def martingale_table(batches: Sequence[Batch]) -> pd.DataFrame | None:
     """For the scenarios of the longest policy that Monte Carlo prices; None if it prices none."""
     simulated = (batch for batch in batches if batch.engine == "montecarlo")
-    if (batch := max(simulated, key=lambda each: each.longest, default=None)) is None:
+    if (batch := max(simulated, key=lambda each: (each.longest, each.product), default=None)) is None:
         return None
     return pd.DataFrame(martingale_test(batch.job.basis, batch.longest), columns=MartingaleCheck._fields)
 

@@ -16,10 +16,10 @@ from pipeline.inputs import Variant, load_run
 from pipeline.inputs.columns import NUMBERS
 from pipeline.inputs.run_file import SEGMENTED
 from pipeline.planning.arrays import by_variant, policies_of, take
-from pipeline.planning.batches import cut
+from pipeline.planning.batches import CHUNK, cut
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job
-from pipeline.planning.pricing import CHUNK, Executor, in_process
+from pipeline.planning.pricing import Executor, in_process
 from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 from pipeline.results.projections import stored_scenarios

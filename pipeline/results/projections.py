@@ -27,8 +27,8 @@ def yearly_cash_flows(monthly: Floats) -> pd.DataFrame:
     )
 
 
-def cash_flow_table(flows: dict[str, Floats | None]) -> pd.DataFrame:
-    tables = {name: yearly_cash_flows(each) for name, each in sorted(flows.items()) if each is not None}
+def cash_flow_table(flows: dict[str, Floats]) -> pd.DataFrame:
+    tables = {name: yearly_cash_flows(each) for name, each in sorted(flows.items())}
     return pd.concat(tables, names=["product", None]).reset_index("product").reset_index(drop=True)
 
 

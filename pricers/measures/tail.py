@@ -24,15 +24,6 @@ class Projection(NamedTuple):
     outgo: Floats  # by year and scenario: the present value of that year's claims and expenses less charges
     in_force: Floats  # the same shape: the present value of the accounts at the year's end
 
-    def plus(self, other: "Projection") -> "Projection":
-        years = max(len(self.outgo), len(other.outgo))
-
-        def added(*tables: Floats) -> Floats:
-            return np.add(*(np.pad(table, ((0, years - len(table)), (0, 0))) for table in tables))
-
-        totals = self.accounts + other.accounts, self.surrender_value + other.surrender_value
-        return Projection(*totals, added(self.outgo, other.outgo), added(self.in_force, other.in_force))
-
     def reserves_before_floor(self) -> Floats:
         return self.accounts + (np.cumsum(self.outgo, axis=0) - self.in_force).max(axis=0)
 

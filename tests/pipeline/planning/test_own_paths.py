@@ -54,10 +54,24 @@ def results(extract):
     return value_book(US, extract, EVERYTHING)
 
 
-def test_results_are_the_same_to_the_last_bit_in_any_row_order_and_batches(extract, results, monkeypatch):
-    monkeypatch.setattr(batches, "MOST_POLICIES", 3)
-    monkeypatch.setattr(pricing, "CHUNK", 2)
-    other = value_book(US, extract[::-1], EVERYTHING)
+@pytest.mark.parametrize("run", [US, DEMO], ids=["own paths", "three engines"])
+def test_every_table_is_the_same_to_the_last_bit_in_any_row_order_and_batches(run, extract, monkeypatch):
+    book = extract[:24] if run is US else pd.read_parquet(FOLDER / "examples" / "book.parquet")[:24]
+    changes = EVERYTHING | {"measures": ["value", "greeks"], "tail": {"paths": 64}}
+    monkeypatch.setattr(batches, "CHUNK", 1)
+    monkeypatch.setattr(batches, "_SECONDS_BY_RUN", {0: 1e9})
+    few = value_book(run, book, changes)
+    monkeypatch.setattr(batches, "MOST_POLICIES", 2)
+    many = value_book(run, book[::-1], changes)
+    assert many.manifest["counts"]["batches"] > few.manifest["counts"]["batches"]
+    assert {"summary", "stresses", "cashflows", "tail"} < set(few.tables)
+    for name in few.tables.keys() - {"excluded"}:  # which names rows by their number
+        pd.testing.assert_frame_equal(many.tables[name], few.tables[name], check_exact=True, obj=name)
+
+
+def test_no_figure_of_a_policy_or_a_total_depends_on_the_chunks(extract, results, monkeypatch):
+    monkeypatch.setattr(batches, "CHUNK", 2)
+    other = value_book(US, extract, EVERYTHING)
     pd.testing.assert_frame_equal(other.policies, results.policies, check_exact=True)
     for name in ("summary", "stresses"):
         ours, theirs = (each.tables[name].filter(regex="(?<!_error)$") for each in (other, results))

@@ -7,7 +7,7 @@ import pytest
 from gmxb_data import FOLDER
 from pipeline import price, value_book
 from pipeline.errors import InputError
-from pipeline.planning import batches, pricing
+from pipeline.planning import batches
 from tests.contracts import put_run
 
 DEMO = FOLDER / "examples" / "demo.yaml"
@@ -35,8 +35,7 @@ def test_results_are_identical_to_the_last_bit_for_any_row_order(book, results):
 
 
 def test_a_policys_results_do_not_depend_on_its_batch_or_the_rest_of_the_book(book, results, monkeypatch):
-    monkeypatch.setattr(batches, "MOST_POLICIES", 3)
-    monkeypatch.setattr(pricing, "CHUNK", 2)
+    monkeypatch.setattr(batches, "CHUNK", 2)
     some = value_book(DEMO, book.iloc[::2], QUICK).policies
     pd.testing.assert_frame_equal(some, results.policies.iloc[::2].reset_index(drop=True), check_exact=True)
 
