@@ -7,8 +7,12 @@ piece at a time, and lets go in between, takes memory for that much alone.
 import mmap
 import pickle
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from itertools import islice
 from tempfile import TemporaryFile, gettempdir
+from threading import Lock
 from typing import IO, Generic, TypeVar
 from weakref import WeakSet
 
@@ -22,7 +26,7 @@ IN_MEMORY = 2**25  # bytes of each spool, so that a small book needs no file
 Key = TypeVar("Key")
 Item = TypeVar("Item")
 
-_MAPPED = WeakSet[mmap.mmap]()
+_MAPPED, _LISTING = WeakSet[mmap.mmap](), Lock()
 
 
 class Spool(Generic[Item]):
@@ -51,7 +55,7 @@ class Spool(Generic[Item]):
     def close(self) -> list[Item]:
         if self._file is None:
             return self._kept
-        with _plainly(), self._file:
+        with _plainly(), self._file, _LISTING:
             _MAPPED.add(mapped := mmap.mmap(self._file.fileno(), 0))
         view = memoryview(mapped)
         return self._kept + [
@@ -77,19 +81,35 @@ def _appended(file: IO[bytes], data: memoryview) -> slice:
 
 
 def spooled(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, Item]:
-    """Give it a generator, so that one is made at a time."""
+    """Give it a generator, so that one is made while the one before is written."""
     spool = Spool[tuple[Key, Item]]()
-    for pair in pairs:
+    for pair in ahead(pairs):
         spool.add(pair)
     return dict(spool.close())
 
 
+def ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """Makes the next on another core while the caller works on this one. They come in order, as does any error."""
+    making, context = iter(items), copy_context()
+
+    def one_or_none() -> list[Item]:
+        return context.run(lambda: list(islice(making, 1)))
+
+    with ThreadPoolExecutor(1) as other:
+        coming = other.submit(one_or_none)
+        while made := coming.result():
+            coming = other.submit(one_or_none)
+            yield made.pop()
+
+
 def let_go() -> None:
     """Gives back the memory of whatever has been read from a spool. Windows does so by itself, when it is short."""
-    for mapped in list(_MAPPED):
+    with _LISTING:
+        files = list(_MAPPED)
+    for mapped in files:
         with suppress(AttributeError):
             mapped.madvise(mmap.MADV_DONTNEED)
-    if _MAPPED:
+    if files:
         pa.default_memory_pool().release_unused()
 
 

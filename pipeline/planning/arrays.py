@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.inputs import Variant
 from pipeline.inputs.columns import NUMBERS
-from pipeline.inputs.spool import pieces
+from pipeline.inputs.spool import ahead, pieces
 from pipeline.result_columns import SEGMENTS
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
@@ -34,6 +34,10 @@ def take(columns: Columns, rows: Rows) -> Columns:
 
 def by_variant(book: pd.DataFrame, funds: list[str]) -> Iterator[tuple[Variant, Ints, Columns]]:
     """Each that the book has, with its places in the book and its columns; in a large book, once for each piece."""
+    return ahead(_variants(book, funds))
+
+
+def _variants(book: pd.DataFrame, funds: list[str]) -> Iterator[tuple[Variant, Ints, Columns]]:
     for piece in pieces(len(book)):
         some = book.iloc[piece]
         columns = pricing_columns(some, funds)

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 from pipeline.errors import InputError, RunError, not_ours
 from pipeline.inputs.series import kept_in_arrow
+from pipeline.inputs.spool import ahead
 from pipeline.results.contents import Results
 from pipeline.results.formats import FORMAT_VERSION, parquet_bytes, up_to_date
 from pipeline.storage.folders import WORKSPACE, Folder, Location
@@ -99,7 +100,7 @@ def check_output(folder: Location, force: bool = False) -> None:
 
 
 def _files(tables: Mapping[str, pd.DataFrame], documents: Documents) -> Iterator[tuple[str, Iterable[bytes]]]:
-    yield from ((f"{name}.parquet", parquet_bytes(table)) for name, table in tables.items())
+    yield from ((f"{name}.parquet", ahead(parquet_bytes(table))) for name, table in tables.items())
     yield from ((name, [data]) for name, data in documents.items())
 
 

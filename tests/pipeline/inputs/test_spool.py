@@ -1,6 +1,7 @@
 """A book that is too large for memory gives what a small one does."""
 
 import mmap
+import threading
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 from gmxb_data import FOLDER
 from pipeline import attribute, value_book
-from pipeline.errors import RunError
+from pipeline.errors import InputError, RunError
 from pipeline.inputs import spool
 from pipeline.report import documents
 from pipeline.results import formats
@@ -60,3 +61,20 @@ def test_no_room_for_it_is_a_message(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
     with pytest.raises(RunError, match=r"cannot keep the book's columns in .*gone.*set TMPDIR"):
         spool.spooled([("a", np.zeros(10))])
+
+
+def test_the_next_item_is_made_while_the_last_is_in_use_and_an_error_keeps_its_place():
+    second = threading.Event()
+
+    def items():
+        yield 1
+        second.set()
+        yield 2
+        raise InputError("the third")
+
+    made = spool.ahead(items())
+    assert next(made) == 1
+    assert second.wait(60)
+    assert next(made) == 2
+    with pytest.raises(InputError, match="the third"):
+        next(made)
