@@ -40,7 +40,7 @@ class Grid(NamedTuple):
     widths: Floats  # of each node's cell
     diffusion: Floats  # the lower, main and upper bands of x^2 d2/dx2
     blurring: Floats  # the bands of what averaging over a cell adds
-    denominators: Floats  # by first node: those of the four Lagrange weights, inverted
+    firsts: Ints  # by cell: the first of the four nodes that it is interpolated from
     cubics: Floats  # by cell, power of the distance into it, and node of its four
     buckets: Ints  # by the leading bits of a ratio: a node at or below it
     dropped_bits: int
@@ -77,6 +77,7 @@ def grid(halvings: int, can_empty: bool) -> Grid:
     cubics = (
         np.stack([-a * b * c, a * b + b * c + a * c, -a - b - c, a**0], axis=1) * denominators[first, None]
     )
+    first[EMPTY], cubics[EMPTY], cubics[EMPTY, 0, 0] = EMPTY, 0.0, 1.0  # an empty account has its own value
     dropped = 52 - 6 - halvings  # buckets are narrower than any cell
     starts = np.arange(_FIRST_BITS, np.float64(2 * nodes[-1]).view(np.int64), 1 << dropped).view(np.float64)
     buckets = np.maximum(np.searchsorted(nodes, starts - _OFFSET) - 1, BARELY).astype(np.uint32)
@@ -87,7 +88,15 @@ def grid(halvings: int, can_empty: bool) -> Grid:
     padded_nodes[:size] = nodes
     blurring = curvature * widths[:size] ** 2 / 24
     return Grid(
-        size, padded_nodes, widths, curvature * nodes**2, blurring, denominators, cubics, buckets, dropped
+        size,
+        padded_nodes,
+        widths,
+        curvature * nodes**2,
+        blurring,
+        first.astype(np.uint32),
+        np.ascontiguousarray(cubics),
+        buckets,
+        dropped,
     )
 
 
@@ -112,22 +121,8 @@ def cell(grid: Grid, x: float) -> int:
 
 
 @inlined
-def first_of_four(grid: Grid, node: int) -> int:
-    return int(np.uint32(min(max(node - 1, BARELY), grid.size - 4)))  # unsigned indices are quicker
-
-
-@inlined
-def account_stencil(grid: Grid, x: float) -> tuple[int, Weights]:
-    """The first of four nodes around a ratio, and their weights."""
-    first = first_of_four(grid, cell(grid, x))
-    a, b, c, d = _lagrange(grid.nodes, first, x)
-    over = grid.denominators[first]
-    return first, (a * over[0], b * over[1], c * over[2], d * over[3])
-
-
-@inlined
 def level_stencil(levels: Floats, y: float, guess: int) -> tuple[int, Weights]:
-    """The same among the levels of a second state, searching from a guess at the first.
+    """The first of four levels of a second state around a ratio, searching from a guess, and their weights.
 
     The value bends where two bases are equal, so the four keep to one side of a level at 1.
     """

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from pricers.engines.pde.grid import EMPTY, TOP, Grid, account_stencil, level_stencil
+import numpy as np
+
+from pricers.engines.pde.grid import BARELY, EMPTY, TOP, Grid, cell, level_stencil
 from pricers.engines.pde.jumps import ACCOUNT, IN_FORCE, SECOND, UNIT
 from pricers.engines.pde.problem import HIGHEST_LEVEL, NO_STATE, WITHDRAWAL_STATUS, Problem
+from pricers.kernels.fours import four_cubics, weighted_four
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import DOUBLES, larger, load_at, store_at
+from pricers.kernels.lanes import DOUBLES, larger, load_at, rarely, store_at
 from pricers.kernels.references import by_reference
 from pricers.terms.spec import Floats, Ints
 
@@ -52,19 +55,18 @@ def land(
     problem: Problem, grid: Grid, g: int, m: int, outcome: Floats, points: int, landing: Landing
 ) -> None:
     rescale(problem, g, m, outcome, points, landing)
+    node, one = np.uintp(BARELY), np.uintp(1)  # unsigned indices are quicker
     for i in range(points):
-        x = landing.ratios[0, i]
-        first, weights = account_stencil(grid, x) if x > 0.0 else (EMPTY, (1.0, 0.0, 0.0, 0.0))
-        landing.node[i] = first
-        for k in range(4):
-            landing.node_weights[i, k] = weights[k]
+        x, node = landing.ratios[0, i], min(node + one, np.uintp(grid.size - 2))
+        if rarely(not grid.nodes[node] <= x < grid.nodes[node + one]):  # most land in the cell after the last
+            node = np.uintp(cell(grid, x) if x > 0.0 else EMPTY)
+        landing.node[i] = grid.firsts[node]
+        four_cubics(grid.cubics[node], x - grid.nodes[node], landing.node_weights[i])
 
 
 @inlined
 def _along_nodes(values: Floats, level: int, landing: Landing, i: int) -> float:
-    first, weights = landing.node[i], landing.node_weights
-    total = weights[i, 0] * values[level, first] + weights[i, 1] * values[level, first + 1]
-    return total + (weights[i, 2] * values[level, first + 2] + weights[i, 3] * values[level, first + 3])
+    return weighted_four(landing.node_weights[i], values[level], landing.node[i])
 
 
 @inlined

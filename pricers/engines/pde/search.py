@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.contract.schedule import Month, Terms
-from pricers.engines.pde.grid import BARELY, EMPTY, Grid, cell, first_of_four
+from pricers.engines.pde.grid import BARELY, EMPTY, Grid, cell
 from pricers.engines.pde.jumps import TAKE_ALL, TAKE_ALLOWANCE, TAKE_INCOME, TAKE_NOTHING, VALUE, apply_jump
 from pricers.engines.pde.landing import rescale
 from pricers.engines.pde.problem import CONTRACT, Problem
@@ -35,7 +35,7 @@ def fit_cubics(grid: Grid, work: Workspace, g: int) -> None:
     """The search reads the same values many times, so their interpolation is multiplied out once."""
     for level, values in enumerate(work.values[g, CONTRACT]):
         for node in range(BARELY, grid.size - 1):
-            first, cubic = first_of_four(grid, node), work.cubics[level, node]
+            first, cubic = grid.firsts[node], work.cubics[level, node]
             for power in range(4):
                 cubic[power] = 0.0
                 for k in range(4):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, can_empty, due
+from pricers.contract.schedule import Months
 from pricers.engines.pde import states
 from pricers.engines.pde.grid import TOP, Grid, grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
@@ -61,15 +62,23 @@ class Systems:
         )
 
         length, first_month, management, on_account, on_base, share = (key[first] for key in keys)
-        shape = (len(first), length.max() + 2)
+        shape, places = (len(first), length.max() + 2), contracts[first].schedule.places()
         path = np.zeros((*shape, 1))
         path[:, 0, 0] = second[first]
         self.problem = Problem(
             *(schedule.terms, space, self._curves(shape[1]), schedule.months, first_month, length),
-            *(management, on_account, on_base, share, self._samples(contracts[first]), np.ones(shape), path),
+            *(
+                management,
+                on_account,
+                on_base,
+                share,
+                self._samples(schedule.months, places),
+                np.ones(shape),
+                path,
+            ),
             balance_step=np.zeros(len(first)),
         )
-        self.plain = self._plain(contracts[first])
+        self.plain = self._plain(places)
         follow_frames(self.problem, aligned_zeros(DOUBLES), aligned_zeros(OUTCOME_ROWS, DOUBLES))
 
     def _curves(self, months: int) -> Curves:
@@ -79,8 +88,7 @@ class Systems:
         rates = np.append(0.0, factors.forward_rates[:months])
         return Curves(discount, rates, variance, float(equity_premia(self.basis)[0]))
 
-    def _samples(self, groups: Contracts) -> Ints:
-        months = groups.schedule.months
+    def _samples(self, months: Months, places: Ints) -> Ints:
         moves = due(self.basis, months, Effect.SHIFTS)
         sharp = due(self.basis, months, Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
         if states.has_levels(self.basis):
@@ -88,13 +96,13 @@ class Systems:
                 each.accrual == "continuous" for each in self.basis.growing_bases.values()
             )
         samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
-        return np.pad(samples[groups.schedule.places()], ((0, 0), (1, 1)), constant_values=1)
+        return np.pad(samples[places], ((0, 0), (1, 1)), constant_values=1)
 
-    def _plain(self, groups: Contracts) -> Flags:
+    def _plain(self, places: Ints) -> Flags:
         """By group and month. Those after maturity are, as nothing happens in them."""
-        schedule, problem = groups.schedule, self.problem
-        featured = np.pad(due(self.basis, schedule.months)[schedule.places()], ((0, 0), (1, 1)))
-        two_kinks = schedule.terms.continuous_deaths and schedule.terms.death_bases
+        problem = self.problem
+        featured = np.pad(due(self.basis, problem.months)[places], ((0, 0), (1, 1)))
+        two_kinks = problem.terms.continuous_deaths and problem.terms.death_bases
         plain = (problem.samples == 0) & ~featured & (not two_kinks)
         after = np.arange(plain.shape[1]) > problem.length[:, None]
         return (plain | after) & (not states.has_levels(self.basis))
@@ -102,7 +110,8 @@ class Systems:
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
         """`finer` is -1, 0 or 1: which of a refinement's three grids."""
         levelled = states.has_levels(self.basis)
-        size = 1 if levelled else DOUBLES // measures
+        size, nodes = 1 if levelled else DOUBLES // measures, grid(refinement + finer, can_empty(self.basis))
+        steps = np.ceil(self._steps() * 2 ** (refinement + finer)).astype(np.int64)
         for first in range(0, len(self.problem.length), size):
             groups = slice(first, first + size)
             problem = self.problem._replace(
@@ -112,21 +121,18 @@ class Systems:
                 problem = states.with_levels(self.basis, problem, min(refinement, MOST_FOR_LEVELS) + finer)
             members = slice(*np.searchsorted(self.starts.group, [first, first + size]))
             group, *amounts = (each[members] for each in self.starts)
-            steps = np.ceil(self._steps(problem.length.max()) * 2 ** (refinement + finer)).astype(np.int64)
             yield Block(
                 problem,
-                grid(refinement + finer, can_empty(self.basis)),
-                steps,
+                nodes,
+                steps[: problem.length[-1] + 1],  # groups are in order of length
                 self.plain[groups],
                 Starts(group - first, *amounts),
                 self.order[members],
             )
 
-    def _steps(self, months: int) -> Ints:
+    def _steps(self) -> Ints:
         """Short enough that Crank-Nicolson damps a kink's ripples by itself, and shorter just after today."""
-        steps = np.maximum(np.ceil(self.problem.curves.variance[: months + 1] / (0.42**2 * MONTH)), 1).astype(
-            np.int64
-        )
+        steps = np.maximum(np.ceil(self.problem.curves.variance / (0.42**2 * MONTH)), 1).astype(np.int64)
         steps[:4] *= 2
         steps[:2] *= 2
         return steps
