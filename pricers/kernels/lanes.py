@@ -155,6 +155,17 @@ def rarely(_: Any, condition: Any) -> Any:
 
 
 @intrinsic
+def keep_apart(_: Any) -> Any:
+    """Stops the function that calls this from being copied into its callers, so that it has all the registers."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Its place, in a whole number that is not zero."""
     return types.intp(types.intp), lambda context, builder, signature, values: builder.cttz(
@@ -189,6 +200,37 @@ def store_at(_: Any, array: Any, at: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, lanes), generate
+
+
+@intrinsic
+def add_to_doubles(_: Any, array: Any, lanes: Any) -> Any:
+    """Lanes of either precision, to an array of doubles whose elements lie side by side."""
+    doubles = ir.VectorType(ir.DoubleType(), lanes.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address, widened = builder.bitcast(data, doubles.as_pointer()), builder.fpext(values[1], doubles)
+        builder.store(builder.fadd(builder.load(address, align=8, typ=doubles), widened), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, lanes), generate
+
+
+@intrinsic
+def fetch_early(_: Any, array: Any) -> Any:
+    """A hint that a row of lanes will soon be loaded from there."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.bitcast(context.make_array(array)(context, builder, values[0]).data, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [data.type, *[cgutils.int32_t] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in (0, 64):
+            builder.call(
+                prefetch, [builder.gep(data, [cgutils.intp_t(line)]), *map(cgutils.int32_t, (0, 3, 1))]
+            )
+        return context.get_dummy_value()
+
+    return types.none(array), generate
 
 
 @inlined

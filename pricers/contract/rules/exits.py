@@ -18,8 +18,8 @@ from pricers.contract.schedule import (
     Month,
     Terms,
 )
-from pricers.kernels.jit import inlined
-from pricers.kernels.lanes import Lanes, larger, like, load, rarely, smaller, where
+from pricers.kernels.jit import inlined, subroutine
+from pricers.kernels.lanes import Lanes, keep_apart, larger, like, load, rarely, smaller, where
 from pricers.terms.spec import Floats
 
 
@@ -81,6 +81,17 @@ def _damped(terms: Terms, month: Month, moneyness: Lanes) -> Lanes:
     return smaller(larger(damped, month.lapse * terms.lapse_floor), min(month.lapse * terms.lapse_cap, 1.0))
 
 
+@subroutine
+def _from_table(terms: Terms, period: int, moneyness: Lanes) -> Lanes:
+    keep_apart()
+    probability = like(moneyness, terms.lapse_table[period, 0])
+    for band in range(1, len(terms.lapse_bands)):
+        probability = where(
+            moneyness >= terms.lapse_bands[band], terms.lapse_table[period, band], probability
+        )
+    return probability
+
+
 @feature(
     "dynamic lapses (behaviour.lapse.table)", lambda basis: basis.behaviour.lapse.table, "lapse", Effect.JUMPS
 )
@@ -93,9 +104,8 @@ def _lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
     )
     if terms.dynamic_lapse:
         probability = _damped(terms, month, moneyness)
-    for band in range(len(terms.lapse_bands)):
-        in_band = terms.lapse_table[month.lapse_period, band]
-        probability = where(moneyness >= terms.lapse_bands[band], in_band, probability)
+    if len(terms.lapse_bands):
+        probability = _from_table(terms, month.lapse_period, moneyness)
     if terms.while_withdrawing == 1.0:
         return probability
     return where(

@@ -67,7 +67,9 @@ def post_paths(
 ) -> None:
     """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
     trend, noise, allotment = slab
-    investments = Investments.of(contracts.basis.market, contracts.policies)
+    investments = Investments.of(
+        contracts.basis.market, contracts.policies, contracts.schedule.length, noise.values.dtype
+    )
     holders = Holders(contracts.start(by_count), investments, allotment, np.full(len(contracts), draw))
     view = summed_over(ledger, (len(contracts), len(noise.values)))
     simulate(contracts.schedule, holders, trend, noise, Desk.of(trend, noise), view)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.engines.montecarlo.scenarios import FUNDS, GROWTH, SHOCK, SHORT_RATE, Trend
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import Lanes, exp, like, load, store
+from pricers.kernels.lanes import exp, like, load, store
 from pricers.kernels.references import by_reference
 from pricers.market.factors import MONTH
 from pricers.terms.market import Market
@@ -16,75 +16,80 @@ from pricers.terms.spec import Flags, Floats, Ints
 
 @by_reference
 class Investments(NamedTuple):
-    """By policy."""
+    """Neighbours that grow alike have one mix. Mixes are worked out in pairs, so that a price is fetched for two."""
 
-    in_funds: Flags
+    mix: Ints  # by policy
+    months: Ints  # by pair: the most that a policy of either has left
+    in_funds: Flags  # by mix, as are the next four
     equity_share: Floats
-    shares: Floats  # by fund; among those that are not fixed, if the policy has any that are
-    fixed_shares: Floats  # by fund, among the fixed ones
+    shares: Floats  # and by fund; among those that are not fixed, if the mix has any that are
+    fixed_shares: Floats  # and by fund, among the fixed ones
     fixed: Floats  # their share of the account
-    mix: Ints  # neighbours with the same number grow alike
-    held: Ints  # by fund, and not by policy: room to list those that one holds
+    held: Ints  # by fund: room to list those that a pair holds
 
     @staticmethod
-    def of(market: Market, policies: Policies) -> "Investments":
-        is_fixed = np.array([fund.is_fixed for fund in market.funds.values()], dtype=bool)
-        shares, equity_share = (
-            np.array(each, float, order="C") for each in (policies.fund_shares, policies.equity_share)
-        )
-        held = np.column_stack([policies.in_funds, equity_share, shares])
+    def of(market: Market, policies: Policies, months: Ints, dtype: np.dtype) -> "Investments":
+        """Shares take the precision of the prices, as converting one would cost as much as using it."""
+        held = np.column_stack([policies.in_funds, policies.equity_share, policies.fund_shares])
         mix = np.cumsum(np.diff(held, axis=0, prepend=held[:1]).any(axis=1))
+        firsts = np.searchsorted(mix, np.minimum(np.arange(mix[-1] // 2 * 2 + 2), mix[-1]))
+        in_funds, equity_share, shares = held[firsts, 0] > 0, held[firsts, 1], held[firsts, 2:].copy()
+        is_fixed = np.array([fund.is_fixed for fund in market.funds.values()], dtype=bool)
         fixed_shares, variable = shares * is_fixed, shares * ~is_fixed
-        fixed, rest = fixed_shares.sum(axis=1) * policies.in_funds, variable.sum(axis=1, keepdims=True)
+        fixed, rest = fixed_shares.sum(axis=1) * in_funds, variable.sum(axis=1, keepdims=True)
         np.divide(variable, rest, out=shares, where=(fixed[:, None] > 0) & (rest > 0))
+        longest, room = np.maximum.reduceat(months, firsts[::2]), np.zeros(len(is_fixed), np.uintp)
         return Investments(
-            policies.in_funds.copy(),
-            equity_share,
-            shares,
-            fixed_shares,
-            fixed,
             mix,
-            np.zeros(len(is_fixed), np.uintp),
+            longest,
+            in_funds,
+            equity_share,
+            shares.astype(dtype),
+            fixed_shares.astype(dtype),
+            fixed,
+            room,
         )
 
 
 @inlined
 def _fund_growth(table: Floats, shares: Floats, held: Ints, months: int, growth: Floats) -> None:
-    """Fees and withdrawals take from these funds alike, so the units keep their ratios."""
+    """For a pair. Fees and withdrawals take from these funds alike, so the units keep their ratios."""
     count = 0
-    for fund in range(len(shares)):
+    for fund in range(len(held)):
         held[count] = fund
-        count += shares[fund] != 0
-    before: Lanes = like(load(growth[0]), 1.0)
+        count += shares[0, fund] != 0 or shares[1, fund] != 0
+    one = other = like(load(table[GROWTH, 0]), 1.0)
     for m in range(months + 1):
-        value = like(before, 0.0)
+        before, one, other = (one, other), like(one, 0.0), like(one, 0.0)
         for k in range(count):
-            value += shares[held[k]] * load(table[np.uintp(FUNDS) + held[k], m])
-        store(growth[m], value / before)
-        before = value
+            price = load(table[np.uintp(FUNDS) + held[k], m])
+            one, other = one + shares[0, held[k]] * price, other + shares[1, held[k]] * price
+        store(growth[0, m], one / before[0])
+        store(growth[1, m], other / before[1])
 
 
-@subroutine
-def grow(
-    investments: Investments,
-    p: int,
-    trend: Trend,
-    table: Floats,
-    months: int,
-    variable: Floats,
-    credited: Floats,
-) -> None:
-    """Fill in the factors by month, for the part that is at risk and for any that is in fixed funds."""
-    share = investments.equity_share[p]
-    if investments.in_funds[p]:
-        _fund_growth(table, investments.shares[p], investments.held, months, variable)
-        if investments.fixed[p]:
-            _fund_growth(table, investments.fixed_shares[p], investments.held, months, credited)
-        return
-    for m in range(1, months + 1):  # the rest is at the short rate
+@inlined
+def _equity_growth(share: float, trend: Trend, table: Floats, months: int, variable: Floats) -> None:
+    """The rest is at the short rate."""
+    for m in range(1, months + 1):
         growth, earned = load(table[GROWTH, m]), load(table[SHORT_RATE, m]) * MONTH
         if share != 1.0 and trend.from_file:
             growth = share * growth + (1.0 - share) * exp(earned)
         elif share != 1.0:
             growth = exp(earned + share * load(table[SHOCK, m]) - share * share * trend.variance[m - 1] / 2)
         store(variable[m], growth)
+
+
+@subroutine
+def grow(
+    investments: Investments, pair: int, trend: Trend, table: Floats, variable: Floats, credited: Floats
+) -> None:
+    """Fill in the factors by mix and month, for the part that is at risk and for any that is in fixed funds."""
+    first, months, held = 2 * pair, investments.months[pair], investments.held
+    if investments.in_funds[first] or investments.in_funds[first + 1]:
+        _fund_growth(table, investments.shares[first:], held, months, variable)
+    if investments.fixed[first] or investments.fixed[first + 1]:
+        _fund_growth(table, investments.fixed_shares[first:], held, months, credited)
+    for side in range(2):
+        if not investments.in_funds[first + side]:
+            _equity_growth(investments.equity_share[first + side], trend, table, months, variable[side])

@@ -24,9 +24,21 @@ from pricers.engines.montecarlo.scenarios import (
     lay_out,
 )
 from pricers.kernels.jit import inlined, kernel, subroutine
-from pricers.kernels.lanes import WIDTH, Lanes, aligned_zeros, anywhere, like, load, rarely, sqrt, store
+from pricers.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    add_to_doubles,
+    aligned_zeros,
+    anywhere,
+    keep_apart,
+    like,
+    load,
+    rarely,
+    sqrt,
+    store,
+)
 from pricers.kernels.references import by_reference
-from pricers.market.annuities import annuity_price
+from pricers.market.annuities import Annuities, annuity_price
 from pricers.terms.spec import Floats, Ints
 
 TILE = 128  # policies whose months stay in cache while the blocks go by
@@ -47,16 +59,16 @@ class Desk(NamedTuple):
     """What is worked out for one row of paths, by month and lane. A policy's revaluations share it."""
 
     table: Floats  # by field first
-    growth: Floats
+    growth: Floats  # by mix of a pair first, as is the next
     credited: Floats
-    income: Floats
-    income_row: Ints  # by month: the annuity that `income` is the price of
+    prices: Floats  # of income; in month 0, which has none, of the instalments that remain at maturity
+    priced_rows: Ints  # by month: the annuity that is priced there
 
     @staticmethod
     def of(trend: Trend, noise: Noise) -> "Desk":
         table = blank_table(trend, noise)
-        growth, credited, income = aligned_zeros(3, *table.shape[1:], dtype=table.dtype.type)
-        return Desk(table, growth, credited, income, np.zeros(table.shape[1], dtype=np.int64))
+        rows = aligned_zeros(5, *table.shape[1:], dtype=table.dtype.type)
+        return Desk(table, rows[:2], rows[2:4], rows[4], np.zeros(table.shape[1], dtype=np.int64))
 
 
 @inlined
@@ -65,34 +77,37 @@ def _luck(terms: Terms, month: Month, table: Floats, m: int) -> Lanes:
     return (sqrt(ratio) if terms.continuous_deaths else ratio) - 1.0
 
 
+@subroutine
+def _price(annuities: Annuities, row: int, desk: Desk, m: int, place: int) -> None:
+    """Into that place of `desk.prices`, unless it is there already."""
+    keep_apart()
+    if desk.priced_rows[place] != row:
+        desk.priced_rows[place] = row
+        rate, force = load(desk.table[RATE_STATE, m]), load(desk.table[FORCE_STATE, m])
+        store(desk.prices[place], annuity_price(annuities, row, rate, force))
+
+
 @inlined
 def _prices(schedule: Schedule, p: int, month: Month, state: State, desk: Desk, m: int) -> Prices:
     """A random annuity is dear to price, so that is done only when somebody may take it."""
     terms = schedule.terms
     income, remaining = like(state.account, month.income), like(state.account, month.remaining)
     if terms.random_annuity:
-        rate, force = desk.table[RATE_STATE, m], desk.table[FORCE_STATE, m]
         wanted = month.matures or month.closes or len(terms.annuitisation) > 0
         if month.income and (wanted or anywhere((state.account <= 0.0) & (state.weight > 0.0))):
-            if desk.income_row[m] != month.annuity_row:
-                desk.income_row[m] = month.annuity_row
-                store(
-                    desk.income[m],
-                    annuity_price(schedule.annuities, month.annuity_row, load(rate), load(force)),
-                )
-            income = load(desk.income[m])
+            _price(schedule.annuities, month.annuity_row, desk, m, m)
+            income = load(desk.prices[m])
         if month.remaining:
-            remaining = annuity_price(schedule.remaining, schedule.cohort[p], load(rate), load(force))
+            _price(schedule.remaining, schedule.cohort[p], desk, m, 0)
+            remaining = load(desk.prices[0])
     return Prices(load(desk.table[DISCOUNT, m]), income, remaining)
 
 
 @inlined
 def _hand_over(ledger: Floats, into: Floats, first: int) -> None:
     for kind in range(len(into)):
-        amounts, totals = ledger[kind], into[kind, first:]
-        for lane in range(len(amounts)):
-            totals[lane] += amounts[lane]
-        store(amounts, 0.0)
+        add_to_doubles(into[kind, first:], load(ledger[kind]))
+        store(ledger[kind], 0.0)
 
 
 @subroutine
@@ -110,7 +125,8 @@ def _follow(
     terms, months = schedule.terms, schedule.months[schedule.first[p] :]
     start, table = holders.start, desk.table
     charges = Charges(start.management_fee[p], RiderFee(start.fee_on_account[p], start.fee_on_base[p]))
-    present, fixed = load(noise.present[block, lane:]), holders.investments.fixed[p]
+    mix, present = holders.investments.mix[p], load(noise.present[block, lane:])
+    fixed, growth, credited = holders.investments.fixed[mix], desk.growth[mix % 2], desk.credited[mix % 2]
     ledger = blank_ledger(present)
     state = rules.state_of(start, p, rules.blank_rows(present), present)
     store(
@@ -128,12 +144,11 @@ def _follow(
         if rarely(month.may_start):
             rules.start_instalments(month, state)
         if rarely(fixed > 0):
-            credited = load(desk.credited[now])
             state = rules.grow_beside_fixed(
-                charges, state, load(desk.growth[now]), credited, load(table[INTEREST, now]), ledger
+                charges, state, load(growth[now]), load(credited[now]), load(table[INTEREST, now]), ledger
             )
         else:
-            state = rules.grow(charges, state, load(desk.growth[now]), load(table[INTEREST, now]), ledger)
+            state = rules.grow(charges, state, load(growth[now]), load(table[INTEREST, now]), ledger)
         state = rules.close_month(terms, month, charges, state, ledger)
         if rarely(month.eventful):
             state = rules.act(terms, month, state, _prices(schedule, p, month, state, desk, m), ledger)
@@ -150,15 +165,15 @@ def simulate(
     """Post to `ledgers[policy, block, month]`, where month 0 is the first or the only one."""
     policies, investments = len(holders.draw), holders.investments
     for tile in range(0, policies, TILE):
-        for path in range(0, len(noise.values) * WIDTH, desk.growth.shape[1]):
-            (block, lane), mix, grown = divmod(path, WIDTH), 0, 0
+        for path in range(0, len(noise.values) * WIDTH, desk.table.shape[2]):
+            (block, lane), pair = divmod(path, WIDTH), -1
             for p in range(tile, min(tile + TILE, policies)):
                 if not has_block(holders.allotment, p, block):
                     continue
-                if not grown:
+                if pair < 0:
                     lay_out(trend, noise, block, lane, desk.table)
-                    desk.income_row[:] = -1
-                if investments.mix[p] != mix or schedule.length[p] > grown:
-                    mix, grown = investments.mix[p], schedule.length[p]
-                    grow(investments, p, trend, desk.table, grown, desk.growth, desk.credited)
+                    desk.priced_rows[:] = -1
+                if investments.mix[p] // 2 != pair:
+                    pair = investments.mix[p] // 2
+                    grow(investments, pair, trend, desk.table, desk.growth, desk.credited)
                 _follow(schedule, holders, p, noise, block, lane, desk, ledgers[p, block])

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.engines.montecarlo.noise import STILL, Noise
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import Lanes, aligned_zeros, exp, lanes_of, like, load, store
+from pricers.kernels.lanes import Lanes, aligned_zeros, exp, fetch_early, lanes_of, like, load, store
 from pricers.kernels.references import by_reference
 from pricers.market.factors import EQUITY, FORCE, FORCE_SUM, MONTH, RATE, RATE_SUM, Factors
 from pricers.market.real_world import equity_premia, rate_drift
@@ -83,6 +83,8 @@ def lay_out(trend: Trend, noise: Noise, block: int, lane: int, table: Floats) ->
     """Fill in the table for the paths of a block from this lane on."""
     for m in range(len(trend.earned)):
         now = noise.values[block, m, :, lane:]
+        for row in range(len(now)):
+            fetch_early(noise.values[block, m + 4, row, lane:])
         surprise = _drawn(noise, now, RATE_SUM)
         earned, interest = surprise + trend.earned[m], like(surprise, trend.interest[m])
         if trend.discounted and noise.rows[RATE_SUM] != STILL:
