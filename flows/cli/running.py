@@ -64,7 +64,9 @@ def run(
     if not verbose:
         silence_logs()
     with _progress_bar(shown=not verbose) as show, temporary_server(verbose) as server:
-        if not scheduler:
+        # With the server starting too, a third process that imports would slow the two that are needed first.
+        early = server.process is None or (os.cpu_count() or 1) > 2
+        if early and not scheduler:
             prepare_workers()
 
         with importing():
@@ -76,6 +78,8 @@ def run(
             from flows.revalue import revalue
             from pipeline.cluster.connection import Cluster
 
+        if not scheduler:
+            prepare_workers()
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.watcher.set(show)
         progress.adviser.set(lambda advice: print_warnings([advice]))

@@ -21,6 +21,8 @@ ENVIRONMENT = dict.fromkeys(
     ),
     "1",
 )
+# glibc would hand each chunk's arrays back to the system, and have them cleared again for the next.
+_KEEPING_MEMORY = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**28))
 
 
 @contextmanager
@@ -36,7 +38,7 @@ def importing() -> Iterator[None]:
 
 def prepare_workers() -> None:
     """Starts, in the background, the one process that imports the pricers. Workers are forked from it."""
-    os.environ.update(ENVIRONMENT)
+    os.environ.update(ENVIRONMENT | _KEEPING_MEMORY)
     if START_METHOD == "forkserver":
         from multiprocessing import forkserver, resource_tracker
 
