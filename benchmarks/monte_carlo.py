@@ -2,8 +2,18 @@
 
 import numpy as np
 
-from benchmarks.books import RATCHET, Figures, against, case, in_force, months_left, pricing_seconds, run_of
-from benchmarks.peers import lifelib_steps_a_second
+from benchmarks.books import (
+    RATCHET,
+    Figures,
+    against,
+    case,
+    cpu_seconds,
+    in_force,
+    months_left,
+    pricing_seconds,
+    run_of,
+)
+from benchmarks.peers import bare_ratchet, lifelib_steps_a_second
 from pipeline.analyses.validation import references
 from pipeline.api import price
 from pipeline.inputs import Run
@@ -19,7 +29,9 @@ def speed() -> Figures:
             (f"A ratchet, a fee on the base and dynamic lapses, {precision} precision", f"{ours:.3g}")
         )
         figures.append(("  times lifelib", against(ours / peer, 250)))
-    return figures
+    growth = np.random.default_rng(0).lognormal(0, 0.05, (270, 128))
+    bare = 5000 * growth.size / cpu_seconds(lambda: bare_ratchet(growth, 5000))
+    return [*figures, ("A bare loop for that product alone, in doubles, times lifelib", f"{bare / peer:.0f}")]
 
 
 def groups() -> Figures:

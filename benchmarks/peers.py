@@ -5,6 +5,7 @@ import warnings
 from functools import cache
 from pathlib import Path
 
+import numba
 import numpy as np
 
 from benchmarks.books import cpu_seconds
@@ -58,3 +59,35 @@ def quantlib_node_steps_a_second() -> float:
         lambda: quantlib_puts(np.linspace(80, 120, options), np.full(options, 10), steps, nodes)
     )
     return options * steps * nodes / seconds
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def bare_ratchet(growth: np.ndarray, policies: int) -> float:
+    """The arithmetic of the Monte Carlo benchmark's product with constant rates and nothing else: a practical limit.
+
+    `growth` is by month, for 128 scenarios.
+    """
+    state, total, management, death, lapse = np.zeros((7, 128)), 0.0, 0.0005, 0.001, 0.004
+    for policy in range(policies):
+        state[0], state[1], state[2], state[3:] = 1.0 + policy * 1e-6, 1.1, 1.0, 0.0
+        for month in range(len(growth)):
+            fee = 0.0025 * (month % 3 == 2)
+            for i in range(128):
+                account, base, weight = state[0, i], state[1, i], state[2, i]
+                kept = weight * management * account
+                account, weight = account * (1 - management) * growth[month, i], weight * 0.998
+                state[3, i] += kept + weight * management * account
+                account -= account * management
+                dying, payment = weight * death, max(base, account)
+                state[4, i] += dying * (payment - account)
+                weight, taken = weight - dying, min(base * fee, account)
+                state[5, i] += weight * taken
+                account -= taken
+                damped = min(max(lapse * 2.375 - lapse * 1.25 * (base / account), lapse * 0.5), lapse)
+                lapsing = weight * damped if account > 0 else 0.0
+                state[6, i] += dying * payment + lapsing * account
+                state[0, i], state[2, i] = account, weight - lapsing
+            for i in range(128 * (month % 12 == 11)):
+                state[1, i] = max(state[1, i], state[0, i])
+        total += state[3:].sum()
+    return total

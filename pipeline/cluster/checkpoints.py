@@ -65,8 +65,8 @@ class _DataOnly(pickle.Unpickler):
 
     def find_class(self, module: str, name: str) -> Any:
         own = (module, name) == (Priced.__module__, Priced.__name__)
-        array = module in ("numpy", "numpy._core.multiarray")
-        if own or (array and name in ("ndarray", "dtype", "_reconstruct", "scalar")):
+        array = module in ("numpy", "numpy._core.multiarray", "numpy._core.numeric")
+        if own or (array and name in ("ndarray", "dtype", "_reconstruct", "_frombuffer", "scalar")):
             return super().find_class(module, name)
         raise pickle.UnpicklingError(f"{module}.{name} is not part of a priced batch")
 

@@ -100,7 +100,7 @@ class FanOut:
             yield outcome
 
     def _start(self, batch: Batch, afresh: bool = False) -> _Started:
-        pickled, turn = pickle.dumps(batch), next(self._turns)
+        pickled, turn = pickle.dumps(batch, protocol=5), next(self._turns)
         pricing = self._price(batch, pickled, turn, afresh)
         return _Started(asyncio.run_coroutine_threadsafe(pricing, self._loop), turn, len(pickled))
 

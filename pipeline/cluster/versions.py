@@ -34,4 +34,4 @@ def refuse_other_version(worker: str, found: str, expected: str) -> None:
 def price(expected_version: str, batch: np.ndarray) -> bytes:
     """Both ways it travels pickled, so that dask need not look into it, and only its own version does."""
     refuse_other_version("a worker that joined the cluster", CODE_VERSION, expected_version)
-    return pickle.dumps(pricing.price_batch(pickle.loads(batch.data)), protocol=4)
+    return pickle.dumps(pricing.price_batch(pickle.loads(batch.data)), protocol=5)

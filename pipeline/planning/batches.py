@@ -24,11 +24,12 @@ from pricers.terms.spec import Floats, Ints, interpolate
 
 # Estimated seconds. They grow with the run, so that a large cluster waits on neither one flow nor one batch.
 _CHUNK_SECONDS_BY_RUN: dict[float, float] = {8: 0.25, 64: 2.0}
-_SECONDS_BY_RUN = _CHUNK_SECONDS_BY_RUN | {8000: 2.0, 40_000: 10.0}
+_SECONDS_BY_RUN = _CHUNK_SECONDS_BY_RUN | {8000: 2.0, 40_000: 10.0, 160_000: 20.0}
 LONGEST = max(_SECONDS_BY_RUN.values())
 MOST_POLICIES = 32_768  # in a batch
 CHUNK = 1024  # policies in one; this bounds a worker's memory
-_SHARING_PATHS = 32  # policies that make laying out scenarios worth while; a chunk runs longer to have them
+# Policies that make laying out scenarios worth while; a chunk runs up to so many seconds to have them.
+_SHARING_PATHS, _SECONDS_TO_SHARE = 32, 10.0
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -125,7 +126,7 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
     seconds, chunk_seconds = (interpolate(each, whole) for each in (_SECONDS_BY_RUN, _CHUNK_SECONDS_BY_RUN))
     batches = []
     for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
-        most = np.maximum(costs / LONGEST, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
+        most = np.maximum(costs / _SECONDS_TO_SHARE, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
         edges = _edges(np.minimum(costs / chunk_seconds, most), CHUNK, np.arange(len(rows) + 1))
         block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, 0.0, 0, edges)
         for start, end in pairwise(_edges(np.minimum(costs / seconds, most), MOST_POLICIES, edges)):

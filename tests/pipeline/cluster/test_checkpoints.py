@@ -54,7 +54,7 @@ def test_other_code_changes_every_key(tmp_path, monkeypatch):
 def test_every_part_of_a_priced_batch_survives(tmp_path):
     asked = {"measures": ["value", "fair_fee"], "cashflows": True, "tail": {"paths": 32}}
     priced, store = price_batch(batches(**asked)[0]), Checkpoints(tmp_path)
-    store.save("key", pickle.dumps(priced, protocol=4))
+    store.save("key", pickle.dumps(priced, protocol=5))
     assert repr(store.load("key")) == repr(priced)
 
 
