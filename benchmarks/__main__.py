@@ -20,7 +20,7 @@ from benchmarks import (
 from pipeline.errors import InputWarning
 
 BENCHMARKS = (
-    *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups),
+    *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups, monte_carlo.heston),
     *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
     *(measures.closed_forms, measures.further_measures, measures.costs),
     *(own_paths.against_the_release, own_paths.large_pool),

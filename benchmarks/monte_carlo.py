@@ -1,5 +1,7 @@
 """Monte Carlo: speed, variance, and Mamon et al.'s change of numeraire."""
 
+from itertools import count
+
 import numpy as np
 
 from benchmarks.books import (
@@ -44,6 +46,28 @@ def groups() -> Figures:
             against(alone / grouped, 2, at_most=True),
         )
     ]
+
+
+def heston() -> Figures:
+    """Each on a seed of its own, so that drawing the scenarios counts."""
+    variance = {"initial": 0.02, "mean": 0.035, "speed": 1.5, "volatility": 0.45, "correlation": -0.7}
+    figures, seeds = [], count(1)
+    for label, policies, changes in (
+        ("20,000 policies on all of 1,024 paths", 20_000, {}),
+        (
+            "100,000 on 32 of 4,096, with Greeks",
+            100_000,
+            {"engine.paths": 4096, "engine.paths_per_policy": 32, "measures": ["greeks"]},
+        ),
+    ):
+        run, book = run_of(RATCHET, "montecarlo", changes), in_force(policies)
+        seconds = [
+            pricing_seconds(run.changed(each | {"engine.seed": next(seeds)}), book, repeats=1)
+            for each in [{}, {"market.equity": {"variance": variance}}] * 2
+        ]
+        ratio = min(seconds[1::2]) / min(seconds[::2])
+        figures.append((f"Heston over lognormal: {label}", against(ratio, 1.3, at_most=True)))
+    return figures
 
 
 def _variance(run: Run, sampling: str, seeds: int = 4) -> float:

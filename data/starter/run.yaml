@@ -30,7 +30,7 @@ market:
   rates:
     model: curve                    # or flat, vasicek, hull_white
     zero_rates: {1: 0.035, 5: 0.0365, 10: 0.041, 30: 0.047}     # continuous, by years
-  equity: {volatility: 0.18}
+  equity: {volatility: 0.18}        # the index's own; give a quote as implied_volatility
 
 mortality: {model: table, male: 2581, female: 2582}     # SOA ids: 2012 IAM Basic
 

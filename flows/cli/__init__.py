@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import books, inspecting, operating, running, stored, tools
+from flows.cli import books, inspecting, markets, operating, running, stored, tools
 from flows.cli.output import BAD_INPUT, FAILED, plain_warnings, say
 from pipeline.errors import InputError, RunError
 
@@ -22,6 +22,7 @@ _COMMANDS = {
         inspecting.illustrate,
         inspecting.strategy,
         inspecting.deferral,
+        markets.scenarios,
     ),
     "Operate": (
         tools.validate,

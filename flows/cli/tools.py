@@ -22,6 +22,7 @@ class Topic(StrEnum):
     optimal = "optimal"
     withdrawal = "withdrawal"
     contracts = "contracts"
+    markets = "markets"
 
 
 def solve(

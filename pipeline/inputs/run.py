@@ -370,7 +370,7 @@ def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mort
             hint = suggestion(path.split(".")[1], file.products)
             raise InputError(f"{name}: segments.{place}.set.{path} is not of a product; {hint}")
     if isinstance(mortality, MeanReverting):
-        matrix = np.pad(market.correlation_matrix(), (0, 1))
+        matrix = np.pad(market.correlation_matrix(list(market.random_variances)), (0, 1))
         matrix[-1, -2:] = matrix[-2:, -1] = mortality.rate_correlation, 1
         if np.linalg.eigvalsh(matrix)[0] < -1e-10:
             raise InputError(

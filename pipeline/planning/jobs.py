@@ -14,6 +14,7 @@ from pipeline.inputs import Run, Stress, Variant
 from pipeline.planning.arrays import by_variant, policies_of, pricing_columns
 from pipeline.planning.stresses import Stressed, shocked
 from pricers.engines.choice import ENGINES, CannotPrice, alike, choose_engine
+from pricers.market.factors import Factors
 from pricers.measures.reserves import Request
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -72,7 +73,7 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
             )
             for name, each in stressed_runs.items()
         }
-        tail = (_real_world(run, basis), file.tail.expenses) if file.tail else None
+        tail = (real_world(run, basis), file.tail.expenses) if file.tail else None
         if file.mrb:
             unfixed[variant].update(
                 np.unique(policies.duration[np.isnan(columns["attributed_fee_ratio"])]).tolist()
@@ -106,11 +107,24 @@ def _check(where: str, basis: Basis, policies: Policies) -> None:
         raise InputError(
             f"{where}: some policies would have matured; expected a term that leaves them in force"
         )
-    if basis.scenarios and (available := basis.scenarios.rate.shape[1]) < months_left.max(initial=0):
+    check_market(where, basis, int(months_left.max(initial=0)))
+
+
+def check_market(where: str, basis: Basis, months: int) -> None:
+    """That it reaches so far."""
+    for name, met in Factors.of(basis).quotes_met.items() if basis.scenarios is None else ():
+        if met < months:
+            key = "equity" if name == "equity" and basis.market.equity else f"indices.{name}"
+            raise InputError(
+                f"{where}: market.{key}.implied_volatility cannot be met after {met / 12:.3g} years, and "
+                f"{months / 12:.3g} are needed: by then random rates alone move an option more than it says; "
+                "quote more for those years, lower market.rates.volatility, or give the index's own volatility"
+            )
+    if basis.scenarios and (available := basis.scenarios.rate.shape[1]) < months:
         key = "tail.scenarios" if basis.premia else "market.scenarios"
         raise InputError(
             f"{where}: the file in {key} is too short: it has {available} months; "
-            f"expected at least {months_left.max()}, for the longest policy"
+            f"expected at least {months}, for the longest policy"
         )
 
 
@@ -137,7 +151,7 @@ def _stressed(basis: Basis, stress: Stress) -> Stressed:
     return Stressed(basis, stress.equity, stress.mass_lapse, stress.only_adverse)
 
 
-def _real_world(run: Run, basis: Basis) -> Basis:
+def real_world(run: Run, basis: Basis) -> Basis:
     """Every product is projected on the same scenarios, under assumed behaviour."""
     tail = run.file.tail
     assert tail

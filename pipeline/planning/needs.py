@@ -7,6 +7,7 @@ from pipeline.inputs.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
 from pricers.engines.montecarlo.pool import path_count
+from pricers.terms.indices import VOLATILITY_KEYS
 from pricers.terms.policies import SINGLE_LIFE
 
 Path = tuple[str, ...]
@@ -177,14 +178,14 @@ _need(
     lambda use: use.basis.random_rates and use.basis.random_mortality,
     "rates and mortality are not both random",
 )
-_need("market.equity", lambda use: use.holds_index("equity"), "no policy holds that index")
-_need("market.indices.*", Use.holds_index, "no policy holds that index")
-_need("market.correlations.* +.*", Use.holds_index, "no policy holds that index")
+_need("market.equity", lambda use: use.reads_index("equity"), "no policy holds that index")
+_need("market.indices.*", Use.reads_index, "no policy holds that index")
+_need("market.correlations.* +.*", Use.reads_index, "no policy holds that index")
 _need("market.funds.*", Use.holds_fund, "no policy holds that fund")
 _need("market.correlations", lambda use: use.generates, "the returns come from market.scenarios")
 for _index in ("market.equity", "market.indices.+"):
     _need(
-        f"{_index}.volatility risk_premium",
+        f"{_index}.risk_premium {' '.join(VOLATILITY_KEYS)}",
         lambda use: use.generates,
         "the returns come from market.scenarios",
     )

@@ -112,6 +112,11 @@ class Use:
             fund.mix.get(name) and self.holds_fund(each) for each, fund in funds.items()
         )
 
+    def reads_index(self, name: str) -> bool:
+        """Whether a policy holds it, or one that shares its variance."""
+        sharing = (each for each, index in self.basis.market.all_indices.items() if index.variance_of == name)
+        return any(map(self.holds_index, (name, *sharing)))
+
     @property
     def generates(self) -> bool:
         return self.basis.scenarios is None or bool(

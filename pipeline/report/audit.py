@@ -60,9 +60,11 @@ def left_out(results: Results) -> Section | None:
 
 
 def martingale(results: Results) -> Section | None:
-    if "martingale" not in results.tables:
-        return None
-    table = results.tables["martingale"].sort_values("passed", kind="stable")
+    return martingale_section(results.tables["martingale"]) if "martingale" in results.tables else None
+
+
+def martingale_section(table: pd.DataFrame) -> Section:
+    table = table.sort_values("passed", kind="stable")
     misses = (~table["passed"]).sum()
     return Section(
         MARTINGALE,

@@ -121,6 +121,26 @@ def lines(
     return Chart(title, traces, x, _titled(axis.title), 360, legend if len(legend) > 1 else {})
 
 
+def fan(title: str, across: str, axis: Axis, percentiles: pd.DataFrame, logarithmic: bool = False) -> Chart:
+    """From an odd number of columns in rising order: a band between each outer pair, and a line for the middle."""
+    names, places = list(percentiles.columns), percentiles.index.tolist()
+    middle, traces, legend = len(names) // 2, [], {}
+
+    def line(name: int, width: int) -> Json:
+        values = percentiles[name]
+        trace = {"type": "scatter", "mode": "lines", "x": places, "y": axis.scaled(values)}
+        texts = (f"Percentile {name}, at {at:g}: {axis.text(value)}" for at, value in values.items())
+        return trace | {"line": {"color": BLUE, "width": width}} | _hover(texts)
+
+    for low, high, shade in zip(names[:middle], names[::-1], ("#d5e4f1", "#9dc0df"), strict=False):
+        legend[f"Percentiles {low} to {high}"] = shade
+        traces += [line(low, 0), line(high, 0) | {"fill": "tonexty", "fillcolor": shade}]
+    y = _titled(axis.title) | (
+        {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if logarithmic else {}
+    )
+    return Chart(title, [*traces, line(names[middle], 2)], _titled(across), y, 300, legend | {"Median": BLUE})
+
+
 def stacked(title: str, across: str, measure: str, parts: pd.DataFrame, line: pd.Series) -> Chart:
     """Columns stacked from the parts, with a line to set against them."""
     axis = Axis.of(measure, [parts.sum(axis=1), line])

@@ -1,14 +1,14 @@
 """The one-page charts of the analysis tools."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from pipeline.report import charts, movement
+from pipeline.report import audit, charts, movement
 from pipeline.report.content import Document, Section
 from pipeline.report.exhibits import format_of, heading_of, tabulate
 from pipeline.report.html import page
-from pipeline.report.wording import amount, clipped, counted, listed, percent, policies
+from pipeline.report.wording import NumberFormat, amount, clipped, counted, listed, percent, policies
 from pricers.engines.pde.strategy import ACTIONS
 
 MOST_POINTS = 500
@@ -90,4 +90,23 @@ def _strategy(policy_id: str, choices: pd.DataFrame) -> Section:
             charts.surface("The best action", grids["action"], *axes, kinds=ACTIONS),
             charts.surface("The withdrawal, as a share of the base", grids["withdrawal"], *axes),
         ],
+    )
+
+
+def scenarios_page(fans: Mapping[str, pd.DataFrame], martingale: pd.DataFrame | None, count: int) -> str:
+    """From percentiles by year of each index, and of `rate`. Only pricing scenarios have a martingale test."""
+    kind, sections = "Real-world" if martingale is None else "Pricing", []
+    for name, table in fans.items():
+        is_rate, last = name == "rate", table.iloc[-1]
+        measure = "The short rate" if is_rate else "What 1 has grown to"
+        axis = charts.Axis.of(measure, table, NumberFormat(2, percent=is_rate))
+        low, middle, high = (axis.text(last[each]) for each in (5, 50, 95))
+        reading = (
+            f"After {last.name:.3g} years the median is {middle}, and nine in ten lie from {low} to {high}."
+        )
+        chart = charts.fan(measure, "Years", axis, table, logarithmic=not is_rate)
+        sections.append(Section("Interest" if is_rate else f"Index {clipped(name)}", reading, [chart]))
+    tested = [] if martingale is None else [audit.martingale_section(martingale)]
+    return page(
+        Document(f"{kind} scenarios", f"{counted(count, 'scenario')}, month by month.", tested + sections)
     )

@@ -28,7 +28,8 @@ from pricers.contract.rolling import rolled_up
 from pricers.engines.choice import alike, obstacles
 from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.basis import Basis
-from pricers.terms.market import Index, Market
+from pricers.terms.indices import VOLATILITY_KEYS, Index
+from pricers.terms.market import Market
 from pricers.terms.spec import Flags, Floats
 
 ASSUMPTIONS = "assumptions"
@@ -148,8 +149,16 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
 
 
 def _with_volatilities(market: Market, other: Market) -> Market:
+    """If an index comes or goes and another shares its variance, all wait for the step of assumptions."""
+    shared = {index.variance_of for each in (market, other) for index in each.all_indices.values()}
+    if shared & (market.all_indices.keys() ^ other.all_indices.keys()) or any(
+        index.variance_of and name not in other.all_indices for name, index in market.all_indices.items()
+    ):
+        return market
+
     def moved(name: str, index: Index) -> Index:
-        return index.replace(volatility=other.all_indices.get(name, index).volatility)
+        later = other.all_indices.get(name, index)
+        return index.replace(**{key: getattr(later, key) for key in VOLATILITY_KEYS})
 
     indices = {name: moved(name, index) for name, index in market.indices.items()}
     return market.replace(equity=market.equity and moved("equity", market.equity), indices=indices)

@@ -51,13 +51,45 @@ class Factors:
 
     @cached_property
     def volatilities(self) -> Floats:
-        """By month and state variable; an index's is constant within a month."""
-        years = np.arange(LAST_MONTH + 1) * MONTH
+        """By month and state variable. An index's is constant within a month; where it is random, this is its mean."""
         columns = [np.full(LAST_MONTH, each) for each in (self.rate_volatility, self.force_volatility) * 2]
-        for index in self.market.all_indices.values():
-            forward = np.sqrt(np.maximum(np.diff(index.variance(years)), 0) / MONTH)
-            columns.append(forward.round(12))  # so that a flat volatility is the same in every month
-        return np.column_stack(columns)
+        return np.column_stack([*columns, *(own for own, _ in self._indices.values())])
+
+    @property
+    def quotes_met(self) -> dict[str, int]:
+        """By index: for how many months any `implied_volatility` can be given back."""
+        return {name: months for name, (_, months) in self._indices.items()}
+
+    @cached_property
+    def _indices(self) -> dict[str, tuple[Floats, int]]:
+        found, years = {}, np.arange(LAST_MONTH + 1) * MONTH
+        for variable, (name, index) in enumerate(self.market.all_indices.items(), EQUITY):
+            heston = self.market.heston(name)
+            total = heston.total(years) if heston else index.total_variance(years)
+            if index.implied_volatility is not None and self.rate_volatility:
+                found[name] = self._implied(variable, total)
+            else:  # rounded so that a flat volatility is the same in every month
+                found[name] = np.sqrt(np.maximum(np.diff(total), 0) / MONTH).round(12), LAST_MONTH
+        return found
+
+    def _implied(self, variable: int, quoted: Floats) -> tuple[Floats, int]:
+        """The index's own volatilities, with which it and the rate's integral together have the quoted variance.
+
+        That is a quadratic in each month's. Where it has no root, this takes what comes nearest.
+        """
+        kept = [RATE, RATE_SUM, variable]
+        move, step = (each[np.ix_(kept, kept)] for each in (self.transition(MONTH), self.monthly_step))
+        covariance, own, met = np.zeros((3, 3)), np.zeros(LAST_MONTH), LAST_MONTH
+        middle = -self.rate_volatility * step[1, 2] / MONTH
+        for month in range(LAST_MONTH):
+            covariance = move @ covariance @ move.T
+            room = quoted[month + 1] - covariance[1:, 1:].sum() - self.rate_volatility**2 * step[1, 1]
+            if room / MONTH < -(max(middle, 0) ** 2):
+                met = min(met, month)
+            own[month] = max(middle + max(middle**2 + room / MONTH, 0) ** 0.5, 0)
+            scales = np.array([self.rate_volatility, self.rate_volatility, own[month]])
+            covariance += step * np.outer(scales, scales)
+        return own, met
 
     def transition(self, years: float) -> Floats:
         """The matrix that takes the state to its expectation `years` later."""

@@ -67,7 +67,8 @@ def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump,
     for_life = _ANNUITY_YEARS * (product.income is not None or product.instalments == "lifetime")
     years = contracts.schedule.length * MONTH + for_life
     rates = np.clip(contracts.deviation(LAST_MONTH), 0.01, 1) / years
-    if engine == "analytic" or (engine == "montecarlo" and not jumps):
+    variances = basis.market.random_variances.values()  # a step of one can jump as its parameters move
+    if engine == "analytic" or (engine == "montecarlo" and not (jumps or variances)):
         rounds = engine == "montecarlo" and basis.engine.precision == "single"
         sizes = (5e-4, 1e-4) if rounds else (1e-6, 1e-7)
         return Bump(sizes[0] * ones, highest * ones, (1,)), Bump(sizes[1] * ones, rates, (1,))
@@ -80,6 +81,7 @@ def _market_bumps(engine: str, contracts: Contracts, jumps: bool) -> tuple[Bump,
         if has_own_paths(basis):  # in a total the noise of a narrow bump cancels, and a bias would not
             volatility, rate = volatility / _CLOSER, rate / _CLOSER
     can_fall = (volatilities**2 > 2 * volatility * volatilities.max(axis=0)).all()
+    can_fall &= all(min(each.initial, each.mean) > volatility**2 for each in variances)
     return Bump(volatility * ones, highest * ones, (1, -1 if can_fall else 2)), Bump(rate, rates, (1, -1))
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pricers.terms.bases import GROWING_BASES, Base, GrowingBase
 from pricers.terms.behaviour import Behaviour, Lapse
+from pricers.terms.indices import Heston
 from pricers.terms.market import HullWhite, Market, Vasicek
 from pricers.terms.mortality import MeanReverting, Mortality, NoMortality
 from pricers.terms.product import Product
@@ -109,6 +110,12 @@ class Basis:
     @property
     def random_rates(self) -> bool:
         return self.rate_process[1] > 0
+
+    @property
+    def random_variance(self) -> Heston | None:
+        """Of the index that a policy without funds holds."""
+        name = next(iter(self.market.all_indices))
+        return self.market.heston(name) if self.scenarios is None and self.market.varies(name) else None
 
     @property
     def random_mortality(self) -> bool:

@@ -1,11 +1,13 @@
 """Interest rates, equity indices and funds."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from pricers.terms.indices import Heston, Index
 from pricers.terms.spec import (
     ByTenor,
     Correlation,
@@ -16,7 +18,6 @@ from pricers.terms.spec import (
     Share,
     Spec,
     Speed,
-    Volatility,
     accumulate,
     decayed_time,
     interpolate,
@@ -96,39 +97,6 @@ class Vasicek(_Rates):
 Rates = Annotated[Flat | Curve | Vasicek | HullWhite, Field(discriminator="model")]
 
 
-class Index(Spec):
-    volatility: Volatility | ByTenor[Volatility]
-    """One figure, or implied volatilities by years: total variance is linear between them."""
-    rate_correlation: Correlation = 0.0
-    """With the short rate."""
-    risk_premium: Rate = 0.0
-    """Growth above the short rate; zero for pricing."""
-    asset_class: Literal["equity", "other"] = "equity"
-    """An equity stress moves only the indices that are equity."""
-
-    @model_validator(mode="after")
-    def _variance_grows(self) -> Self:
-        if isinstance(self.volatility, dict):
-            tenors = np.array(sorted(self.volatility))
-            falls = np.diff(self.variance(tenors)) < -1e-12
-            if falls.any():
-                raise ValueError(
-                    f"volatility falls so fast before {tenors[1:][falls][0]:g} years that total variance "
-                    "shrinks; expected volatility^2 * years to grow"
-                )
-        return self
-
-    def variance(self, years: Floats) -> Floats:
-        given = self.volatility
-        return accumulate({t: v**2 for t, v in given.items()} if isinstance(given, dict) else given**2, years)
-
-    def shifted(self, by: float) -> Self:
-        given = self.volatility
-        if isinstance(given, dict):
-            return self.replace(volatility={tenor: max(value + by, 0.0) for tenor, value in given.items()})
-        return self.replace(volatility=max(given + by, 0.0))
-
-
 class Fund(Spec):
     mix: dict[str, Share] = Field(default_factory=dict)
     """Weights by index, restored every month; they add up to 1."""
@@ -174,6 +142,16 @@ class Market(Spec):
                 raise ValueError(f'{key} names "{unknown[0]}"; expected one of {", ".join(self.all_indices)}')
         if np.linalg.eigvalsh(self.correlation_matrix())[0] < -1e-10:
             raise ValueError("the correlations and each rate_correlation cannot all hold at once; lower some")
+        random = [name for name, index in self.all_indices.items() if index.variance]
+        for name, index in self.all_indices.items():
+            if index.variance_of not in (None, *random):
+                expected = f"one of {', '.join(random)}" if random else "an index that has a variance"
+                raise ValueError(f'{name}.variance_of is "{index.variance_of}"; expected {expected}')
+        if np.linalg.eigvalsh(self.correlation_matrix(random))[0] < -1e-10:
+            raise ValueError(
+                "variance.correlation and rate_correlation cannot both hold, as the variance is independent "
+                "of rates; lower one"
+            )
         return self
 
     @property
@@ -188,15 +166,45 @@ class Market(Spec):
         rows = [[fund.mix.get(name, 0.0) for name in self.all_indices] for fund in self.funds.values()]
         return np.reshape(rows, (len(self.funds), len(self.all_indices)))
 
-    def correlation_matrix(self) -> Floats:
-        """Of the indices and then the short rate."""
-        matrix = np.eye(len(self.all_indices) + 1)
-        for (i, one), (j, other) in combinations(enumerate(self.all_indices), 2):
-            given = {self.correlations.get(a, {}).get(b) for a, b in ((one, other), (other, one))} - {None}
-            if len(given) != 1:
-                raise ValueError(f"correlations needs one figure for {one} with {other}; found {len(given)}")
-            matrix[i, j] = matrix[j, i] = given.pop()
-        matrix[-1, :-1] = matrix[:-1, -1] = [index.rate_correlation for index in self.all_indices.values()]
+    def heston(self, name: str) -> Heston | None:
+        """The variance as it is for that index, if it has or shares one."""
+        index = self.all_indices[name]
+        if not index.variance_of or not (shared := self.all_indices[index.variance_of].variance):
+            return index.variance
+        along = shared.correlation * self._between(name, index.variance_of)
+        return shared.scaled(index.scale or 1.0).replace(correlation=along)
+
+    @property
+    def random_variances(self) -> dict[str, Heston]:
+        """By the index that has it. One with no volatility is only a term structure."""
+        given = {name: index.variance for name, index in self.all_indices.items()}
+        return {name: each for name, each in given.items() if each and each.volatility}
+
+    def varies(self, name: str) -> bool:
+        """Whether that index's volatility is random."""
+        return (self.all_indices[name].variance_of or name) in self.random_variances
+
+    def _between(self, one: str, other: str) -> float:
+        given = {self.correlations.get(a, {}).get(b) for a, b in ((one, other), (other, one))} - {None}
+        if len(given) != 1:
+            raise ValueError(f"correlations needs one figure for {one} with {other}; found {len(given)}")
+        return given.pop() or 0.0
+
+    def correlation_matrix(self, variances: Sequence[str] = ()) -> Floats:
+        """Of the indices, the variances of those that are named, and then the short rate.
+
+        A variance goes with other indices and variances only through its own index, and not with rates.
+        """
+        indices, count = self.all_indices, len(self.all_indices)
+        between = np.eye(count)
+        for (i, one), (j, other) in combinations(enumerate(indices), 2):
+            between[i, j] = between[j, i] = self._between(one, other)
+        loadings = np.eye(count + len(variances) + 1, count)
+        for row, name in enumerate(variances, count):
+            loadings[row, list(indices).index(name)] = getattr(indices[name].variance, "correlation", 0.0)
+        matrix = loadings @ between @ loadings.T
+        matrix[-1, :count] = matrix[:count, -1] = [index.rate_correlation for index in indices.values()]
+        np.fill_diagonal(matrix, 1.0)
         return matrix
 
     def shifted(self, rates: float | dict[float, float] = 0.0, volatility: float = 0.0) -> Self:

@@ -1,4 +1,4 @@
-"""Expected cash flows of a lognormal account with known bases, month by month.
+"""Expected cash flows of a lognormal or Heston account with known bases, month by month.
 
 Each benefit is an exchange of two legs: the account, whose discounted value is independent of rates and
 mortality, and a guaranteed amount, which is worth an endowment. This engine shares no code with `rules`,
@@ -33,7 +33,7 @@ from pricers.contract.schedule import (
     Terms,
     has,
 )
-from pricers.engines.analytic.black import account_variance, in_the_money, put
+from pricers.engines.analytic.black import Smile, account_variance, in_the_money, put
 from pricers.engines.analytic.settlement import Claim, known_annuity, random_annuity
 from pricers.engines.analytic.timeline import NODES, Timeline
 from pricers.kernels.jit import inlined, kernel
@@ -101,6 +101,12 @@ def _endowment(terms: Terms, time: Timeline, m: int, node: int, waited: int) -> 
 
 
 @inlined
+def _smile(time: Timeline, m: int, node: int) -> Smile:
+    smiles = time.smiles
+    return Smile(smiles.spacing[m, node], smiles.terms[smiles.first[m, node] :][: smiles.length[m, node]])
+
+
+@inlined
 def _death_benefit(terms: Terms, month: Month, policy: _Policy, passed: float) -> float:
     """When that share of the month has passed."""
     covered = policy.account > 0 or not terms.death_needs_account
@@ -142,7 +148,8 @@ def _continuous_deaths(
         weight *= math.exp(-t * (hazard + slope * (t - 1) / 2)) * exact
         account = policy.account * math.exp(policy.drift * t)
         benefit = _death_benefit(terms, month, policy, t) * _endowment(terms, time, m, node, 0)
-        by_benefit, by_account = in_the_money(account, benefit, account_variance(covariance, policy.share))
+        variance = account_variance(covariance, policy.share)
+        by_benefit, by_account = in_the_money(account, benefit, variance, _smile(time, m, node))
         # Each leg's measure has its own expected force of mortality.
         force = hazard + slope * (t - 0.5) - covariance[FORCE, FORCE_SUM] * MONTH
         accounts = weight * account * force
@@ -171,23 +178,23 @@ def _periodic_deaths(
                 * _luck(terms, time.covariance[m - waited, NODES])
             )
             strike = benefit * _endowment(terms, time, m, NODES, waited)
-            _post_deaths(
-                terms, weight * account, weight * strike, weight * put(account, strike, variance), ledger
-            )
+            claim = put(account, strike, variance, _smile(time, m, NODES))
+            _post_deaths(terms, weight * account, weight * strike, weight * claim, ledger)
 
 
 @inlined
 def _settlement(
-    schedule: Schedule, month: Month, covariance: Floats, policy: _Policy, endowment: float
+    schedule: Schedule, month: Month, time: Timeline, m: int, policy: _Policy, endowment: float
 ) -> Claim:
+    covariance, smile = time.covariance[m, NODES], _smile(time, m, NODES)
     terms, forward = schedule.terms, policy.account / endowment
     floor = _greatest(policy.bases, terms.accumulation_bases) if month.matures else 0.0
     base = _greatest(policy.bases, terms.income_bases)
     if terms.random_annuity and month.income and base:
         return random_annuity(
-            covariance, policy.share, forward, floor, base, schedule.annuities, month.annuity_row
+            covariance, smile, policy.share, forward, floor, base, schedule.annuities, month.annuity_row
         )
-    return known_annuity(covariance, policy.share, forward, floor, base * month.income)
+    return known_annuity(covariance, smile, policy.share, forward, floor, base * month.income)
 
 
 @kernel
@@ -249,7 +256,7 @@ def integrate(
                 if settle:
                     policy = _Policy(alive, account, growth, share, bases)
                     endowment = _endowment(terms, time, m, NODES, 0)
-                    claim = _settlement(schedule, month, time.covariance[m, NODES], policy, endowment)
+                    claim = _settlement(schedule, month, time, m, policy, endowment)
                     ledger[PAID] += alive * worth * endowment * (claim.income + claim.maturity)
                     ledger[INCOME] += alive * worth * endowment * claim.income
                     ledger[MATURITY] += alive * worth * endowment * claim.maturity

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.analytic.black import account_variance, in_the_money, put, with_account
+from pricers.engines.analytic.black import Smile, account_variance, in_the_money, put, with_account
 from pricers.kernels.jit import inlined, subroutine
 from pricers.kernels.lanes import DOUBLES, exp, load_at, scratch_rows, store_at
 from pricers.market.annuities import Annuities, annuity_price
@@ -44,17 +44,23 @@ class _Line(NamedTuple):
 
 
 @inlined
-def _claim(forward: float, floor: float, income: float, variance: float, unweighted: float) -> Claim:
+def _claim(
+    forward: float, floor: float, income: float, variance: float, smile: Smile, unweighted: float
+) -> Claim:
     """`unweighted` is the forward without discounting's tilt, for the probability."""
     if income > floor:
-        return Claim(put(forward, income, variance), 0.0, in_the_money(unweighted, income, variance)[0])
-    return Claim(0.0, put(forward, floor, variance), 0.0)
+        return Claim(
+            put(forward, income, variance, smile), 0.0, in_the_money(unweighted, income, variance, smile)[0]
+        )
+    return Claim(0.0, put(forward, floor, variance, smile), 0.0)
 
 
 @inlined
-def known_annuity(covariance: Floats, share: float, forward: float, floor: float, income: float) -> Claim:
+def known_annuity(
+    covariance: Floats, smile: Smile, share: float, forward: float, floor: float, income: float
+) -> Claim:
     unweighted = forward * math.exp(with_account(covariance, share, RATE_SUM))
-    return _claim(forward, floor, income, account_variance(covariance, share), unweighted)
+    return _claim(forward, floor, income, account_variance(covariance, share), smile, unweighted)
 
 
 @subroutine
@@ -120,6 +126,7 @@ def _loadings(
 @subroutine
 def random_annuity(
     covariance: Floats,
+    smile: Smile,
     share: float,
     forward: float,
     floor: float,
@@ -158,7 +165,7 @@ def random_annuity(
                 if abs(z) > REACH - 2.0 + abs(shift) and prices[node] * base < 1e3 * forward:
                     continue  # nothing there that a double could hold beside the rest
                 given = centre * math.exp(along * z)
-                claim = _claim(given, floor, base * prices[node], variance, given * unweighting)
+                claim = _claim(given, floor, base * prices[node], variance, smile, given * unweighting)
                 weight = outer_weight * span * _WEIGHTS[node] * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
                 income += weight * claim.income
                 maturity += weight * claim.maturity

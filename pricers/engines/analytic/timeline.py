@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricers.engines.analytic.fourier import Smiles, lognormal
+from pricers.kernels.references import by_reference
 from pricers.market.factors import EQUITY, LAST_MONTH, MONTH, Factors, gauss_legendre
 from pricers.terms.spec import Floats, Ints, decayed_time
 
 NODES = 4
 
 
+@by_reference
 class Timeline(NamedTuple):
     """By month, from month 0, and node. The last node is the month's end; the others integrate over it."""
 
@@ -22,6 +25,8 @@ class Timeline(NamedTuple):
     covariance: Floats  # of the factors, up to the first index
     short_rate: Floats  # by month
     rate_memory: Floats  # by months ahead: what a unit of short rate adds to its integral
+    years: Floats
+    smiles: Smiles
 
 
 @lru_cache(maxsize=32)
@@ -50,5 +55,14 @@ def timeline(factors: Factors, credit_spread: float) -> Timeline:
     short_rate = np.append(0.0, factors.forward_rates[:LAST_MONTH])
     memory = decayed_time(factors.rate_speed, np.arange(13) * MONTH)
     return Timeline(
-        nodes, fraction, weight, bond, np.exp(-credit_spread * years), covariance, short_rate, memory
+        nodes,
+        fraction,
+        weight,
+        bond,
+        np.exp(-credit_spread * years),
+        covariance,
+        short_rate,
+        memory,
+        years,
+        lognormal(years.shape),
     )

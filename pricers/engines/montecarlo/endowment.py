@@ -50,6 +50,8 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
         return "a death benefit on a ratchet"
     if any(terms.months_between_ratchets % 12 for terms in basis.growing_bases.values()):
         return "a ratchet between anniversaries"
+    if basis.random_variance:
+        return "stochastic volatility (variance)"
     if basis.floats:
         return "a roll-up over the short rate"
     return analytic.obstacle(basis, policies, apart_from="ratchets")

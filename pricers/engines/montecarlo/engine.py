@@ -19,6 +19,7 @@ from pricers.engines.montecarlo.unseen import (
     allow_for_missing_account,
     allow_for_rare_claims,
     allow_for_rare_emptying,
+    allow_for_variance_steps,
 )
 from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.kernels.lanes import WIDTH, aligned_zeros
@@ -143,6 +144,7 @@ def value(contracts: Contracts) -> Values:
         )
     allow_for_rare_claims(contracts, values, claims)
     allow_for_rare_emptying(contracts, values.fees)
+    allow_for_variance_steps(contracts, values)
     if basis.engine.precision == "single":
         for each in values[:5]:
             add_bias(each, _ROUNDING * contracts.schedule.length * each[:, 0])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.montecarlo.scenarios import FUNDS, GROWTH, SHOCK, SHORT_RATE, Trend
+from pricers.engines.montecarlo.scenarios import FUNDS, GROWTH, SHOCK, SHORT_RATE, SPREAD, Trend
 from pricers.kernels.jit import inlined, subroutine
 from pricers.kernels.lanes import exp, like, load, store
 from pricers.kernels.references import by_reference
@@ -76,7 +76,7 @@ def _equity_growth(share: float, trend: Trend, table: Floats, months: int, varia
         if share != 1.0 and trend.from_file:
             growth = share * growth + (1.0 - share) * exp(earned)
         elif share != 1.0:
-            growth = exp(earned + share * load(table[SHOCK, m]) - share * share * trend.variance[m - 1] / 2)
+            growth = exp(earned + share * load(table[SHOCK, m]) - share * share * load(table[SPREAD, m]))
         store(variable[m], growth)
 
 

@@ -33,7 +33,7 @@ def martingale_test(basis: Basis, months: int) -> list[MartingaleCheck]:
     trend, counts = Trend.of(basis, months), np.zeros(REPLICATES)
     sums = np.zeros((len(names), len(dates), REPLICATES))
     for paths in slabs(on_all_paths(basis)):
-        noise = noise_of.__wrapped__(basis, span, paths)  # a process that only tests them need not keep them
+        noise = noise_of(basis, span, paths, keep=False)  # a process that only tests them need not keep them
         earned, above = trend.log_returns(noise)
         logs = np.add.reduceat(np.array([-earned, *above]), [0, *dates[:-1]], axis=1).cumsum(axis=1)
         sums += (np.exp(logs).reshape(*logs.shape[:2], -1, REPLICATES) * noise.present).sum(axis=2)

@@ -1,15 +1,16 @@
-"""What a standard error cannot see, because no path, or hardly any, reached it."""
+"""What a standard error cannot see: that no path, or hardly any, reached it, or that every path has it."""
 
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.engines.estimates import UNSEEN, Estimates, Values, error, noise, value
+from pricers.engines.estimates import UNSEEN, Estimates, Values, add_bias, error, noise, value
 from pricers.engines.montecarlo.pool import path_count
 from pricers.market.factors import LAST_MONTH
 from pricers.terms.spec import Floats
 
 _SEVERITY = 0.3  # what a claim that is only just reached pays, in deviations of the account
 _ENOUGH = 10  # paths that claim, for their spread to be trusted
+_OF_STEPS = 1e-4  # of what is at risk, times the variance's volatility squared: measured against closed forms
 
 
 def one_path(contracts: Contracts, deviation: Floats | None = None) -> Floats:
@@ -19,14 +20,28 @@ def one_path(contracts: Contracts, deviation: Floats | None = None) -> Floats:
     return _SEVERITY * np.minimum(deviation, 1) * exposed / path_count(contracts.basis)
 
 
+def _exposed(contracts: Contracts) -> tuple[Floats, bool]:
+    """The chance of being there to claim a death benefit, and whether there is a living one."""
+    terms = contracts.schedule.terms
+    living = terms.accumulation_bases or terms.income_bases or terms.instalments
+    return bool(terms.death_bases) * contracts.schedule.dying, bool(living)
+
+
+def allow_for_variance_steps(contracts: Contracts, values: Values) -> None:
+    market, policies = contracts.basis.market, contracts.policies
+    if market.random_variances and contracts.basis.scenarios is None:
+        wildness = [
+            min(getattr(market.heston(name), "volatility", 0.0) ** 2, 2) for name in market.all_indices
+        ]
+        at_risk = np.minimum(policies.account, contracts.guaranteed) * np.maximum(*_exposed(contracts))
+        for paid in (values.contract, values.guarantee):
+            add_bias(paid, _OF_STEPS * at_risk * (policies.exposures(market) * wildness).sum(axis=1))
+
+
 def allow_for_rare_claims(contracts: Contracts, values: Values, claims: Floats) -> None:
     """Add what one more claiming path would bring, where the claims, by kind, are those of only a few."""
-    schedule, terms, worth = contracts.schedule, contracts.schedule.terms, one_path(contracts)
-    living = terms.accumulation_bases or terms.income_bases or terms.instalments
-    for found, exposed in (
-        (claims[:, 0], bool(terms.death_bases) * schedule.dying),
-        (claims[:, 1:].sum(axis=1), bool(living)),
-    ):
+    terms, worth = contracts.schedule.terms, one_path(contracts)
+    for found, exposed in zip((claims[:, 0], claims[:, 1:].sum(axis=1)), _exposed(contracts), strict=True):
         most = worth * exposed
         for paid in (values.contract, values.guarantee):
             paid[:, UNSEEN] += most * np.exp(-np.abs(found) / np.maximum(_ENOUGH * most, 1e-300))

@@ -48,6 +48,7 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
         "an account held in funds": policies.in_funds.any(),
         "a scenario file (market.scenarios)": basis.scenarios is not None,
         "stochastic rates (engine.rates: deterministic drops their volatility)": basis.random_rates,
+        "stochastic volatility (variance)": basis.random_variance,
         "stochastic mortality (mortality.volatility)": basis.random_mortality,
         extra if WITHDRAWAL_STATUS in followed else "three bases at once (it follows two)": len(followed) > 2,
     }

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -294,3 +295,37 @@ def test_an_illustrated_lifetime_guarantee_rolls_up_only_in_years_without_a_with
     years = gmxb("illustrate", case("withdrawal_guarantee"), "--set", terms, *path, "--json")
     assert [year["benefit_base"] for year in years] == pytest.approx([95, 104.5, 104.5, 104.5])
     assert [year["paid"] for year in years] == pytest.approx([5, 0, 10.45, 10.45])
+
+
+@pytest.mark.parametrize("file", ["out/paths.parquet", "paths.csv"])
+def test_pricing_on_the_scenarios_written_gives_the_same_values(gmxb, file, tmp_path):
+    variance = "{initial: 0.02, mean: 0.035, speed: 1.5, volatility: 0.45, correlation: -0.7}"
+    run = [case("in_force"), "--set", f"market.equity={{variance: {variance}}}", "--set", "engine.paths=512"]
+    run += ["--set", "measures=[value]", "--set", "portfolio.0.equity_share=1", "--json"]
+    written = gmxb("scenarios", *run, file)
+    assert written["scenarios"] == 512
+    assert {each["passed"] for each in written["martingale"]} == {True}
+    assert "Index equity" in (tmp_path / file).with_suffix(".html").read_text()
+    (own,), (read,) = (gmxb("price", *run, *more) for more in ([], ["--set", f"market.scenarios={file}"]))
+    assert read["fee_value"] == pytest.approx(own["fee_value"], rel=1e-9)
+    assert read["guarantee_value"] == pytest.approx(own["guarantee_value"], abs=own["guarantee_value_error"])
+
+
+def test_the_real_world_scenarios_written_are_the_tails_own(gmxb):
+    run, tail = put_run(), {"paths": 50, "risk_premia": {"equity": 0.04}}
+    Path("run.yaml").write_text(json.dumps(run | {"tail": tail}))
+    assert gmxb("scenarios", "run.yaml", "real.parquet", "--real-world", "--json")["martingale"] is None
+    own, read = (value_book(run | {"tail": each}) for each in (tail, {"scenarios": "real.parquet"}))
+    pd.testing.assert_frame_equal(read.tables["tail"], own.tables["tail"], rtol=1e-10)
+
+
+def test_scenarios_are_not_written_over_a_users_file_or_past_a_limit(gmxb):
+    for name in ("mine.csv", "mine.parquet"):
+        Path(name).write_text("scenario,month,rate\n")
+        assert "--force" in gmxb("scenarios", HAN, name, code=2)
+        assert Path(name).read_text() == "scenario,month,rate\n"
+    assert ".parquet or .csv" in gmxb("scenarios", HAN, "new.xlsx", code=2)
+    assert "tail is missing" in gmxb("scenarios", HAN, "new.csv", "--real-world", code=2)
+    assert "rates and returns" in gmxb(
+        "scenarios", HAN, "new.csv", "--years=120", "--set=engine.paths=500000", code=2
+    )

@@ -214,7 +214,7 @@ def test_more_than_the_run_has_gets_a_warning():
 def test_each_slab_is_built_once_though_the_cache_holds_few(monkeypatch):
     built = []
 
-    @cached(LRUCache(2), key=noise.noise_of.cache_key)
+    @cached(LRUCache(2), key=noise._draws.cache_key)
     def counted(basis, months, paths):
         built.append((months, paths))
         return noise.noise_of(basis, months, paths)

@@ -1,0 +1,49 @@
+"""Commands about a run's market."""
+
+from pathlib import PurePosixPath
+from typing import Annotated
+
+import typer
+
+from flows.cli.options import Force, Json, RunFile, Set
+from flows.cli.output import print_json, print_table, print_warnings, say
+from pipeline.errors import InputError
+
+
+def scenarios(
+    run_file: RunFile,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Where to write them: .parquet or .csv.")],
+    real_world: Annotated[
+        bool, typer.Option("--real-world", help="The tail reserve's, in place of those for pricing.")
+    ] = False,
+    years: Annotated[
+        int | None, typer.Option(min=1, max=120, help="How far; by default to the longest policy's end.")
+    ] = None,
+    changes: Set = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Write the run's scenarios, and a page with their martingale test and fan charts.
+
+    Example: gmxb scenarios run.yaml scenarios.parquet --set engine.paths=1024
+    """
+    from pipeline.analyses.generating import scenarios_of
+    from pipeline.inputs import load_run
+    from pipeline.report import scenarios_page
+    from pipeline.results.pairs import Pair
+    from pipeline.results.projections import scenario_table
+
+    name = PurePosixPath(file.replace("\\", "/"))
+    if name.suffix.lower() not in (".parquet", ".csv"):
+        raise InputError(f"{name.name}: expected a name that ends in .parquet or .csv")
+    run = load_run(run_file, changes or ())
+    pair = Pair(file.removesuffix(name.name) or ".", name.stem, force, name.suffix)
+    print_warnings(run.warnings)
+    found = scenarios_of(run, real_world, years)
+    count, months = found.paths.rate.shape
+    written = pair.write(scenario_table(found.paths), scenarios_page(found.fans, found.martingale, count))
+    if as_json:
+        print_json({"scenarios": count, "months": months, "martingale": found.martingale})
+    elif found.martingale is not None:
+        print_table(found.martingale, "The martingale test")
+    say(f"{written}: {count:,} scenarios of {months:,} months.")

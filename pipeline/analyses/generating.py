@@ -1,0 +1,76 @@
+"""A run's own scenarios, for another system to value on."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.api import whole
+from pipeline.errors import InputError
+from pipeline.inputs import Run, read_book
+from pipeline.inputs.limits import refuse_above
+from pipeline.inputs.scenario_files import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
+from pipeline.planning.jobs import check_market, real_world
+from pipeline.planning.plan import make_plan
+from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
+from pricers.engines.montecarlo.pool import pool_size
+from pricers.engines.montecarlo.scenarios import generated
+from pricers.terms.basis import GivenScenarios
+
+PERCENTILES = (5, 25, 50, 75, 95)
+
+
+class Scenarios(NamedTuple):
+    paths: GivenScenarios
+    martingale: pd.DataFrame | None  # real-world scenarios are not meant to pass it
+
+    @property
+    def fans(self) -> dict[str, pd.DataFrame]:
+        """Percentiles by year: of the short rate, and of what 1 in each index has grown to."""
+        months = self.paths.rate.shape[1]
+        ends = np.append(np.arange(12, months, 12), months)
+        levels = {
+            name: np.cumprod(1 + each, axis=1)[:, ends - 1] for name, each in self.paths.returns.items()
+        }
+        series = {name: np.insert(each, 0, 1.0, axis=1) for name, each in levels.items()}
+        series["rate"] = self.paths.rate[:, [0, *(ends - 1)]]
+        years = np.append(0, ends) / 12
+        return {
+            name: pd.DataFrame(np.percentile(each, PERCENTILES, axis=0).T, years, PERCENTILES)
+            for name, each in series.items()
+        }
+
+
+def scenarios_of(run: Run, for_the_tail: bool = False, years: int | None = None) -> Scenarios:
+    """To the end of the longest policy, unless `years` are given. A file's are given back as they were read."""
+    basis = next(iter(run.bases.values())).replace(engine=run.file.engine.replace(precision="double"))
+    count = pool_size(basis)
+    if for_the_tail:
+        if run.file.tail is None:
+            raise InputError(
+                f"{run.name}: tail is missing; real-world scenarios take their risk premia from it"
+            )
+        basis, count = real_world(run, basis), run.file.tail.paths
+    if taken := sorted({"scenario", "month", "rate"} & basis.market.all_indices.keys()):
+        raise InputError(
+            f"{run.name}: market.indices.{taken[0]} is named as a scenario file's own column; rename it"
+        )
+    months = 12 * years if years else _longest(run)
+    check_market(run.name, basis, months)
+    if given := basis.scenarios:
+        returns = {name: each[:, :months] for name, each in given.returns.items()}
+        paths = GivenScenarios(given.rate[:, :months], returns, given.ids)
+    else:
+        figures = count * months * (1 + len(basis.market.all_indices))
+        refuse_above(MOST_SCENARIOS, count, run.name, "scenarios")
+        refuse_above(MOST_SCENARIO_FIGURES, figures, run.name, "rates and returns")
+        paths = generated(basis, months, count)
+    if for_the_tail:
+        return Scenarios(paths, None)
+    return Scenarios(paths, pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields))
+
+
+def _longest(run: Run) -> int:
+    if not (batches := make_plan(run, whole(read_book(run))).batches):
+        raise InputError(f"{run.name}: no policy is in force to say how long scenarios must be; give --years")
+    return max(batch.longest for batch in batches)

@@ -1,0 +1,35 @@
+"""The law of an index's log return under Heston's model, with no drift."""
+
+import numpy as np
+
+from pricers.terms.indices import Heston
+from pricers.terms.spec import Floats
+
+
+def _riccati(heston: Heston, power: Floats) -> tuple[Floats, Floats]:
+    """How fast the variance reverts under the measure that this power tilts to, and the equation's root."""
+    speed = heston.speed - heston.correlation * heston.volatility * power
+    return speed, np.sqrt(speed**2 - heston.volatility**2 * power * (power - 1) + 0j)
+
+
+def log_moment(heston: Heston, power: Floats, years: Floats) -> Floats:
+    """The log of the expected power of the index's growth. An imaginary power gives the characteristic function.
+
+    This is Gatheral's form, which crosses no branch cut, arranged so that nothing is divided by the volatility.
+    """
+    speed, root = _riccati(heston, power)
+    limit, faded = power * (power - 1) / (speed + root), -np.expm1(-root * years)
+    early = limit * faded / (2 * root)
+    bend = heston.volatility**2 * early
+    small = np.abs(bend) < 1e-4
+    damping = np.where(small, 1 - bend / 2 + bend**2 / 3, np.log(1 + bend) / np.where(small, 1, bend))
+    today = early * (speed + root) / (1 + bend)
+    return heston.initial * today + heston.speed * heston.mean * (limit * years - 2 * early * damping)
+
+
+def explodes_after(heston: Heston, power: Floats) -> Floats:
+    """The years after which a real power outside 0 to 1 has no finite mean, by Andersen and Piterbarg."""
+    speed, root = _riccati(heston, power)
+    with np.errstate(all="ignore"):
+        real = np.where(speed > 0, np.inf, np.log((speed - root.real) / (speed + root.real)) / root.real)
+        return np.where(root.imag != 0, 2 * np.arctan2(np.abs(root), -speed) / np.abs(root), real)
