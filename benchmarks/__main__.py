@@ -7,6 +7,7 @@ import warnings
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 from benchmarks import (
+    calibration,
     errors,
     finite_differences,
     measures,
@@ -26,7 +27,7 @@ BENCHMARKS = (
     *(own_paths.against_the_release, own_paths.large_pool),
     *(release.unused_features, release.segments, release.first_demo),
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
-    errors.book_gamma,
+    *(errors.book_gamma, calibration.heston_fit),
 )
 LONG = (errors.study, own_paths.study, soak.thirty_nights)
 

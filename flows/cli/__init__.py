@@ -22,6 +22,7 @@ _COMMANDS = {
         inspecting.illustrate,
         inspecting.strategy,
         inspecting.deferral,
+        markets.calibrate,
         markets.scenarios,
     ),
     "Operate": (

@@ -6,8 +6,52 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import Force, Json, RunFile, Set
-from flows.cli.output import print_json, print_table, print_warnings, say
+from flows.cli.output import print_json, print_record, print_table, print_warnings, say
 from pipeline.errors import InputError
+
+
+def calibrate(
+    run_file: RunFile,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+    ] = "calibration",
+    changes: Set = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Fit the market to the quotes that it names, and draw them against the fit.
+
+    Example: gmxb calibrate run.yaml --set market.equity.variance.speed=1.5
+    """
+    from pipeline.inputs import load_run
+    from pipeline.inputs.calibration import quote_table
+    from pipeline.report import calibration_page
+    from pipeline.report.calibration import dropped_by_reason, misfit_by_term
+    from pipeline.results.pairs import Pair
+
+    pair, run = Pair(output, "calibration", force), load_run(run_file, changes or ())
+    if not run.calibrations:
+        raise InputError(
+            f"{run.name} names no quotes; expected a file in market.equity.variance.quotes or market.rates.quotes"
+        )
+    if as_json:
+        market = run.market.model_dump(mode="json", exclude_none=True)
+        print_json(
+            {
+                "market": market
+                | ({"scenarios": file} if (file := run.resolved()["market"]["scenarios"]) else {})
+            }
+        )
+    for key, each in () if as_json else run.calibrations.items():
+        print_record(
+            {name + " (held)" * (name in each.held): value for name, value in each.parameters.items()}, key
+        )
+        print_table(misfit_by_term(each.quotes).round(5), "By term; the misfit is a root mean square")
+        if len(dropped := dropped_by_reason(each.quotes)):
+            print_table(dropped, "Dropped")
+    print_warnings(run.warnings)
+    table, fits = quote_table(run.calibrations), {key: each.record for key, each in run.calibrations.items()}
+    say(pair.write(table, calibration_page(fits, table)))
 
 
 def scenarios(

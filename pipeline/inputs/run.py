@@ -1,9 +1,7 @@
 """A run file with everything that it names read and checked."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -12,28 +10,23 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.inputs import document
+from pipeline.inputs.assumptions import AssumptionReader
+from pipeline.inputs.calibration import Calibration
 from pipeline.inputs.columns import check_mappings
-from pipeline.inputs.curves import read_curve, stated_curve
 from pipeline.inputs.document import Overrides
 from pipeline.inputs.files import Files, Source, as_utf8
-from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
-from pipeline.inputs.messages import Keys, checked, suggestion
+from pipeline.inputs.messages import checked, suggestion
 from pipeline.inputs.plausibility import doubtful_figures
 from pipeline.inputs.run_file import RunFile, Stress
-from pipeline.inputs.saved_as import SavedAs
-from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
-from pipeline.inputs.soa_layouts import OLDEST_IN_A_TABLE
-from pipeline.inputs.sources import CurveSource, MarketEntry, ScenarioSource, TableMortalityEntry, TableSource
-from pipeline.inputs.tables import warn_of_unused
+from pipeline.inputs.sources import ScenarioSource
 from pipeline.locations import absolute, parent, without_credentials
 from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.market import Market
-from pricers.terms.mortality import ImprovementScale, LifeTable, MeanReverting, Mortality, TableMortality
+from pricers.terms.mortality import MeanReverting, Mortality
 from pricers.terms.product import Product
 from pricers.terms.spec import Spec
 
-T = TypeVar("T")
 Section = TypeVar("Section", bound=Spec)
 
 _NOT_FOR_SEGMENTS = ("portfolio", "columns", "segments", "stresses", "mrb", "tail")  # slow to check again
@@ -61,6 +54,7 @@ class Run:
     tail_scenarios: GivenScenarios | None
     issue_market: Market | None
     issue_markets: dict[int, Market]
+    calibrations: dict[str, Calibration]  # by the key of the section that was fitted
     hashes: dict[str, str]
     _warnings: tuple[str, ...]
     _origin: "_Origin"
@@ -235,7 +229,7 @@ class _Origin:
 def _resolve(origin: _Origin) -> Run:
     name = origin.source.name
     file = checked(RunFile, origin.data, name)
-    reader = _AssumptionReader(name, origin.files, file.valuation_date, [origin.source])
+    reader = AssumptionReader(name, origin.files, file.valuation_date, [origin.source])
     if isinstance(file.portfolio, str):
         origin.files.source(file.portfolio, file.valuation_date)  # refused now if it is out of bounds
 
@@ -270,97 +264,18 @@ def _resolve(origin: _Origin) -> Run:
         typed.warn(doubt)
     hashes = {path: digest for source in reader.sources for path, digest in source.hashes.items()}
     warnings = tuple(dict.fromkeys(warning for source in reader.sources for warning in source.warnings))
-    return Run(file, name, bases, tail_scenarios, issue_market, issue_markets, hashes, warnings, origin)
-
-
-@dataclass(frozen=True)
-class _AssumptionReader:
-    """Replaces each file that a section names by its contents."""
-
-    name: str
-    files: Files
-    today: date | None
-    sources: list[Source] = field(default_factory=list)
-
-    def read(self, key: str, read: Callable[..., T], path: str | int, *options: Any, bare: bool = False) -> T:
-        """`bare` is for a path that stands alone, where advice to set a key must say how."""
-
-        def with_form(message: str) -> str:
-            advises = bare and re.search(r"\bset [a-z_]+\b", message)
-            shown = path if isinstance(path, int) else without_credentials(path)
-            return (
-                f"{message} (keys go beside the source: {key}: {{source: {shown}, ...}})"
-                if advises
-                else message
-            )
-
-        try:
-            source = soa_table(path) if isinstance(path, int) else self.files.source(path, self.today)
-            value, source = self.files.load(read, source, *options)
-        except InputError as error:
-            raise type(error)(f"{self.name}: {key}: {with_form(str(error))}") from None
-        self.sources.append(replace(source, warnings=list(map(with_form, source.warnings))))
-        return value
-
-    def scenarios(
-        self, section: str, given: str | ScenarioSource, indices: tuple[str, ...]
-    ) -> GivenScenarios:
-        spec = ScenarioSource(source=given) if isinstance(given, str) else given
-        key = f"{section}.scenarios"
-        return self.read(
-            key, read_scenarios, spec.source, spec, indices, section == "market", bare=spec is not given
-        )
-
-    def pricing_market(self, file: RunFile) -> tuple[Market, GivenScenarios | None]:
-        entry = file.market
-        if entry.scenarios is None:
-            return self.market(entry, ("market",)), None
-        held = {index for fund in entry.funds.values() for index in fund.mix}
-        indices = tuple(sorted(held | set(entry.all_indices)))
-        scenarios = self.scenarios("market", entry.scenarios, indices)
-        key = (implied_market, scenarios)
-        if key not in self.files.loaded:
-            self.files.loaded[key] = implied_market(scenarios), self.sources[-1]
-        return self.market(entry, ("market",), self.files.loaded[key][0]), scenarios
-
-    def market(self, entry: MarketEntry, keys: Keys, implied: dict[str, Any] | None = None) -> Market:
-        data = entry.model_dump(include=set(Market.model_fields), exclude_none=True)
-        curve = getattr(entry.rates, "zero_rates", None)
-        if isinstance(curve, CurveSource):
-            key = ".".join(map(str, (*keys, "rates", "zero_rates")))
-            if not curve.file:
-                self.sources.append(Source("", f"{self.name}: {key}"))
-                warn_of_unused(curve, self.sources[-1], "no file is read", "percent", *SavedAs.model_fields)
-            data["rates"]["zero_rates"] = (
-                self.read(key, read_curve, curve.file, curve, self.today)
-                if curve.file
-                else stated_curve(curve, f"{self.name}: {key}")
-            )
-        return checked(Market, completed(data, implied) if implied else data, self.name, keys)
-
-    def mortality(self, entry: Mortality) -> Mortality:
-        if not isinstance(entry, TableMortalityEntry):
-            return entry
-        data = dict(entry) | self._by_sex("mortality", entry, read_life_table)
-        if entry.improvement:
-            scales = self._by_sex("mortality.improvement", entry.improvement, read_scale)
-            data["improvement"] = dict(entry.improvement) | scales
-        return TableMortality.model_validate(data)
-
-    def _by_sex(self, key: str, section: Spec, read: Callable[..., Spec]) -> dict[str, Spec]:
-        tables = {}
-        for sex in ("male", "female"):
-            given = getattr(section, sex)
-            if not isinstance(given, LifeTable | ImprovementScale):
-                options = given if isinstance(given, TableSource) else TableSource(source=given)
-                path = int(options.source) if str(options.source).isdecimal() else options.source
-                given = self.read(f"{key}.{sex}", read, path, options, sex, bare=options is not given)
-            elif not all(
-                0 <= age <= OLDEST_IN_A_TABLE for age in (given.first_age, *getattr(given, "select", ()))
-            ):
-                raise InputError(f"{self.name}: {key}.{sex}: expected ages from 0 to {OLDEST_IN_A_TABLE}")
-            tables[sex] = given
-        return tables
+    return Run(
+        file,
+        name,
+        bases,
+        tail_scenarios,
+        issue_market,
+        issue_markets,
+        reader.calibrations,
+        hashes,
+        warnings,
+        origin,
+    )
 
 
 def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mortality) -> None:

@@ -1,13 +1,14 @@
 """The sections of a run file that may name a file in place of giving figures."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from pipeline.inputs.saved_as import Location, Name, SavedAs
 from pipeline.inputs.tenors import years_in
-from pricers.terms.market import Curve, Flat, HullWhite, Market, Vasicek
+from pricers.terms.indices import Heston, Index, Variance, VarianceVolatility
+from pricers.terms.market import Curve, Flat, HullWhite, Market, RateVolatility, Vasicek
 from pricers.terms.mortality import (
     CalendarYear,
     Gompertz,
@@ -17,7 +18,7 @@ from pricers.terms.mortality import (
     NoMortality,
     TableMortality,
 )
-from pricers.terms.spec import ByTenor, Number, Rate, Spec, Whole
+from pricers.terms.spec import ByTenor, Correlation, Number, Rate, Spec, Speed, Whole
 
 
 def _in_years(given: Any) -> Any:
@@ -88,9 +89,78 @@ class CurveEntry(Curve):
     """Continuous rates by years, or where to get them."""
 
 
-class HullWhiteEntry(HullWhite):
+class QuoteSource(SavedAs):
+    """A file of quotes that needs more said than its path."""
+
+    source: Location
+    """The file."""
+    per: Annotated[Number, Field(ge=1)] = 1
+    """100 where its volatilities are percentages, and 10000 where they are basis points."""
+    payments_a_year: Literal[1, 2, 4, 12] = 1
+    """Of the fixed leg of the swaptions' swaps."""
+
+
+def _file_form(value: Any) -> str:
+    return "<source>" if isinstance(value, dict | Spec) else "<name>"
+
+
+QuoteEntry = Annotated[
+    Annotated[Location, Tag("<name>")] | Annotated[QuoteSource, Tag("<source>")], Discriminator(_file_form)
+]
+
+
+class Fittable(Spec):
+    """A section whose parameters may be left to its `quotes`."""
+
+    PARAMETERS: ClassVar[tuple[str, ...]]
+
+    @property
+    def held(self) -> tuple[tuple[str, float], ...]:
+        return tuple((name, value) for name in self.PARAMETERS if (value := getattr(self, name)) is not None)
+
+    @model_validator(mode="after")
+    def _given_or_fitted(self) -> Self:
+        missing = [name for name in self.PARAMETERS if getattr(self, name) is None]
+        if missing and not getattr(self, "quotes", None):
+            raise ValueError(f"{missing[0]} is missing; expected a value, or quotes to fit it to")
+        return self
+
+
+class HullWhiteEntry(HullWhite, Fittable):
+    PARAMETERS = ("speed", "volatility")
+
     zero_rates: ZeroRates  # type: ignore[assignment]
     """Continuous rates by years, or where to get them."""
+    speed: Speed | None = None  # type: ignore[assignment]
+    """Of mean reversion."""
+    volatility: RateVolatility | None = None  # type: ignore[assignment]
+    """Of the short rate."""
+    quotes: QuoteEntry | None = None
+    """A matrix of swaptions' normal volatilities, to fit whichever of those two is not given."""
+
+
+class HestonEntry(Fittable):
+    """`dv = speed (mean - v) dt + volatility sqrt(v) dZ`. Feller's condition need not hold."""
+
+    PARAMETERS = tuple(Heston.model_fields)
+
+    initial: Variance | None = None
+    """Today's variance: 0.04 is a volatility of 20%."""
+    mean: Variance | None = None
+    """The variance to which it reverts."""
+    speed: Speed | None = None
+    """Of mean reversion."""
+    volatility: VarianceVolatility | None = None
+    """Of the variance."""
+    correlation: Correlation | None = None
+    """Of the variance's shock with the index's."""
+    quotes: QuoteEntry | None = None
+    """A file of the index's options, to fit whichever of those five are not given."""
+
+
+class IndexEntry(Index):
+    variance: HestonEntry | None = None  # type: ignore[assignment]
+    """In place of `volatility`: Heston's random variance, given or fitted to quotes."""
 
 
 RatesEntry = Annotated[Flat | CurveEntry | Vasicek | HullWhiteEntry, Field(discriminator="model")]
@@ -99,6 +169,10 @@ RatesEntry = Annotated[Flat | CurveEntry | Vasicek | HullWhiteEntry, Field(discr
 class MarketEntry(Market):
     rates: RatesEntry
     """The model of interest rates."""
+    equity: IndexEntry | None = None
+    """The index that a policy without funds holds."""
+    indices: dict[str, IndexEntry] = Field(default_factory=dict)  # type: ignore[assignment]
+    """Further indices, for funds."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -116,13 +190,9 @@ class ScenarioSource(SavedAs):
     """Which columns write 3.5 for 3.5%; by default, those whose header has `%`."""
 
 
-def _scenario_form(value: Any) -> str:
-    return "<source>" if isinstance(value, dict | Spec) else "<name>"
-
-
 ScenarioEntry = Annotated[
     Annotated[Location, Tag("<name>")] | Annotated[ScenarioSource, Tag("<source>")],
-    Discriminator(_scenario_form),
+    Discriminator(_file_form),
 ]
 
 

@@ -48,7 +48,9 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The header that is one of these names, in any letter case and spacing."""
         for name in names:
-            found = [header for header in self.columns if simplified(_first(header)) == simplified(name)]
+            found = [
+                header for header in self.columns if simplified(first_header(header)) == simplified(name)
+            ]
             if len(found) > 1:
                 raise InputError(f"{self.name} has {len(found)} columns named {name}; keep one")
             if found:
@@ -216,7 +218,8 @@ def _assembled(name: str, headers: Sequence[Any], columns: Sequence[Column], row
     return Table(name, named, rows)
 
 
-def _first(header: str) -> str:
+def first_header(header: str) -> str:
+    """As the file has it, where it is there more than once."""
     return re.sub(r" \(column \d+\)$", "", header)
 
 

@@ -200,7 +200,7 @@ for _index in ("market.equity", "market.indices.+"):
         "no stress moves equity",
     )
 _need(
-    "market.rates.volatility speed",
+    "market.rates.volatility speed quotes",
     lambda use: (
         use.basis.engine.rates == "model" or use.basis.market.rates.model == "vasicek" or use.file.tail
     ),

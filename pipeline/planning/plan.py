@@ -15,7 +15,12 @@ from pipeline.planning.gathering import Gathered
 from pipeline.planning.jobs import Job, jobs_of
 from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
-from pipeline.planning.scenario_checks import martingale_table, martingale_warnings, repeat_warnings
+from pipeline.planning.scenario_checks import (
+    martingale_table,
+    martingale_warnings,
+    reach_warnings,
+    repeat_warnings,
+)
 from pipeline.result_columns import LIFETIME_STATUS
 from pricers.contract.starting import Starting
 from pricers.engines.choice import ENGINES, alike, choose_engine
@@ -87,7 +92,8 @@ def make_plan(run: Run, book: Book) -> Plan:
         table[:, place] = codes + len(groups)
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
     read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
-    warnings = dict.fromkeys([*read, *book.warnings, *notices(run, book)])
+    batches = cut(jobs, policies, table)
+    warnings = dict.fromkeys([*read, *reach_warnings(run, batches), *book.warnings, *notices(run, book)])
     return Plan(
         run,
         book,
@@ -95,7 +101,7 @@ def make_plan(run: Run, book: Book) -> Plan:
         policies,
         pd.DataFrame(groups, columns=["by", "group"]),
         table,
-        cut(jobs, policies, table),
+        batches,
         tuple(each for each in warnings if each not in book.already_told),
     )
 

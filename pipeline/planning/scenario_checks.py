@@ -1,14 +1,17 @@
-"""The martingale test of the scenarios that a run prices on."""
+"""Checks of the market that a run prices on: its scenarios' martingale test, and how far its quotes reach."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs import Run
+from pipeline.inputs.calibration import FAR_LONGER
 from pipeline.planning.batches import Batch
 from pricers.engines.estimates import REPLICATES
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
 from pricers.engines.montecarlo.pool import pool_size, repeated_scenarios
+from pricers.market.factors import MONTH
 
 FAIL_THE_TEST = "fail the martingale test"
 _FEW_REPEATED = 0.05  # of a file's scenarios; the errors of totals are too small by about as much
@@ -46,3 +49,13 @@ def repeat_warnings(run_name: str, batches: Sequence[Batch]) -> list[str]:
                 f"than their errors say; give the file a multiple of {REPLICATES}, or use all paths"
             ]
     return []
+
+
+def reach_warnings(run: Run, batches: Sequence[Batch]) -> list[str]:
+    years = max((batch.longest for batch in batches), default=0) * MONTH
+    return [
+        f"{run.name}: {key} is fitted to quotes of up to {each.reach:.3g} years, and policies run for up to "
+        f"{years:.3g}, so the later years rest on the model alone; hold its long-run parameters if you have a view"
+        for key, each in run.calibrations.items()
+        if key.startswith("market.") and years > FAR_LONGER * each.reach
+    ]

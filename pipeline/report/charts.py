@@ -121,6 +121,19 @@ def lines(
     return Chart(title, traces, x, _titled(axis.title), 360, legend if len(legend) > 1 else {})
 
 
+def points_and_lines(title: str, across: str, axis: Axis, series: Mapping[str, pd.DataFrame]) -> Chart:
+    """For each name, its table's first column as dots and its second as a line."""
+    legend = dict(zip(series, cycle(PALETTE)))
+    traces = [
+        {"type": "scatter", "mode": mode, "x": table.index.tolist(), "y": axis.scaled(values)}
+        | {"line": {"color": legend[name], "width": 1.5}, "marker": {"color": legend[name], "size": 5}}
+        | _hover(f"{name}, {column} at {at:.3g}: {axis.text(value)}" for at, value in values.items())
+        for name, table in series.items()
+        for mode, (column, values) in zip(("markers", "lines"), table.items(), strict=True)
+    ]
+    return Chart(title, traces, _titled(across), _titled(axis.title), 360, legend)
+
+
 def fan(title: str, across: str, axis: Axis, percentiles: pd.DataFrame, logarithmic: bool = False) -> Chart:
     """From an odd number of columns in rising order: a band between each outer pair, and a line for the middle."""
     names, places = list(percentiles.columns), percentiles.index.tolist()

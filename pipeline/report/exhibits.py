@@ -18,7 +18,7 @@ FEE, SHARE = NumberFormat(2, percent=True), NumberFormat(1, percent=True)
 
 # A column of numbers that is not here is money.
 _FORMATS = {
-    **dict.fromkeys(("policies", "no_fair_fee", "underpriced", "rows"), WHOLE),
+    **dict.fromkeys(("policies", "no_fair_fee", "underpriced", "rows", "quotes"), WHOLE),
     **dict.fromkeys(("row", "year"), PLAIN),
     **dict.fromkeys(("attained_age", "years", "count", "in_force"), AGE),
     **dict.fromkeys(
@@ -30,6 +30,8 @@ _FORMATS = {
     ),
     **dict.fromkeys(("moneyness", "exercise_probability"), SHARE),
     **dict.fromkeys(("mean", "expected", "error"), PRICE),
+    **dict.fromkeys(("quoted", "fitted", "misfit"), NumberFormat(3, percent=True)),
+    "term": NumberFormat(2),
 }
 # A column that is not here is headed by its name.
 _HEADINGS = {
@@ -48,6 +50,7 @@ _HEADINGS = {
     "own_credit_effect": "Of which own credit",
     "in_force": "Policies in force",
     "cte": "CTE",
+    "term": "Years",
     "error": ERROR,
 }
 

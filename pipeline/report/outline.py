@@ -2,7 +2,7 @@
 
 from pipeline.inputs.spool import in_turn
 from pipeline.locations import file_name
-from pipeline.report import audit, fees, movement, overview, risk, values
+from pipeline.report import audit, calibration, fees, movement, overview, risk, values
 from pipeline.report.content import Document
 from pipeline.report.html import page
 from pipeline.report.wording import clipped
@@ -25,7 +25,14 @@ _ON_VALUES = (
     values.exposures,
     values.other_totals,
 )
-_ON_THE_RUN = (audit.rows_read, audit.left_out, audit.martingale, audit.assumptions, audit.record)
+_ON_THE_RUN = (
+    audit.rows_read,
+    audit.left_out,
+    calibration.calibration,
+    audit.martingale,
+    audit.assumptions,
+    audit.record,
+)
 
 
 def documents(results: Results) -> dict[str, bytes]:

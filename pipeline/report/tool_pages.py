@@ -1,10 +1,11 @@
 """The one-page charts of the analysis tools."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from pipeline.report import audit, charts, movement
+from pipeline.report import audit, calibration, charts, movement
 from pipeline.report.content import Document, Section
 from pipeline.report.exhibits import format_of, heading_of, tabulate
 from pipeline.report.html import page
@@ -19,6 +20,16 @@ def attribution_page(table: pd.DataFrame) -> str:
     """A waterfall of the columns step, change, reserve and policies."""
     subtitle = "From one run to the next. A negative reserve is an asset."
     return page(Document("Attribution of the reserve", subtitle, [movement.attribution(table)]))
+
+
+def calibration_page(fits: Mapping[str, Mapping[str, Any]], quotes: pd.DataFrame) -> str:
+    return page(
+        Document(
+            "The market's fit",
+            "Each model beside its quotes.",
+            [calibration.calibration_section(fits, quotes)],
+        )
+    )
 
 
 def sweep_page(table: pd.DataFrame, keys: Sequence[str], measure: str) -> str:

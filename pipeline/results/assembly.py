@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.inputs.calibration import quote_table
 from pipeline.inputs.run_file import SEGMENTED
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.pilot import tolerances
@@ -48,6 +49,8 @@ def total(plan: Plan, gathered: Gathered) -> Results:
         tables |= projections.tail_tables(run, gathered.tail)
     if plan.martingale is not None:
         tables["martingale"] = plan.martingale
+    if run.calibrations:
+        tables["calibration"] = quote_table(run.calibrations)
     tables |= ratio_tables(plan, policies)
     if scenarios := next(iter(run.bases.values())).scenarios:
         tables["scenarios"] = projections.scenario_table(scenarios)
@@ -126,4 +129,8 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
         "segments": {
             each: changed_under(each) for each in sorted({each.segments for each in plan.jobs}) if each
         },
-    }
+    } | (
+        {"calibration": fits}
+        if (fits := {key: each.record for key, each in run.calibrations.items()})
+        else {}
+    )

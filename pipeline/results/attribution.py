@@ -5,7 +5,7 @@ policy's last step lands on its stored reserve in the later run, so the steps ad
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from pricers.engines.choice import alike, obstacles
 from pricers.terms.bases import BASES, GROWING_BASES
 from pricers.terms.basis import Basis
 from pricers.terms.indices import VOLATILITY_KEYS, Index
-from pricers.terms.market import Market
+from pricers.terms.market import HullWhite, Market
 from pricers.terms.spec import Flags, Floats
 
 ASSUMPTIONS = "assumptions"
@@ -85,7 +85,7 @@ def attribute(earlier: Results, later: Results, execute: Executor = in_process) 
     staying = before.index.intersection(after.index).sort_values()
     start, end = (each._replace(book=each.book.loc[staying]) for each in map(_Inputs.of, (earlier, later)))
 
-    steps = dict(_steps(start, end))
+    steps = dict(_steps(start, end, later.manifest.get("calibration", {})))
     changed = [
         inputs.differs_from(last)
         for inputs, last in zip(steps.values(), [start, *steps.values()], strict=False)
@@ -115,7 +115,7 @@ def unattributed(manifest: dict[str, Any]) -> str | None:
     return next((each for each in manifest["warnings"] if each.startswith(UNATTRIBUTED)), None)
 
 
-def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
+def _steps(start: _Inputs, end: _Inputs, fitted: Collection[str]) -> Iterator[tuple[str, _Inputs]]:
     old, new = start.any_basis, end.any_basis
     funds = end.book.filter(regex="^fund_")
     same_funds = list(old.market.funds) == list(new.market.funds)
@@ -126,11 +126,15 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
     yield "passage of time", now
     now = now.with_columns(end.book[["account_value", *(funds if same_funds else ())]])
     yield "account moves", now
-    market = old.market.replace(rates=new.market.rates)
+    unfitted = _as_last_fitted(new.market, old.market, fitted)
+    market = old.market.replace(rates=unfitted.rates)
     now = now.with_bases(market=market, scenarios=new.scenarios if same_indices else old.scenarios)
     yield "rates", now
-    now = now.with_bases(market=_with_volatilities(market, new.market))
+    now = now.with_bases(market=_with_volatilities(market, unfitted))
     yield "volatility", now
+    if fitted:
+        now = now.with_bases(market=_with_volatilities(market.replace(rates=new.market.rates), new.market))
+        yield "calibration", now
     withdrawn = {  # for variants that the later run lacks; a segment's own mortality stays
         variant: basis.replace(mortality=new.mortality) if basis.mortality == old.mortality else basis
         for variant, basis in now.with_bases(market=new.market, scenarios=new.scenarios).bases.items()
@@ -146,6 +150,20 @@ def _steps(start: _Inputs, end: _Inputs) -> Iterator[tuple[str, _Inputs]]:
         book = book.fillna(end.book[[*BASES, "sex"]])  # new terms may read what the earlier book left blank
     yield ASSUMPTIONS, end._replace(bases=withdrawn | end.bases, book=book)
     yield "other policy changes", end._replace(bases=withdrawn | end.bases)
+
+
+def _as_last_fitted(market: Market, earlier: Market, fitted: Collection[str]) -> Market:
+    """With the earlier parameters in the sections that were fitted, where the model was the same then."""
+
+    def index(name: str, key: str) -> Index:
+        now, before = market.all_indices[name], getattr(earlier.all_indices.get(name), "variance", None)
+        return now.replace(variance=before) if before and f"market.{key}.variance" in fitted else now
+
+    rates = market.rates
+    if "market.rates" in fitted and isinstance(earlier.rates, HullWhite):
+        rates = rates.replace(speed=earlier.rates.speed, volatility=earlier.rates.volatility)
+    indices = {name: index(name, f"indices.{name}") for name in market.indices}
+    return market.replace(rates=rates, equity=market.equity and index("equity", "equity"), indices=indices)
 
 
 def _with_volatilities(market: Market, other: Market) -> Market:

@@ -3,7 +3,11 @@
 import numpy as np
 
 from pricers.terms.indices import Heston
-from pricers.terms.spec import Floats
+from pricers.terms.spec import Floats, Ints
+
+_NEGLIGIBLE = 23.0  # in logs: 1e-10
+_LADDER = 2.0 ** (np.arange(-24, 120) / 4)  # rungs keep a bumped market on the same points
+_AWAY = 0.5 + _LADDER[4:90]  # from a power of one half
 
 
 def _riccati(heston: Heston, power: Floats) -> tuple[Floats, Floats]:
@@ -27,9 +31,29 @@ def log_moment(heston: Heston, power: Floats, years: Floats) -> Floats:
     return heston.initial * today + heston.speed * heston.mean * (limit * years - 2 * early * damping)
 
 
-def explodes_after(heston: Heston, power: Floats) -> Floats:
+def _explodes_after(heston: Heston, power: Floats) -> Floats:
     """The years after which a real power outside 0 to 1 has no finite mean, by Andersen and Piterbarg."""
     speed, root = _riccati(heston, power)
     with np.errstate(all="ignore"):
         real = np.where(speed > 0, np.inf, np.log((speed - root.real) / (speed + root.real)) / root.real)
         return np.where(root.imag != 0, 2 * np.arctan2(np.abs(root), -speed) / np.abs(root), real)
+
+
+def _reach(heston: Heston, years: Floats) -> Floats:
+    """In log moneyness: beyond it, Chernoff's bound leaves nothing of either model's time value."""
+    reaches = [np.sqrt(2 * _NEGLIGIBLE * heston.total(years))]
+    for power in (0.5 + _AWAY, 0.5 - _AWAY):
+        with np.errstate(all="ignore"):
+            bounds = (log_moment(heston, power, years[:, None]).real + _NEGLIGIBLE) / _AWAY
+        finite = years[:, None] < 0.9 * _explodes_after(heston, power)
+        reaches.append(np.where(finite & (bounds > 0), bounds, np.inf).min(axis=1))
+    return np.minimum(np.max(reaches, axis=0), 2 * _NEGLIGIBLE)
+
+
+def fourier_points(heston: Heston, years: Floats) -> tuple[Floats, Ints]:
+    """By date: the spacing and count of midpoints that leave out nothing of the gap to Black's prices."""
+    spacing = _LADDER[np.searchsorted(_LADDER, np.pi / _reach(heston, years)) - 1]
+    left = log_moment(heston, 0.5 + 1j * _LADDER, years[:, None]).real > -_NEGLIGIBLE
+    left |= heston.total(years)[:, None] * _LADDER**2 < 2 * _NEGLIGIBLE
+    last = _LADDER[np.minimum(left.sum(axis=1), len(_LADDER) - 1)]
+    return spacing, np.ceil(last / spacing).astype(np.int64)

@@ -19,6 +19,7 @@ from pricers.terms.spec import (
 )
 
 Variance = Annotated[Number, Field(ge=0, le=1.5**2)]
+VarianceVolatility = Annotated[Number, Field(ge=0, le=5)]
 
 _BY_TERM = ("volatility", "implied_volatility")
 _WAYS = (*_BY_TERM, "variance", "variance_of")
@@ -26,18 +27,13 @@ VOLATILITY_KEYS = (*_WAYS, "scale")
 
 
 class Heston(Spec):
-    """`dv = speed (mean - v) dt + volatility sqrt(v) dZ`. Feller's condition need not hold."""
+    """`dv = speed (mean - v) dt + volatility sqrt(v) dZ`, from `initial`."""
 
     initial: Variance
-    """Today's variance: 0.04 is a volatility of 20%."""
     mean: Variance
-    """The variance to which it reverts."""
     speed: Speed
-    """Of mean reversion."""
-    volatility: Annotated[Number, Field(ge=0, le=5)]
-    """Of the variance."""
-    correlation: Correlation
-    """Of the variance's shock with the index's."""
+    volatility: VarianceVolatility
+    correlation: Correlation  # of Z with the index's shock
 
     def total(self, years: Floats) -> Floats:
         """The expected integral of the variance."""

@@ -329,3 +329,14 @@ def test_scenarios_are_not_written_over_a_users_file_or_past_a_limit(gmxb):
     assert "rates and returns" in gmxb(
         "scenarios", HAN, "new.csv", "--years=120", "--set=engine.paths=500000", code=2
     )
+
+
+def test_the_market_that_calibrate_prints_prices_as_its_quotes_do(gmxb, tmp_path):
+    run = [EXAMPLES / "calibrated.yaml", "--set", "measures=[value]", "--set", "engine.paths=64"]
+    assert "speed (held)" in gmxb("calibrate", *run, "--set", "market.equity.variance.speed=1")
+    market = gmxb("calibrate", *run, "--json")["market"]
+    assert "Quotes (dots)" in (tmp_path / "calibration" / "calibration.html").read_text()
+    assert gmxb("price", *run, "--json", "--set", f"market={json.dumps(market)}") == gmxb(
+        "price", *run, "--json"
+    )
+    assert "names no quotes" in gmxb("calibrate", HAN, code=2)

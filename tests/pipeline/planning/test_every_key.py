@@ -103,7 +103,8 @@ SECTIONS = {
     "CurveEntry": {"model": "curve", "zero_rates": {1: 0.03}},
     "HullWhiteEntry": {"model": "hull_white", "zero_rates": {1: 0.03}} | RANDOM,
     "CurveSource": {"table": {1: 0.03}, "compounding": "annual"},
-    "Index": {"volatility": 0.1},
+    "HestonEntry": {"initial": 0.02, "mean": 0.05, "speed": 1, "volatility": 0.4, "correlation": -0.5},
+    "IndexEntry": {"volatility": 0.1},
     "Fund": {"mix": {"equity": 1}},
     "MarketEntry": FLAT,
     "NoMortality": {"model": "none"},
@@ -212,7 +213,9 @@ def with_sections(run, sections):
         model = fields.get("model", {}).get("const")
         if kind == "Segment":
             run = run.changed({"segments": [SECTIONS[kind]]})
-        elif kind == "Index" and found is None:
+        elif kind == "HestonEntry":
+            run = run.changed({path.removesuffix(".variance"): {"variance": SECTIONS[kind]}})
+        elif kind == "IndexEntry" and found is None:
             run = run.changed(
                 {path: SECTIONS[kind], path.replace("indices", "correlations") + ".equity": 0.2}
             )

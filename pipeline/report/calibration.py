@@ -1,0 +1,77 @@
+"""The sections on models that were fitted to quotes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.report import charts
+from pipeline.report.content import Section
+from pipeline.report.exhibits import Exhibit, tabulate
+from pipeline.report.wording import NumberFormat, clipped, counted
+from pipeline.results.contents import Results
+
+MOST_TERMS = 6  # in a chart
+
+
+def misfit_by_term(quotes: pd.DataFrame) -> pd.DataFrame:
+    used = quotes[quotes["dropped"].isna()]
+    by_term = used.assign(misfit=(used["fitted"] - used["quoted"]) ** 2).groupby(used["years"].round(3))
+    table = by_term.agg(
+        quotes=("row", "size"), **{name: (name, "mean") for name in ("quoted", "fitted", "misfit")}
+    )
+    return table.assign(misfit=np.sqrt(table["misfit"])).reset_index().rename(columns={"years": "term"})
+
+
+def dropped_by_reason(quotes: pd.DataFrame) -> pd.DataFrame:
+    return quotes["dropped"].value_counts().rename_axis("reason").reset_index(name="quotes")
+
+
+def calibration(results: Results) -> Section | None:
+    fits = results.manifest.get("calibration")
+    return calibration_section(fits, results.tables["calibration"]) if fits else None
+
+
+def calibration_section(fits: Mapping[str, Mapping[str, Any]], table: pd.DataFrame) -> Section:
+    readings, parts = [], list[charts.Chart | Exhibit | None]()
+    for key, fit in fits.items():
+        quotes, name = table[table["key"] == key], clipped(key.removeprefix("market."))
+        used = quotes[quotes["dropped"].isna()]
+        miss = np.sqrt(np.mean((used["fitted"] - used["quoted"]) ** 2))
+        size = f"{1e4 * miss:.1f} basis points" if used["tenor"].notna().any() else f"{100 * miss:.2f} points"
+        readings.append(f"The fit of {name} is off by {size} of volatility on {counted(len(used), 'quote')}.")
+        parameters = pd.DataFrame(
+            [
+                (each, f"{value:.5g}", "held" if each in fit["held"] else "fitted")
+                for each, value in fit["parameters"].items()
+            ],
+            columns=["parameter", "value", "source"],
+        )
+        dropped = dropped_by_reason(quotes)
+        parts += [
+            _chart(name, used),
+            tabulate(f"Parameters of {name}, from {clipped(fit['file'])}", parameters),
+            tabulate(
+                f"Misfit of {name} by term", misfit_by_term(quotes), source="calibration.parquet", folded=True
+            ),
+            tabulate(f"Quotes dropped for {name}", dropped, folded=True) if len(dropped) else None,
+        ]
+    note = "A misfit is a root mean square. Each quote is in calibration.parquet, with its fit or why it was dropped."
+    return Section("Calibration", " ".join(readings), parts, note)
+
+
+def _chart(name: str, used: pd.DataFrame) -> charts.Chart:
+    is_swaption = used["tenor"].notna().any()
+    across, title = ("tenor", "The swap's years") if is_swaption else ("moneyness", "Strike over forward")
+    terms = np.unique(used["years"])
+    if len(terms) > MOST_TERMS:  # spread by ratio, as terms are
+        wanted = np.geomspace(terms[0], terms[-1], MOST_TERMS)
+        terms = np.unique(terms[np.abs(np.log(terms / wanted[:, None])).argmin(axis=1)])
+    series = {
+        f"{term:.3g} years": used[used["years"] == term].set_index(across).sort_index()[["quoted", "fitted"]]
+        for term in terms
+    }
+    measure = "Normal volatility" if is_swaption else "Implied volatility"
+    axis = charts.Axis.of(measure, used["quoted"], NumberFormat(2 + is_swaption, percent=True))
+    return charts.points_and_lines(f"Quotes (dots) and the fit of {name} (lines)", title, axis, series)

@@ -1,0 +1,127 @@
+"""European options on an index: Black's volatility of a price, Heston's prices, and that model's fit to quotes.
+
+Prices are of the option that is out of the money, over the discounted root of forward times strike.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.market.factors import gauss_legendre
+from pricers.market.fitting import Fit, Parameters, fit
+from pricers.market.heston import fourier_points, log_moment
+from pricers.terms.indices import Heston
+from pricers.terms.spec import Floats, decayed_time
+
+BOUNDS = {
+    "initial": (0.0001, 2.25),
+    "mean": (0.0001, 2.25),
+    "speed": (0.01, 20.0),
+    "volatility": (0.01, 5.0),
+    "correlation": (-0.99, 0.99),
+}
+_MOST_POINTS = 4096  # for one term
+_NODES, _WEIGHTS = gauss_legendre(16)
+
+
+class RandomRates(NamedTuple):
+    """Which add to the variance of a forward, and so to what is quoted."""
+
+    speed: float = 0.0
+    volatility: float = 0.0
+    correlation: float = 0.0  # with the index
+
+    def _bond_volatility(self, years: Floats) -> Floats:
+        return self.volatility * decayed_time(self.speed, years[:, None] * (1 - _NODES))
+
+    def variance(self, years: Floats) -> Floats:
+        return self._bond_volatility(years) ** 2 @ _WEIGHTS * years
+
+    def covariance(self, heston: Heston, years: Floats) -> Floats:
+        """With the index. This alone is approximate: the variance is taken to have a gamma law at each date."""
+        from scipy.special import poch
+
+        if not self.correlation * self.volatility:
+            return 0 * years
+        decayed = decayed_time(heston.speed, years[:, None] * _NODES)
+        mean = heston.initial + (heston.mean - heston.initial) * heston.speed * decayed + 1e-12
+        shape = mean**2 / (
+            heston.volatility**2 * decayed * (mean - heston.mean * heston.speed * decayed / 2) + 1e-14
+        )
+        root = np.sqrt(mean / shape) * poch(shape, 0.5)
+        return self.correlation * (self._bond_volatility(years) * root) @ _WEIGHTS * years
+
+
+def black(moneyness: Floats, deviation: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    out = np.abs(np.log(moneyness))
+    return np.exp(-out / 2) * ndtr(deviation / 2 - out / deviation) - np.exp(out / 2) * ndtr(
+        -deviation / 2 - out / deviation
+    )
+
+
+def implied_deviation(moneyness: Floats, price: Floats, guess: Floats | float = 0.5) -> Floats:
+    """The volatility times the root of time, by Newton's method on the log of the price."""
+    logs = np.log(moneyness)
+    wanted = np.log(np.clip(price, 1e-14, 0.9999 * np.exp(-np.abs(logs) / 2)))
+    deviation = np.maximum(guess, np.abs(logs) / 8)
+    for _ in range(60):
+        found = black(moneyness, deviation)
+        vega = np.exp(-((logs / deviation) ** 2) / 2 - deviation**2 / 8) / np.sqrt(2 * np.pi)
+        step = np.clip((wanted - np.log(found)) * found / vega, -deviation / 2, deviation)
+        deviation = deviation + step
+        if (np.abs(step) < 1e-7 * deviation).all():
+            break
+    return deviation
+
+
+def smile_near(
+    near: Heston, years: Floats, moneyness: Floats, rates: RandomRates
+) -> Callable[[Heston], Floats]:
+    """Implied volatilities as a function of the parameters, on Fourier points that suit those near these."""
+    terms, term = np.unique(years, return_inverse=True)
+    logs, of_rates = -np.log(moneyness), rates.variance(terms)
+    needed, counts = fourier_points(near, terms)
+    farthest = np.zeros(len(terms))
+    np.maximum.at(farthest, term, np.abs(logs) + 6 * np.sqrt(of_rates[term]))
+    spacing = np.pi / (np.pi / needed + farthest)
+    counts = np.minimum(np.ceil(counts * needed / spacing), _MOST_POINTS).astype(int)
+    of_point, edges = np.repeat(np.arange(len(terms)), counts), np.append(0, np.cumsum(counts))
+    points = (np.arange(len(of_point)) - edges[of_point] + 0.5) * spacing[of_point]
+    squares = points**2 + 0.25
+    weights = spacing[of_point] / np.pi / squares * np.exp(-of_rates[of_point] * squares / 2)
+    parts = [(np.flatnonzero(term == each), slice(*edges[each : each + 2])) for each in range(len(terms))]
+    waves = [np.exp(1j * np.outer(logs[rows], points[own])) * weights[own] for rows, own in parts]
+
+    def volatilities(heston: Heston) -> Floats:
+        total = heston.total(terms)
+        gap = np.exp(log_moment(heston, 0.5 + 1j * points, terms[of_point])) - np.exp(
+            -total[of_point] * squares / 2
+        )
+        deviation = np.sqrt(total + of_rates)[term]
+        prices = black(moneyness, deviation)
+        for (rows, own), wave in zip(parts, waves, strict=True):
+            prices[rows] -= np.einsum("qp,p->q", wave, gap[own]).real
+        variance = (
+            implied_deviation(moneyness, prices, deviation) ** 2 + 2 * rates.covariance(heston, terms)[term]
+        )
+        return np.sqrt(np.maximum(variance, 1e-12) / years)
+
+    return volatilities
+
+
+def fit_heston(years: Floats, moneyness: Floats, quoted: Floats, rates: RandomRates, held: Parameters) -> Fit:
+    """To the least sum of squared errors in volatility: once from a guess, and again on points that suit the result."""
+    distance = np.abs(np.log(moneyness)) / np.sqrt(years)
+    initial, mean = (quoted[np.lexsort([distance, order])[0]] ** 2 for order in (years, -years))
+    start = {"initial": initial, "mean": mean, "speed": 2.0, "volatility": 0.7, "correlation": -0.6}
+    most = 0.99 * max(1 - rates.correlation**2, 1e-6) ** 0.5
+    bounds = BOUNDS | {"correlation": (-most, most)}
+
+    def from_(start: Parameters) -> Fit:
+        smile = smile_near(Heston.model_construct(None, **start), years, moneyness, rates)
+        return fit(lambda each: smile(Heston.model_construct(None, **each)), quoted, start, held, bounds)
+
+    return from_(from_(start | held).parameters)
