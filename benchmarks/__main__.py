@@ -27,7 +27,7 @@ BENCHMARKS = (
     *(own_paths.against_the_release, own_paths.large_pool),
     *(release.unused_features, release.segments, release.first_demo),
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
-    *(errors.book_gamma, calibration.heston_fit),
+    *(errors.book_gamma, calibration.heston_fit, finite_differences.two_factors),
 )
 LONG = (errors.study, own_paths.study, soak.thirty_nights)
 

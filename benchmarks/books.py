@@ -23,6 +23,7 @@ RATCHET = {  # one fund, a ratchet, a fee on the base, dynamic lapses
     "accumulation": {"bases": ["benefit_base"]},
     "behaviour": {"lapse": {"rates": LAPSES, "dynamic": {}}},
 }
+HESTON = {"initial": 0.02, "mean": 0.035, "speed": 1.5, "volatility": 0.45, "correlation": -0.7}
 INCOME_AND_DEATH = {
     "fees": {"management": 0.013, "rider": 0.009},
     "benefit_base": {"rollup": 0.04},

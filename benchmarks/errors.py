@@ -19,7 +19,7 @@ from pipeline.planning.arrays import policies_of, pricing_columns
 from pricers.engines.choice import obstacles
 from pricers.engines.estimates import error, value
 from pricers.engines.pde.engine import first_refinement
-from pricers.engines.pde.states import has_levels
+from pricers.engines.pde.states import is_wide
 from pricers.engines.pricer import Pricer
 from pricers.measures.greeks import greeks
 from pricers.measures.reserves import RATIOS, Request, measure
@@ -67,7 +67,7 @@ def reference(seed: int) -> Found:
         pricer = Pricer.of(_on(basis, name="pde"), policies)
         ((strategy, contracts),) = pricer.legs.items()
         reached = pricer.by_strategy()[strategy].refinement[0]
-        wanted = max(reached + 1, 2) if has_levels(basis) else min(reached + 3, MOST_REFINEMENTS)
+        wanted = max(reached + 1, 2) if is_wide(basis) else min(reached + 3, MOST_REFINEMENTS)
         return _found(_on(pricer.basis, refinement=wanted - first_refinement(contracts)[0]), policies, 0.4)
     runs = pd.concat(
         _found(_on(basis, name="montecarlo", seed=CONTRACTS + each), policies, 0.5) for each in range(SEEDS)

@@ -1,10 +1,22 @@
 """The PDE engine against QuantLib, and against a plain version of its own method."""
 
+from itertools import count
+
 import numba
 import numpy as np
 import pandas as pd
 
-from benchmarks.books import RATCHET, Figures, against, case, cpu_seconds, in_force, pricing_seconds, run_of
+from benchmarks.books import (
+    HESTON,
+    RATCHET,
+    Figures,
+    against,
+    case,
+    cpu_seconds,
+    in_force,
+    pricing_seconds,
+    run_of,
+)
 from benchmarks.peers import quantlib_node_steps_a_second, quantlib_puts
 from benchmarks.plain_optimal import product_a
 from pipeline.api import price
@@ -79,12 +91,45 @@ def speed() -> Figures:
     ]
 
 
-def time_to_tolerance() -> Figures:
+def _puts() -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     spots, years = np.tile(np.linspace(70, 130, 20), 10), np.repeat(np.arange(1, 20, 2), 20)
     book = pd.DataFrame(
         {"policy_id": np.arange(200).astype(str), "product": "p", "issue_age": 60, "benefit_base": 100.0}
     )
-    book, run = book.assign(account_value=spots, term_years=years), run_of(PUT, "pde", FLAT)
+    return spots, years, book.assign(account_value=spots, term_years=years)
+
+
+def two_factors() -> Figures:
+    """QuantLib takes the least of its grids that is as accurate as ours, judged on every seventh put."""
+    (spots, years, book), run = _puts(), run_of(PUT, "pde", FLAT | {"market.equity": {"variance": HESTON}})
+    found, exact = (
+        price(run.with_engine(name=name), book)
+        .set_index("policy_id")["guarantee_value"][book["policy_id"]]
+        .to_numpy()
+        for name in ("pde", "analytic")
+    )
+    ours, reached, figures = pricing_seconds(run, book), np.abs(found - exact).max() / 100, []
+    for label, allowed in (("the engine's tolerance", 5e-4), ("our accuracy", reached)):
+        sizes = (round(10 * 1.25**step) for step in count())
+        grid = next(
+            each
+            for each in ((size, 3 * size, size) for size in sizes)
+            if np.abs(quantlib_puts(spots[::7], years[::7], *each) - exact[::7]).max() <= 100 * allowed
+        )
+        theirs = (
+            cpu_seconds(lambda grid=grid: quantlib_puts(spots[::7], years[::7], *grid), 1)
+            * 200
+            / len(spots[::7])
+        )
+        figures += [
+            (f"QuantLib's FdHestonVanillaEngine to {label}, {allowed:.1e}", f"{theirs:.2f} s on {grid}"),
+            ("  times faster", against(theirs / ours, 5)),
+        ]
+    return [("200 puts under Heston: the PDE at default settings", f"{ours:.2f} s"), *figures]
+
+
+def time_to_tolerance() -> Figures:
+    (spots, years, book), run = _puts(), run_of(PUT, "pde", FLAT)
     exact = price(run.with_engine(name="analytic"), book)["guarantee_value"].to_numpy()
     ours, our_error = (
         pricing_seconds(run, book),

@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 
 from benchmarks.books import (
+    HESTON,
     RATCHET,
     Figures,
     against,
@@ -50,7 +51,6 @@ def groups() -> Figures:
 
 def heston() -> Figures:
     """Each on a seed of its own, so that drawing the scenarios counts."""
-    variance = {"initial": 0.02, "mean": 0.035, "speed": 1.5, "volatility": 0.45, "correlation": -0.7}
     figures, seeds = [], count(1)
     for label, policies, changes in (
         ("20,000 policies on all of 1,024 paths", 20_000, {}),
@@ -63,7 +63,7 @@ def heston() -> Figures:
         run, book = run_of(RATCHET, "montecarlo", changes), in_force(policies)
         seconds = [
             pricing_seconds(run.changed(each | {"engine.seed": next(seeds)}), book, repeats=1)
-            for each in [{}, {"market.equity": {"variance": variance}}] * 2
+            for each in [{}, {"market.equity": {"variance": HESTON}}] * 2
         ]
         ratio = min(seconds[1::2]) / min(seconds[::2])
         figures.append((f"Heston over lognormal: {label}", against(ratio, 1.3, at_most=True)))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from benchmarks.books import cpu_seconds
+from benchmarks.books import HESTON, cpu_seconds
 
 
 @cache
@@ -31,8 +31,10 @@ def lifelib_steps_a_second() -> float:
         return len(projection.model_point()) * int(projection.max_proj_len()) / min(times)
 
 
-def quantlib_puts(spots: np.ndarray, years: np.ndarray, steps: int, nodes: int) -> np.ndarray:
-    """European puts struck at 100, at a 3% rate, a 1% yield and 20% volatility."""
+def quantlib_puts(
+    spots: np.ndarray, years: np.ndarray, steps: int, nodes: int, levels: int = 0
+) -> np.ndarray:
+    """European puts struck at 100, at a 3% rate and a 1% yield: at 20% volatility, or on so many levels of HESTON."""
     import QuantLib as ql
 
     today, days = ql.Date(1, 1, 2026), ql.Actual365Fixed()
@@ -44,6 +46,12 @@ def quantlib_puts(spots: np.ndarray, years: np.ndarray, steps: int, nodes: int) 
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
     )
     engine, values = ql.FdBlackScholesVanillaEngine(process, steps, nodes), []
+    if levels:
+        curves = process.riskFreeRate(), process.dividendYield(), ql.QuoteHandle(spot)
+        parameters = (HESTON[key] for key in ("initial", "speed", "mean", "volatility", "correlation"))
+        engine = ql.FdHestonVanillaEngine(
+            ql.HestonModel(ql.HestonProcess(*curves, *parameters)), steps, nodes, levels
+        )
     for price, term in zip(spots, years, strict=True):
         spot.setValue(float(price))
         option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + 365 * int(term)))

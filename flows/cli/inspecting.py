@@ -106,7 +106,7 @@ def strategy(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Map the optimal holder's action and withdrawal by year and account over base.
+    """Map the optimal holder's action and withdrawal by year and account over base, and by any second factor.
 
     Example: gmxb strategy run.yaml --output best
     """

@@ -176,4 +176,5 @@ def compile_kernels() -> None:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         for more in ({}, {"cashflows": True}):
             value_book(run, one_of_each, more)
+        value_book(FOLDER / "cases/lifetime_optimal.yaml", None, {"measures": ["value"], "cashflows": True})
     say("The engines are compiled.")

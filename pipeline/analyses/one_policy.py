@@ -105,7 +105,7 @@ def deferrals(run: Run, book: Book) -> pd.DataFrame:
 
 
 def strategies(run: Run, book: Book) -> pd.DataFrame:
-    """The best action and withdrawal by policy, year and account over base."""
+    """The best action and withdrawal by policy, year, account over base and any second factor."""
     tables = []
     for policy in each_policy(run, book):
         basis = policy.basis.acting("optimal").replace(engine=policy.basis.engine.replace(name="pde"))
@@ -113,9 +113,9 @@ def strategies(run: Run, book: Book) -> pd.DataFrame:
             choose_engine(basis, policy.terms)
         except CannotPrice as refusal:
             raise InputError(f"{run.name}, policy {policy.id}: {refusal}") from None
-        for year, action, withdrawal in best_choices(Contracts.compile(basis, policy.terms), RATIOS):
+        for year, action, withdrawal, factor in best_choices(Contracts.compile(basis, policy.terms), RATIOS):
             columns = {"year": year, "account_over_base": RATIOS, "action": action, "withdrawal": withdrawal}
-            tables.append(pd.DataFrame({"policy_id": policy.id} | columns))
+            tables.append(pd.DataFrame({"policy_id": policy.id} | columns | factor))
     if not tables:
         raise InputError(f"{run.name}: no policy has a choice left before its maturity")
     return pd.concat(tables, ignore_index=True)

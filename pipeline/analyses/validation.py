@@ -11,7 +11,6 @@ from gmxb_data import FOLDER
 from pipeline.analyses.solving import solve
 from pipeline.api import price_book
 from pipeline.inputs import Overrides, load_run, read_book
-from pricers.contract.features import can_empty
 from pricers.engines.pde import engine as pde
 from pricers.terms.basis import Basis
 
@@ -72,9 +71,8 @@ def _tolerance(row: dict[str, Any], basis: Basis, policy: pd.Series, measure: st
     """The one that docs/methods.md states for the engine, and a simulated reference's own error."""
     theirs = row.get("error", {}).get(measure, 0.0)
     if policy["engine"] == "pde":
-        share = pde.TOLERANCE_NEAR_EMPTY if can_empty(basis) else pde.TOLERANCE
         size = float(max(policy["account_value"], policy["benefit_base"]))
-        return _PDE_RATIOS.get(measure, share * size) + STANDARD_ERRORS * theirs
+        return _PDE_RATIOS.get(measure, pde.tolerance(basis) * size) + STANDARD_ERRORS * theirs
     floor = EXACT * (
         1.0 if measure in _PDE_RATIOS else float(policy["account_value"] or policy["benefit_base"])
     )

@@ -14,6 +14,10 @@ from pricers.engines.pde.strategy import ACTIONS
 
 MOST_POINTS = 500
 MOST_POLICIES = 12
+_FACTORS = {
+    "volatility": " at a volatility of {:.0f}%",
+    "rate_above_mean": " with the short rate at its mean {:+.1f} points",
+}
 
 
 def attribution_page(table: pd.DataFrame) -> str:
@@ -89,19 +93,22 @@ def strategy_page(table: pd.DataFrame) -> str:
 
 
 def _strategy(policy_id: str, choices: pd.DataFrame) -> Section:
-    coded = choices.assign(action=pd.Index(ACTIONS).get_indexer(choices["action"]))
-    grids = coded.pivot(index="account_over_base", columns="year", values=["action", "withdrawal"])
-    shares = choices["action"].value_counts(normalize=True)
-    parts = [f"“{action}” in {percent(share)}" for action, share in shares.items()]
-    axes = ("Years since issue", "Account over base")
-    return Section(
-        f"Policy {clipped(policy_id)}",
-        f"The best action is {listed(parts, len(ACTIONS))} of the states shown.",
-        [
-            charts.surface("The best action", grids["action"], *axes, kinds=ACTIONS),
-            charts.surface("The withdrawal, as a share of the base", grids["withdrawal"], *axes),
-        ],
-    )
+    axes, readings, parts = ("Years since issue", "Account over base"), [], []
+    factor = next((name for name in _FACTORS if name in choices and choices[name].notna().any()), None)
+    for level, some in choices.groupby(factor) if factor else [(0.0, choices)]:
+        coded = some.assign(action=pd.Index(ACTIONS).get_indexer(some["action"]))
+        grids = coded.pivot(index="account_over_base", columns="year", values=["action", "withdrawal"])
+        shares = [
+            f"“{action}” in {percent(share)}"
+            for action, share in some["action"].value_counts(normalize=True).items()
+        ]
+        where = _FACTORS[factor].format(100 * level) if factor else ""
+        readings.append(f"The best action{where} is {listed(shares, len(ACTIONS))} of the states shown.")
+        parts += [
+            charts.surface(f"The best action{where}", grids["action"], *axes, kinds=ACTIONS),
+            charts.surface(f"The withdrawal{where}, as a share of the base", grids["withdrawal"], *axes),
+        ]
+    return Section(f"Policy {clipped(policy_id)}", " ".join(readings), parts)
 
 
 def scenarios_page(fans: Mapping[str, pd.DataFrame], martingale: pd.DataFrame | None, count: int) -> str:

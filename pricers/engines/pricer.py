@@ -94,10 +94,12 @@ class Pricer:
     def cash_flows_and_amounts(self) -> Floats:
         """By month: the present values, then the expected amounts that they are of; each by kind.
 
-        Where rates are random the one does not give the other, and Monte Carlo finds the amounts.
+        Where rates are random the one does not give the other, and the PDE or else Monte Carlo finds the amounts.
         """
         present, basis = self.cash_flows(), self.basis
-        if basis.random_rates or basis.scenarios is not None:
+        if basis.random_rates and self.engine == "pde":
+            amounts = self.on(basis.replace(discounted=False)).cash_flows()
+        elif basis.random_rates or basis.scenarios is not None:
             engine = basis.engine.replace(
                 name="montecarlo", sampling=basis.engine.sampling.replace("endowment", "monthly")
             )

@@ -18,8 +18,14 @@ class Fit(NamedTuple):
 
 
 def fit(
-    model: Callable[[Parameters], Floats], quoted: Floats, start: Parameters, held: Parameters, bounds: Bounds
+    model: Callable[[Parameters], Floats],
+    quoted: Floats,
+    start: Parameters,
+    held: Parameters,
+    bounds: Bounds,
+    tolerance: float = 1e-8,
 ) -> Fit:
+    """It stops once a step changes the sum, or the parameters, by less than `tolerance` of them."""
     from scipy.optimize import least_squares
 
     free = [name for name in bounds if name not in held]
@@ -33,7 +39,12 @@ def fit(
     if free:
         scale = np.abs(quoted).mean()
         best = least_squares(
-            lambda values: (model(named(values)) - quoted) / scale, best, bounds=(low, high), x_scale="jac"
+            lambda values: (model(named(values)) - quoted) / scale,
+            best,
+            bounds=(low, high),
+            x_scale="jac",
+            ftol=tolerance,
+            xtol=tolerance,
         ).x
     near = np.minimum(best - low, high - best) < 1e-5 * (high - low)
     return Fit(named(best), model(named(best)), np.array(free, dtype=str)[near].tolist())

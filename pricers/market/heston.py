@@ -5,7 +5,6 @@ import numpy as np
 from pricers.terms.indices import Heston
 from pricers.terms.spec import Floats, Ints
 
-_NEGLIGIBLE = 23.0  # in logs: 1e-10
 _LADDER = 2.0 ** (np.arange(-24, 120) / 4)  # rungs keep a bumped market on the same points
 _AWAY = 0.5 + _LADDER[4:90]  # from a power of one half
 
@@ -39,21 +38,22 @@ def _explodes_after(heston: Heston, power: Floats) -> Floats:
         return np.where(root.imag != 0, 2 * np.arctan2(np.abs(root), -speed) / np.abs(root), real)
 
 
-def _reach(heston: Heston, years: Floats) -> Floats:
+def _reach(heston: Heston, years: Floats, depth: float) -> Floats:
     """In log moneyness: beyond it, Chernoff's bound leaves nothing of either model's time value."""
-    reaches = [np.sqrt(2 * _NEGLIGIBLE * heston.total(years))]
+    reaches = [np.sqrt(2 * depth * heston.total(years))]
     for power in (0.5 + _AWAY, 0.5 - _AWAY):
         with np.errstate(all="ignore"):
-            bounds = (log_moment(heston, power, years[:, None]).real + _NEGLIGIBLE) / _AWAY
+            bounds = (log_moment(heston, power, years[:, None]).real + depth) / _AWAY
         finite = years[:, None] < 0.9 * _explodes_after(heston, power)
         reaches.append(np.where(finite & (bounds > 0), bounds, np.inf).min(axis=1))
-    return np.minimum(np.max(reaches, axis=0), 2 * _NEGLIGIBLE)
+    return np.minimum(np.max(reaches, axis=0), 2 * depth)
 
 
-def fourier_points(heston: Heston, years: Floats) -> tuple[Floats, Ints]:
-    """By date: the spacing and count of midpoints that leave out nothing of the gap to Black's prices."""
-    spacing = _LADDER[np.searchsorted(_LADDER, np.pi / _reach(heston, years)) - 1]
-    left = log_moment(heston, 0.5 + 1j * _LADDER, years[:, None]).real > -_NEGLIGIBLE
-    left |= heston.total(years)[:, None] * _LADDER**2 < 2 * _NEGLIGIBLE
+def fourier_points(heston: Heston, years: Floats, negligible: float = 1e-10) -> tuple[Floats, Ints]:
+    """By date: the spacing and count of midpoints that leave out only so much of the gap to Black's prices."""
+    depth = -np.log(negligible)
+    spacing = _LADDER[np.searchsorted(_LADDER, np.pi / _reach(heston, years, depth)) - 1]
+    left = log_moment(heston, 0.5 + 1j * _LADDER, years[:, None]).real > -depth
+    left |= heston.total(years)[:, None] * _LADDER**2 < 2 * depth
     last = _LADDER[np.minimum(left.sum(axis=1), len(_LADDER) - 1)]
     return spacing, np.ceil(last / spacing).astype(np.int64)

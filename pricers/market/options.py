@@ -78,12 +78,14 @@ def implied_deviation(moneyness: Floats, price: Floats, guess: Floats | float = 
 
 
 def smile_near(
-    near: Heston, years: Floats, moneyness: Floats, rates: RandomRates
+    near: Heston, years: Floats, moneyness: Floats, rates: RandomRates, negligible: float = 1e-10
 ) -> Callable[[Heston], Floats]:
     """Implied volatilities as a function of the parameters, on Fourier points that suit those near these."""
+    from scipy.sparse import csr_array
+
     terms, term = np.unique(years, return_inverse=True)
     logs, of_rates = -np.log(moneyness), rates.variance(terms)
-    needed, counts = fourier_points(near, terms)
+    needed, counts = fourier_points(near, terms, negligible)
     farthest = np.zeros(len(terms))
     np.maximum.at(farthest, term, np.abs(logs) + 6 * np.sqrt(of_rates[term]))
     spacing = np.pi / (np.pi / needed + farthest)
@@ -92,36 +94,41 @@ def smile_near(
     points = (np.arange(len(of_point)) - edges[of_point] + 0.5) * spacing[of_point]
     squares = points**2 + 0.25
     weights = spacing[of_point] / np.pi / squares * np.exp(-of_rates[of_point] * squares / 2)
-    parts = [(np.flatnonzero(term == each), slice(*edges[each : each + 2])) for each in range(len(terms))]
-    waves = [np.exp(1j * np.outer(logs[rows], points[own])) * weights[own] for rows, own in parts]
+    quote = np.repeat(np.arange(len(years)), counts[term])
+    starts = np.append(0, np.cumsum(counts[term]))
+    point = np.arange(len(quote)) - starts[quote] + edges[term[quote]]
+    waves = csr_array((np.exp(1j * logs[quote] * points[point]) * weights[point], point, starts))
+    powers, dates, latest = 0.5 + 1j * points, terms[of_point], np.sqrt(near.total(years) + of_rates[term])
 
     def volatilities(heston: Heston) -> Floats:
         total = heston.total(terms)
-        gap = np.exp(log_moment(heston, 0.5 + 1j * points, terms[of_point])) - np.exp(
-            -total[of_point] * squares / 2
-        )
-        deviation = np.sqrt(total + of_rates)[term]
-        prices = black(moneyness, deviation)
-        for (rows, own), wave in zip(parts, waves, strict=True):
-            prices[rows] -= np.einsum("qp,p->q", wave, gap[own]).real
-        variance = (
-            implied_deviation(moneyness, prices, deviation) ** 2 + 2 * rates.covariance(heston, terms)[term]
-        )
-        return np.sqrt(np.maximum(variance, 1e-12) / years)
+        gap = np.exp(log_moment(heston, powers, dates)) - np.exp(-total[of_point] * squares / 2)
+        prices = black(moneyness, np.sqrt(total + of_rates)[term]) - (waves @ gap).real
+        latest[:] = implied_deviation(moneyness, prices, latest)
+        return np.sqrt(np.maximum(latest**2 + 2 * rates.covariance(heston, terms)[term], 1e-12) / years)
 
     return volatilities
 
 
 def fit_heston(years: Floats, moneyness: Floats, quoted: Floats, rates: RandomRates, held: Parameters) -> Fit:
-    """To the least sum of squared errors in volatility: once from a guess, and again on points that suit the result."""
+    """To the least sum of squared errors in volatility: roughly at first, then on points that suit the result."""
     distance = np.abs(np.log(moneyness)) / np.sqrt(years)
     initial, mean = (quoted[np.lexsort([distance, order])[0]] ** 2 for order in (years, -years))
     start = {"initial": initial, "mean": mean, "speed": 2.0, "volatility": 0.7, "correlation": -0.6}
     most = 0.99 * max(1 - rates.correlation**2, 1e-6) ** 0.5
     bounds = BOUNDS | {"correlation": (-most, most)}
 
-    def from_(start: Parameters) -> Fit:
-        smile = smile_near(Heston.model_construct(None, **start), years, moneyness, rates)
-        return fit(lambda each: smile(Heston.model_construct(None, **each)), quoted, start, held, bounds)
+    def from_(start: Parameters, negligible: float, tolerance: float) -> Fit:
+        smile = smile_near(_heston(start), years, moneyness, rates, negligible)
+        return fit(lambda each: smile(_heston(each)), quoted, start, held, bounds, tolerance)
 
-    return from_(from_(start | held).parameters)
+    found = from_(start | held, 1e-5, 1e-3)
+    for _ in range(4):
+        before, found = found.parameters, from_(found.parameters, 1e-7, 1e-5)
+        if np.allclose([*found.parameters.values()], [*before.values()], rtol=0.1, atol=0):
+            break
+    return found
+
+
+def _heston(parameters: Parameters) -> Heston:
+    return Heston.model_construct(None, **parameters)

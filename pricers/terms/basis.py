@@ -52,7 +52,7 @@ class Basis:
     credit_spread: float = 0.0  # raises the discount rate, but not the account's growth
     premia: RiskPremia | None = None  # projects in the real world, for the tail reserve
     optimal_from_year: int = 0  # before this anniversary an optimal holder behaves as assumed
-    discounted: bool = True  # if not, Monte Carlo's ledger holds the amounts themselves
+    discounted: bool = True  # if not, cash flows are the amounts themselves
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)

@@ -11,6 +11,7 @@ from pricers.contract.ledger import KINDS
 from pricers.engines.estimates import DRIFT, GAP, GRID, SIZE, Estimates, Values, error, exact
 from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.engines.pde import states
+from pricers.engines.pde.forward import forward
 from pricers.engines.pde.grid import COARSEST_STEP, transposed
 from pricers.engines.pde.problem import (
     CONTRACT,
@@ -20,7 +21,7 @@ from pricers.engines.pde.problem import (
     MANAGEMENT_FEES,
     WITHDRAWAL_STATUS,
 )
-from pricers.engines.pde.sweeps import backward, forward
+from pricers.engines.pde.sweeps import backward, backward_on_a_factor
 from pricers.engines.pde.systems import MOST_FOR_LEVELS, Block, Systems
 from pricers.engines.pde.workspace import Workspace, workspace
 from pricers.kernels.lanes import DOUBLES
@@ -30,25 +31,34 @@ from pricers.terms.settings import MOST_REFINEMENTS
 from pricers.terms.spec import Floats, Ints
 
 # Refinement stops once the error, and the finest grid's own before extrapolation, are within half of these.
-TOLERANCE, TOLERANCE_NEAR_EMPTY, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
+TOLERANCE, WIDER_TOLERANCE, PROBABILITY_TOLERANCE = 1e-4, 5e-4, 0.003
 
 # Shares that make up the error, set by the study in benchmarks/errors.py. Grids converge less evenly with a second
 # dimension or a choice, and for the measures that depend most on when the account empties.
 _OF_GAP, _OF_DRIFT, _NEAR_EMPTY = 0.1, {"plain": 0.2, "levels": 0.3, "optimal": 0.4}, 1.4
+_DROPS = "(engine.rates: deterministic drops the rates' volatility)"
 
 
 def obstacle(basis: Basis, policies: Policies) -> str | None:
     followed = states.followed(basis)
-    extra = "a second base beside " + (
+    status = (
         "optimal lifetime withdrawals that are not yearly at one rate"
         if basis.optimal
         else "a start left to chance"
     )
+    second, extra = (
+        status if WITHDRAWAL_STATUS in followed else "a second base",
+        f"a second base beside {status}",
+    )
     features = {
         "an account held in funds": policies.in_funds.any(),
         "a scenario file (market.scenarios)": basis.scenarios is not None,
-        "stochastic rates (engine.rates: deterministic drops their volatility)": basis.random_rates,
-        "stochastic volatility (variance)": basis.random_variance,
+        f"stochastic rates beside stochastic volatility {_DROPS}": basis.random_rates
+        and basis.random_variance,
+        f"stochastic rates beside {second} {_DROPS}": basis.random_rates and states.has_levels(basis),
+        f"stochastic volatility (variance) beside {second}": basis.random_variance
+        and states.has_levels(basis),
+        "a roll-up over a random short rate": basis.random_rates and basis.floats,
         "stochastic mortality (mortality.volatility)": basis.random_mortality,
         extra if WITHDRAWAL_STATUS in followed else "three bases at once (it follows two)": len(followed) > 2,
     }
@@ -56,7 +66,16 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
 
 
 def cost(basis: Basis) -> float:
-    return 10.0 * (4 if basis.optimal else 1) * (80 if states.has_levels(basis) else 1)
+    return (
+        10.0
+        * (4 if basis.optimal else 1)
+        * (80 if states.has_levels(basis) else 30 if states.has_factor(basis) else 1)
+    )
+
+
+def tolerance(basis: Basis) -> float:
+    """Of the greater of account and base."""
+    return WIDER_TOLERANCE if can_empty(basis) or states.has_factor(basis) else TOLERANCE
 
 
 def measures_of(contracts: Contracts) -> Ints:
@@ -75,7 +94,13 @@ def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Wor
     """Values by policy of the block, measure, and account: its own and two nearby."""
     work = workspace(block.problem, block.grid, len(measures), keep)
     assert len(work.columns) == DOUBLES or not block.plain.any(), "the block was cut for fewer measures"
-    values = np.zeros((len(block.rows), EXERCISE + 1, 3))
+    values = np.zeros((len(block.starts.group), EXERCISE + 1, 3))
+    if factor := block.factor:
+        coupling = factor.coupling(block.grid, measures != EXERCISE)
+        backward_on_a_factor(
+            block.problem, block.grid, work, block.steps, coupling, measures, block.starts, values
+        )
+        return (factor.weights[:, None, None, None] * np.split(values, 4)).sum(axis=0), work
     backward(block.problem, block.grid, work, block.steps, block.plain, measures, block.starts, values)
     return values, work
 
@@ -100,7 +125,7 @@ def _estimates(basis: Basis, solutions: Floats) -> Estimates:
     """
     coarsest, coarse, fine = solutions
     best = _extrapolated(coarse, fine)
-    kind = "optimal" if basis.optimal else "levels" if states.has_levels(basis) else "plain"
+    kind = "optimal" if basis.optimal else "levels" if states.is_wide(basis) else "plain"
     estimates = exact(best[..., 0])
     estimates[..., GAP] = (best - fine) * _OF_GAP
     estimates[..., DRIFT] = (best - _extrapolated(coarsest, coarse)) * _OF_DRIFT[kind]
@@ -112,7 +137,7 @@ def first_refinement(contracts: Contracts) -> Ints:
     """A step is small beside the account's deviation, and smaller in the last year, when Greeks are sharpest."""
     basis, deviation = contracts.basis, np.maximum(contracts.deviation(48), 1e-9)
     halvings = np.ceil(np.log2(2.5 * COARSEST_STEP / deviation)) + (contracts.schedule.length <= 12)
-    lowest, highest = (0, 2) if states.has_levels(basis) else (int(basis.optimal), 4)
+    lowest, highest = (0, 2) if states.is_wide(basis) else (int(basis.optimal), 4)
     return np.minimum(
         np.clip(halvings, lowest, highest).astype(np.int64) + basis.engine.refinement, MOST_REFINEMENTS
     )
@@ -121,10 +146,9 @@ def first_refinement(contracts: Contracts) -> Ints:
 def value(contracts: Contracts) -> Values:
     basis, pinned = contracts.basis, contracts.refinement is not None
     refinement = first_refinement(contracts) if contracts.refinement is None else contracts.refinement.copy()
-    levelled = states.has_levels(basis)
+    levelled = states.is_wide(basis)
     last = np.minimum(refinement + (0 if pinned else 1 if levelled else 3), MOST_REFINEMENTS)
-    tolerance = TOLERANCE_NEAR_EMPTY if can_empty(basis) else TOLERANCE
-    allowed = np.outer(contracts.size, np.full(EXERCISE + 1, tolerance))
+    allowed = np.outer(contracts.size, np.full(EXERCISE + 1, tolerance(basis)))
     allowed[:, EXERCISE] = PROBABILITY_TOLERANCE
 
     solutions = np.zeros((3, len(contracts), EXERCISE + 1, 3))
@@ -149,7 +173,7 @@ def cash_flows(contracts: Contracts) -> Floats:
     refinement = value(contracts).refinement if contracts.refinement is None else contracts.refinement
     assert refinement is not None
     flows = np.zeros((2, contracts.schedule.length.max() + 2, len(KINDS)))
-    measures = measures_of(replace(contracts, money_only=False))
+    measures, discounted = measures_of(replace(contracts, money_only=False)), contracts.basis.discounted
     for level in np.unique(refinement).tolist():
         systems = Systems(contracts[refinement == level])
         for finer in (0, 1):
@@ -159,6 +183,13 @@ def cash_flows(contracts: Contracts) -> Floats:
                 if problem.space.optimal or problem.space.breaks:
                     solved = solve(block, measures, keep=True)[1]
                     work = work._replace(choices=solved.choices, breaks=solved.breaks)
+                if not discounted:  # the holder's choices were still made on present values
+                    problem = problem._replace(
+                        curves=problem.curves._replace(discount=1 + 0 * problem.curves.discount)
+                    )
+                coupling = block.factor and block.factor.coupling(
+                    grid, np.array([discounted, False]), forward=True
+                )
                 grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
-                forward(problem, grid, work, block.steps, block.starts, flows[finer])
+                forward(problem, grid, work, block.steps, coupling, block.starts, flows[finer])
     return _extrapolated(*flows)[1:-1]

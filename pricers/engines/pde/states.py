@@ -52,6 +52,16 @@ def has_levels(basis: Basis) -> bool:
     return len(followed(basis)) > 1 and Effect.MOVES_BASES in effects(basis)
 
 
+def has_factor(basis: Basis) -> bool:
+    """Whether the variance or the short rate is a second dimension."""
+    return bool(basis.random_variance or basis.random_rates)
+
+
+def is_wide(basis: Basis) -> bool:
+    """Whether there is a second dimension of either kind."""
+    return has_levels(basis) or has_factor(basis)
+
+
 def withdrawal_status(contracts: Contracts) -> Floats:
     """A holder who is drawing is taken to have drawn each instalment so far this year."""
     basis, policies = contracts.basis, contracts.policies

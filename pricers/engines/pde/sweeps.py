@@ -1,4 +1,4 @@
-"""Stepping through time: backward for values, and forward, by the exact transpose, for cash flows.
+"""Stepping backward through time, for values.
 
 A month whose events only scale the account and the base moves the grid with them, and needs no interpolation.
 Other events are applied at several points of each cell and averaged, which smooths their kinks and jumps so
@@ -7,8 +7,8 @@ that the error falls evenly with the step; the blur that averaging adds is then 
 
 from typing import NamedTuple
 
-from pricers.contract.ledger import EXERCISED, KINDS
 from pricers.engines.pde import breaks
+from pricers.engines.pde.alternating import Coupling, alternate
 from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, POINTS, RATIO, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import EMPTY, Grid
@@ -17,13 +17,12 @@ from pricers.engines.pde.jumps import (
     CLOSING,
     ELIGIBLE,
     IN_FORCE,
-    OPENING,
     SECOND,
     UNIT,
     jump,
     jump_in_detail,
 )
-from pricers.engines.pde.landing import deposit, land, look_up
+from pricers.engines.pde.landing import land, look_up
 from pricers.engines.pde.plain_months import plain_groups, step_back
 from pricers.engines.pde.problem import EXERCISE, Problem
 from pricers.engines.pde.search import choose, fit_cubics
@@ -32,8 +31,6 @@ from pricers.kernels.jit import inlined, kernel, subroutine
 from pricers.kernels.lanes import DOUBLES, load_at, store_at
 from pricers.kernels.references import by_reference
 from pricers.terms.spec import Flags, Floats, Ints
-
-MONEY, POLICIES = range(2)  # the forward sweep's columns
 
 # By measure: its part in the signal in which breaks are looked for, chosen so that jumps do not cancel.
 _SIGNAL = (0.0, 1.0, -2.3, 0.0, 0.17)
@@ -51,7 +48,7 @@ class Starts(NamedTuple):
 
 
 @subroutine
-def _keep(work: Workspace, g: int) -> None:
+def keep_new(work: Workspace, g: int) -> None:
     """Move `work.new` to the group's values, and leave it clear."""
     for measure in range(work.new.shape[0]):
         for level in range(work.new.shape[1]):
@@ -62,7 +59,7 @@ def _keep(work: Workspace, g: int) -> None:
 
 
 @subroutine
-def _sharpen(blurring: Floats, samples: int, rows: Floats, blur: Floats) -> None:
+def sharpen(blurring: Floats, samples: int, rows: Floats, blur: Floats) -> None:
     strength, last = 1.0 - 1.0 / samples**2, blurring.shape[1] - 1
     below, middle, above = blurring[0], blurring[1], blurring[2]
     for measure in range(rows.shape[0] if samples > 1 else 0):
@@ -76,7 +73,7 @@ def _sharpen(blurring: Floats, samples: int, rows: Floats, blur: Floats) -> None
 
 
 @subroutine
-def _start_instalments(problem: Problem, g: int, m: int, columns: Floats, forward: bool) -> None:
+def start_instalments(problem: Problem, g: int, m: int, columns: Floats, forward: bool) -> None:
     """As month m + 1 opens, some of the level that waits joins that of the rate on offer, as in `rules`.
 
     Going backward its value becomes a mix of the two; going forward its mass moves.
@@ -135,7 +132,7 @@ def replay(problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level:
 
 
 @inlined
-def _breaks_of(work: Workspace, g: int, m: int, level: int) -> tuple[int, int, int]:
+def breaks_of(work: Workspace, g: int, m: int, level: int) -> tuple[int, int, int]:
     """Where in `work.breaks` they are."""
     groups, months, levels = work.breaks.shape[:3]
     return g % groups, m % months, level % levels
@@ -157,7 +154,7 @@ def _move_breaks(
 ) -> None:
     """Correct `work.new` for the breaks that `work.signal` shows."""
     count = breaks.suspect(grid, work.signal, problem.samples[g, m], work.search)
-    kept, second = work.breaks[_breaks_of(work, g, m, level)], problem.levels[g, m, level]
+    kept, second = work.breaks[breaks_of(work, g, m, level)], problem.levels[g, m, level]
     heights, found, ends, left = work.heights, work.landing.found, m == problem.length[g], 1.0
     while count:
         last = left < breaks.NARROW_ENOUGH
@@ -198,7 +195,7 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
                 for i in range(0, grid.size, DOUBLES):
                     store_at(values, i, load_at(cash, i) + unit * load_at(in_force, i) * load_at(values, i))
         return
-    _start_instalments(problem, g, m, work.values[g], False)
+    start_instalments(problem, g, m, work.values[g], False)
     if _decision(problem, work, g, m, 0, 0)[-1] < EVENT_SAMPLES:
         fit_cubics(grid, work, g)
     ends, searches = m == problem.length[g], problem.space.breaks and samples > 1
@@ -219,8 +216,8 @@ def _month_backward(problem: Problem, grid: Grid, work: Workspace, measures: Int
                 signal[RATIO, i], signal[HEIGHT, i] = work.accounts[i] * per_scale, heights[i]
         if searches:
             _move_breaks(problem, grid, work, measures, g, m, level)
-    _sharpen(grid.blurring, samples, work.new, work.heights)
-    _keep(work, g)
+    sharpen(grid.blurring, samples, work.new, work.heights)
+    keep_new(work, g)
 
 
 @kernel
@@ -248,9 +245,35 @@ def backward(
         else:
             diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
             m -= 1
+    _read_off(problem, grid, work, measures, starts, values)
+
+
+@kernel
+def backward_on_a_factor(
+    problem: Problem,
+    grid: Grid,
+    work: Workspace,
+    steps: Ints,
+    coupling: Coupling,
+    measures: Ints,
+    starts: Starts,
+    values: Floats,
+) -> None:
+    """The same where the groups are a factor's levels. It is a kernel apart, so that most runs need not compile it."""
+    for m in range(len(steps) - 1, 0, -1):
+        for g in range(len(problem.length)):
+            _month_backward(problem, grid, work, measures, g, m)
+        alternate(coupling, work, grid.size, m, steps[m])
+    _read_off(problem, grid, work, measures, starts, values)
+
+
+@subroutine
+def _read_off(
+    problem: Problem, grid: Grid, work: Workspace, measures: Ints, starts: Starts, values: Floats
+) -> None:
     for p, g in enumerate(starts.group):
         if p == 0 or g != starts.group[p - 1]:
-            _start_instalments(problem, g, 0, work.values[g], False)
+            start_instalments(problem, g, 0, work.values[g], False)
         account, nearby = starts.account[p], starts.nearby[p]
         work.accounts[0], work.accounts[1], work.accounts[2] = account, account / nearby, account * nearby
         jump(problem, g, 0, work.accounts[:3], problem.levels[g, 0, 0], work.trial, work.outcome)
@@ -260,89 +283,6 @@ def backward(
             unit = 1.0 * (starts.unit[p] > 0.0) if measure == EXERCISE else starts.unit[p]
             for i in range(3):
                 values[p, measure, i] = work.landing.found[i] * unit
-
-
-@inlined
-def _carry(work: Workspace, m: int, i: int, money: float, policies: float, flows: Floats) -> None:
-    """Post what the mass at one point pays, to the month that closes and the one that opens."""
-    for kind in range(len(KINDS)):
-        mass = policies if kind >= EXERCISED else money
-        flows[m, kind] += mass * work.outcome[CLOSING + kind, i]
-        flows[m + 1, kind] += mass * work.outcome[OPENING + kind, i]
-
-
-@inlined
-def _settle(work: Workspace, i: int, money: float, policies: float) -> None:
-    deposit(work.new[MONEY], work.landing, i, money * work.landing.units[i])
-    deposit(work.new[POLICIES], work.landing, i, policies * work.outcome[IN_FORCE, i])
-
-
-@subroutine
-def _cross_breaks(
-    problem: Problem, grid: Grid, work: Workspace, g: int, m: int, level: int, flows: Floats
-) -> None:
-    """The transpose of `_move_breaks`."""
-    kept, ends = work.breaks[_breaks_of(work, g, m, level)], m == problem.length[g]
-    points = 0
-    while points < POINTS and kept[NODE, points]:
-        points += 1
-    if points:
-        jump_in_detail(problem, g, m, kept[POINT], problem.levels[g, m, level], kept[CHOICE], work.outcome)
-        land(problem, grid, g, m, work.outcome, 0 if ends else points, work.landing)
-    for i in range(points):
-        money = policies = 0.0
-        for j in range(3):
-            money += kept[WEIGHTS + j, i] * work.values[g, MONEY, level, int(kept[NODE, i]) + j]
-            policies += kept[WEIGHTS + j, i] * work.values[g, POLICIES, level, int(kept[NODE, i]) + j]
-        _carry(work, m, i, money, policies, flows)
-        if not ends:
-            _settle(work, i, money, policies)
-
-
-@kernel
-def forward(
-    problem: Problem, grid: Grid, work: Workspace, steps: Ints, starts: Starts, flows: Floats
-) -> None:
-    """Add to `flows[month, kind]`, from month 0. The grid's bands are transposed, and choices and breaks kept."""
-    outcome = work.outcome
-    for p, g in enumerate(starts.group):
-        work.accounts[0] = starts.account[p]
-        jump_in_detail(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
-        land(problem, grid, g, 0, work.outcome, 1, work.landing)
-        _carry(work, 0, 0, starts.weight[p] * starts.unit[p], starts.weight[p], flows)
-        _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])
-        _start_instalments(problem, g, 0, work.new, True)
-        for column in (MONEY, POLICIES):
-            for level in range(work.new.shape[1]):
-                for i in range(grid.size):
-                    work.new[column, level, i] += work.values[g, column, level, i]
-        _keep(work, g)
-    for m in range(1, len(steps)):
-        diffuse(grid.diffusion, work.solver, work.columns, problem.curves.variance[m], steps[m])
-        for g in range(len(problem.length)):
-            if m > problem.length[g]:
-                continue
-            samples = max(problem.samples[g, m], 1)
-            _sharpen(grid.blurring, samples, work.values[g], work.heights)
-            for level in range(work.new.shape[1]):
-                for sample in range(samples):
-                    replay(problem, grid, work, g, m, level, sample)
-                    if problem.samples[g, m] and m < problem.length[g]:
-                        land(problem, grid, g, m, outcome, grid.size, work.landing)
-                    for i in range(grid.size):
-                        money, policies = (
-                            work.values[g, MONEY, level, i] / samples,
-                            work.values[g, POLICIES, level, i] / samples,
-                        )
-                        _carry(work, m, i, money, policies, flows)
-                        if problem.samples[g, m] == 0:
-                            work.new[MONEY, level, i] = money * outcome[IN_FORCE, i] * outcome[UNIT, i]
-                            work.new[POLICIES, level, i] = policies * outcome[IN_FORCE, i]
-                        elif m < problem.length[g]:
-                            _settle(work, i, money, policies)
-                _cross_breaks(problem, grid, work, g, m, level, flows)
-            _start_instalments(problem, g, m, work.new, True)
-            _keep(work, g)
 
 
 @kernel

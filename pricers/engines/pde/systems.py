@@ -1,7 +1,7 @@
 """From contracts to the problems that the kernels solve: groups, their frames, and blocks of them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pricers.engines.pde import states
 from pricers.engines.pde.grid import TOP, Grid, grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
 from pricers.engines.pde.problem import HIGHEST_LEVEL, WITHDRAWAL_STATUS, Curves, Problem
+from pricers.engines.pde.second_factor import Factor, factor_of, months_by_level
 from pricers.engines.pde.sweeps import Starts, follow_frames
 from pricers.engines.pde.workspace import EVENT_SAMPLES, MATURITY_SAMPLES
 from pricers.kernels.lanes import DOUBLES, aligned_zeros
@@ -33,6 +34,9 @@ class Block(NamedTuple):
     plain: Flags  # by group and month
     starts: Starts
     rows: Ints  # of the policies that `starts` lists
+    factor: Factor | None = (
+        None  # with one, the groups are its levels, and each policy starts on four of them
+    )
 
 
 class Systems:
@@ -78,14 +82,14 @@ class Systems:
             ),
             balance_step=np.zeros(len(first)),
         )
-        self.plain = self._plain(places)
+        self.plain, self.schedule, self.cohorts = self._plain(places), schedule, schedule.cohort[first]
         follow_frames(self.problem, aligned_zeros(DOUBLES), aligned_zeros(OUTCOME_ROWS, DOUBLES))
 
     def _curves(self, months: int) -> Curves:
         factors, years = Factors.of(self.basis), np.arange(months) * MONTH
-        discount = np.exp(factors.log_discount[:months] - self.basis.credit_spread * years)
+        discount = np.exp(-factors.mean_rate_sum[:months] - self.basis.credit_spread * years)
         variance = np.append(0.0, factors.volatilities[:months, EQUITY] ** 2 * MONTH)
-        rates = np.append(0.0, factors.forward_rates[:months])
+        rates = np.append(0.0, np.diff(factors.mean_rate_sum[: months + 1]) / MONTH)
         return Curves(discount, rates, variance, float(equity_premia(self.basis)[0]))
 
     def _samples(self, months: Months, places: Ints) -> Ints:
@@ -105,30 +109,51 @@ class Systems:
         two_kinks = problem.terms.continuous_deaths and problem.terms.death_bases
         plain = (problem.samples == 0) & ~featured & (not two_kinks)
         after = np.arange(plain.shape[1]) > problem.length[:, None]
-        return (plain | after) & (not states.has_levels(self.basis))
+        return (plain | after) & (not states.is_wide(self.basis))
 
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
         """`finer` is -1, 0 or 1: which of a refinement's three grids."""
-        levelled = states.has_levels(self.basis)
-        size, nodes = 1 if levelled else DOUBLES // measures, grid(refinement + finer, can_empty(self.basis))
+        size, halvings = (
+            1 if states.is_wide(self.basis) else DOUBLES // measures,
+            min(refinement, MOST_FOR_LEVELS) + finer,
+        )
+        nodes = grid(refinement + finer, can_empty(self.basis))
         steps = np.ceil(self._steps() * 2 ** (refinement + finer)).astype(np.int64)
         for first in range(0, len(self.problem.length), size):
             groups = slice(first, first + size)
             problem = self.problem._replace(
                 **{name: getattr(self.problem, name)[groups] for name in _BY_GROUP}
             )
-            if levelled:
-                problem = states.with_levels(self.basis, problem, min(refinement, MOST_FOR_LEVELS) + finer)
+            if states.has_levels(self.basis):
+                problem = states.with_levels(self.basis, problem, halvings)
             members = slice(*np.searchsorted(self.starts.group, [first, first + size]))
             group, *amounts = (each[members] for each in self.starts)
-            yield Block(
-                problem,
-                nodes,
-                steps[: problem.length[-1] + 1],  # groups are in order of length
-                self.plain[groups],
+            months, starts = (
+                problem.length[-1],
                 Starts(group - first, *amounts),
-                self.order[members],
+            )  # groups are in order of length
+            block = Block(
+                problem, nodes, steps[: months + 1], self.plain[groups], starts, self.order[members]
             )
+            yield (
+                self._on_a_factor(block, self.cohorts[first], halvings)
+                if states.has_factor(self.basis)
+                else block
+            )
+
+    def _on_a_factor(self, block: Block, cohort: int, halvings: int) -> Block:
+        problem, months = block.problem, int(block.problem.length[0])
+        factor = factor_of(self.basis, problem.equity_share[0], months, halvings)
+        by_level: dict[str, Any] = {
+            name: np.repeat(getattr(problem, name), len(factor.levels), axis=0) for name in _BY_GROUP
+        }
+        by_level["months"] = months_by_level(self.schedule, problem.first[0], months, cohort, factor)
+        by_level["first"] = np.arange(len(factor.levels)) * months
+        starts = Starts(*(np.tile(each, 4) for each in block.starts))._replace(
+            group=np.repeat(factor.near, len(block.rows)),
+            weight=np.outer(factor.weights, block.starts.weight).ravel(),
+        )
+        return block._replace(problem=problem._replace(**by_level), starts=starts, factor=factor)
 
     def _steps(self) -> Ints:
         """Short enough that Crank-Nicolson damps a kink's ripples by itself, and shorter just after today."""

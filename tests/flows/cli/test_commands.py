@@ -261,10 +261,11 @@ def test_validate_prints_verdicts_and_fails_on_a_miss(gmxb):
 def test_explain_splits_the_value_and_asks_a_second_engine(gmxb):
     found = gmxb("explain", case("in_force"), "P1", "--json")
     assert found["benefits"]["death_claims"] + found["benefits"]["income_claims"] == pytest.approx(8728.02058)
-    analytic, pde, simulated = found["engines"]
-    assert (analytic["why"], pde["reserve"]) == ("used: the cheapest that is exact", None)
+    analytic, simulated, pde = sorted(found["engines"], key=lambda each: each["engine"])
+    assert analytic["why"] == "used: the cheapest that is exact"
+    assert pde["reserve"] == pytest.approx(2204.32856, abs=4 * pde["reserve_error"])
     assert simulated["reserve"] == pytest.approx(2204.32856, abs=4 * simulated["reserve_error"])
-    assert "stochastic rates" in gmxb("explain", case("in_force"), "P1")
+    assert "stochastic mortality" in gmxb("explain", case("stochastic_mortality"), "P1")
 
 
 def test_stored_results_are_enough_to_attribute_and_to_report(gmxb, tmp_path):

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from pipeline import InputError, attribute, load_run, price, value_book
 from pipeline.analyses.generating import scenarios_of
+from pipeline.analyses.one_policy import strategies
+from pipeline.inputs import read_book
+from pipeline.report import strategy_page
 from tests.contracts import ENGINES, MONEY, black_scholes_put, case, priced, put_run, runs, seeded
 
 HULL_WHITE = {"model": "hull_white", "zero_rates": {1: 0.03}, "speed": 0.05, "volatility": 0.01}
@@ -92,8 +95,9 @@ def test_a_quote_below_what_rates_alone_give_is_refused_only_if_a_policy_lasts_s
         ),
         (
             heston(correlation=-1, volatility=2) | {"engine.name": "analytic"},
-            "Fourier sum is too long; montecarlo can",
+            "Fourier sum is too long; montecarlo or pde can",
         ),
+        (heston() | {"engine.name": "pde", "market.rates": HULL_WHITE}, "rates beside stochastic volatility"),
         (heston() | {"engine": {"name": "montecarlo", "sampling": "endowment"}}, "stochastic volatility"),
     ],
 )
@@ -151,6 +155,15 @@ def test_a_variance_that_hardly_varies_is_a_term_structure(engine, volatility):
     assert found["guarantee_value"] == pytest.approx(expected, abs=1e-5 + 4 * found["guarantee_value_error"])
 
 
+def assert_solved(solved, other):
+    """To the tolerance of a second factor, and four of the other's errors."""
+    size = max(solved[column] for column in ("account_value", "benefit_base", "high_water", "premium_base"))
+    for measure, allowed in (dict.fromkeys(MONEY, 5e-4 * size) | {"exercise_probability": 0.003}).items():
+        assert solved[measure] == pytest.approx(
+            other[measure], abs=allowed + 4 * other[f"{measure}_error"]
+        ), measure
+
+
 VARIANCES = st.fixed_dictionaries(
     {
         "initial": st.floats(0.005, 0.12),
@@ -166,10 +179,67 @@ VARIANCES = st.fixed_dictionaries(
 @given(runs(lognormal=True), VARIANCES)
 def test_the_engines_agree_on_random_contracts(run, variance):
     changes = {"market.equity": {"variance": variance}, "market.rates": {"model": "flat", "rate": 0.03}}
-    exact, simulated = (priced(run, engine, changes) for engine in SIMULATED)
+    exact, solved, simulated = (priced(run, engine, changes) for engine in ENGINES)
+    assert_solved(solved, exact)
     for measure in (*MONEY, "exercise_probability"):
         allowed = 4 * simulated[f"{measure}_error"] + 1e-9 * (1 + abs(exact[measure]))
         assert simulated[measure] == pytest.approx(exact[measure], abs=allowed), measure
+
+
+RATES = st.fixed_dictionaries({"speed": st.floats(0.02, 0.5), "volatility": st.floats(0.003, 0.015)})
+
+
+@seeded(15)
+@given(runs(lognormal=True), RATES, st.floats(-0.6, 0.6))
+def test_the_pde_with_a_short_rate_matches_the_closed_forms(run, rates, correlation):
+    changes = {"market.rates": HULL_WHITE | rates, "market.equity.rate_correlation": correlation}
+    assert_solved(*(priced(run, engine, changes) for engine in ("pde", "analytic")))
+
+
+@seeded(20)
+@given(
+    runs(most_bases=1),
+    st.one_of(VARIANCES.map(lambda each: heston(**each)), st.just({"market.rates": HULL_WHITE})),
+)
+def test_the_pde_with_a_second_factor_matches_paths_on_any_contract(run, changes):
+    try:
+        solved = priced(run, "pde", changes)
+    except InputError as refusal:
+        assume("beside" not in str(refusal))
+        raise
+    assert_solved(solved, priced(run, "montecarlo", changes))
+
+
+@pytest.mark.parametrize("changes", [heston() | {"market.rates.volatility": 0}, {}], ids=["variance", "rate"])
+def test_the_pdes_greeks_and_cash_flows_match_the_closed_forms(changes):
+    asked = changes | {"measures": ["greeks"], "cashflows": True}
+    exact, solved = (
+        value_book(case("in_force"), None, asked | {"engine.name": each}) for each in ("analytic", "pde")
+    )
+    for greek in ("delta", "gamma", "vega", "rho"):
+        assert solved.total[greek] == pytest.approx(exact.total[greek], rel=0.005)
+    flows, others = (each.tables["cashflows"].drop(columns="product").sum() for each in (solved, exact))
+    pd.testing.assert_series_equal(flows.filter(like="pv_"), others.filter(like="pv_"), rtol=5e-4)
+    pd.testing.assert_series_equal(flows, others, rtol=0.01)  # under random rates, theirs are simulated
+
+
+def test_an_optimal_holder_gains_from_seeing_rates_and_the_cash_flows_tie():
+    changes = {"measures": ["value"], "portfolio.0.issue_age": 85, "market.rates.volatility": 0.02}
+    results = value_book(case("lifetime_optimal"), None, changes | {"cashflows": True})
+    assumed = priced(case("lifetime_optimal"), changes=changes | {"behaviour.strategy": "assumed"})
+    assert results.total["contract_value"] > assumed["contract_value"] + 4 * assumed["contract_value_error"]
+    assert results.tables["cashflows"]["pv_paid"].sum() == pytest.approx(
+        results.total["contract_value"], rel=1e-4
+    )
+
+
+def test_the_holder_surrenders_more_when_rates_are_high():
+    run = load_run(case("lifetime_optimal"), {"portfolio.0.issue_age": 80})
+    table = strategies(run, read_book(run))
+    leaving = (table["action"] == "surrender").groupby(table["rate_above_mean"]).mean()
+    assert len(leaving) == 3
+    assert (leaving.diff().dropna() > 0.01).all()
+    assert strategy_page(table).count("The best action with the short rate at its mean") >= 3
 
 
 def test_random_mortality_and_its_annuity_agree_too():

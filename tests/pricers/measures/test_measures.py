@@ -135,15 +135,24 @@ def test_auto_takes_the_cheapest_exact_engine(changes, engine):
     assert priced(put_run(), changes=changes)["engine"] == engine
 
 
+TWO_BASES = {"products.rollup.death.pays": ["account", "high_water"]}
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"engine.name": "pde"}, "pde engine cannot price stochastic rates .* analytic or montecarlo can"),
+        (
+            TWO_BASES | {"engine.name": "pde"},
+            "pde engine cannot price stochastic rates beside .* montecarlo can",
+        ),
         (
             {"engine.name": "analytic", "products.rollup.benefit_base.ratchet_years": 1},
-            "a ratchet .*; montecarlo can",
+            "a ratchet .*; montecarlo or pde can",
         ),
-        ({"behaviour.strategy": "optimal"}, "no engine can price it.*engine.rates: deterministic"),
+        (
+            TWO_BASES | {"behaviour.strategy": "optimal"},
+            "no engine can price it.*engine.rates: deterministic",
+        ),
     ],
 )
 def test_a_refusal_names_the_feature_and_the_way_out(changes, message):
