@@ -1,6 +1,6 @@
 """The PDE engine against QuantLib, and against a plain version of its own method."""
 
-from itertools import count
+import time
 
 import numba
 import numpy as np
@@ -100,7 +100,7 @@ def _puts() -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
 
 
 def two_factors() -> Figures:
-    """QuantLib takes the least of its grids that is as accurate as ours, judged on every seventh put."""
+    """QuantLib takes the least of its grids that is accurate enough, judged on every seventh put."""
     (spots, years, book), run = _puts(), run_of(PUT, "pde", FLAT | {"market.equity": {"variance": HESTON}})
     found, exact = (
         price(run.with_engine(name=name), book)
@@ -108,24 +108,28 @@ def two_factors() -> Figures:
         .to_numpy()
         for name in ("pde", "analytic")
     )
-    ours, reached, figures = pricing_seconds(run, book), np.abs(found - exact).max() / 100, []
+    ours, reached, some = pricing_seconds(run, book), np.abs(found - exact).max() / 100, slice(None, None, 7)
+    figures = [
+        ("200 puts under Heston: the PDE at default settings", f"{ours:.2f} s (worst error {reached:.0e})")
+    ]
     for label, allowed in (("the engine's tolerance", 5e-4), ("our accuracy", reached)):
-        sizes = (round(10 * 1.25**step) for step in count())
-        grid = next(
-            each
-            for each in ((size, 3 * size, size) for size in sizes)
-            if np.abs(quantlib_puts(spots[::7], years[::7], *each) - exact[::7]).max() <= 100 * allowed
-        )
-        theirs = (
-            cpu_seconds(lambda grid=grid: quantlib_puts(spots[::7], years[::7], *grid), 1)
-            * 200
-            / len(spots[::7])
-        )
+        for size in (10, 13, 16, 20, 25, 32, 40, 50, 64):  # time steps and levels; three times as many nodes
+            started = time.process_time()
+            error = (
+                np.abs(quantlib_puts(spots[some], years[some], size, 3 * size, size) - exact[some]).max()
+                / 100
+            )
+            theirs = (time.process_time() - started) * len(spots) / len(spots[some])
+            if error <= allowed:
+                break
         figures += [
-            (f"QuantLib's FdHestonVanillaEngine to {label}, {allowed:.1e}", f"{theirs:.2f} s on {grid}"),
-            ("  times faster", against(theirs / ours, 5)),
+            (
+                f"QuantLib's FdHestonVanillaEngine towards {label}",
+                f"{theirs:.2f} s (worst error {error:.0e})",
+            ),
+            ("  times faster" + ", at least" * bool(error > allowed), against(theirs / ours, 5)),
         ]
-    return [("200 puts under Heston: the PDE at default settings", f"{ours:.2f} s"), *figures]
+    return figures
 
 
 def time_to_tolerance() -> Figures:

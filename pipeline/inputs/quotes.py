@@ -117,14 +117,13 @@ def read_swaption_quotes(source: Source, spec: QuoteSource) -> pd.DataFrame:
         return float(label.replace(",", ".")) if is_number else years_in(label) or np.nan
 
     expiry = table.find(*_EXPIRY) or next(iter(table.columns))
-    tenors = {header: years_of(header) for header in table.columns if header != expiry}
-    if odd := [header for header, years in tenors.items() if not 0 < years <= _LONGEST] or [expiry] * (
-        not tenors
-    ):
+    others = [header for header in table.columns if header != expiry]
+    if not (tenors := {header: length for header in others if 0 < (length := years_of(header)) <= _LONGEST}):
         raise InputError(
-            f'{table.name} has a column "{odd[0]}"; '
-            "expected the expiries, and a column for each swap's length, such as 10Y"
+            f"{table.name} has no column for a swap's length; expected headers such as 5Y and 10Y"
         )
+    for header in sorted(set(others) - set(tenors)):
+        source.warn(f'its column "{header[:60]}" is not a swap\'s length, such as 10Y, and is not read')
     if len(set(tenors.values())) < len(tenors):
         raise InputError(f"{table.name} has two columns for one length of swap; keep one")
     labels, places = cells.distinct(table.columns[expiry])

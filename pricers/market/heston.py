@@ -16,7 +16,13 @@ def _riccati(heston: Heston, power: Floats) -> tuple[Floats, Floats]:
 
 
 def log_moment(heston: Heston, power: Floats, years: Floats) -> Floats:
-    """The log of the expected power of the index's growth. An imaginary power gives the characteristic function.
+    """The log of the expected power of the index's growth. An imaginary power gives the characteristic function."""
+    by_initial, by_mean = moment_loadings(heston, power, years)
+    return heston.initial * by_initial + heston.mean * by_mean
+
+
+def moment_loadings(heston: Heston, power: Floats, years: Floats) -> tuple[Floats, Floats]:
+    """What multiplies `initial` and `mean` in that; neither depends on them.
 
     This is Gatheral's form, which crosses no branch cut, arranged so that nothing is divided by the volatility.
     """
@@ -26,8 +32,7 @@ def log_moment(heston: Heston, power: Floats, years: Floats) -> Floats:
     bend = heston.volatility**2 * early
     small = np.abs(bend) < 1e-4
     damping = np.where(small, 1 - bend / 2 + bend**2 / 3, np.log(1 + bend) / np.where(small, 1, bend))
-    today = early * (speed + root) / (1 + bend)
-    return heston.initial * today + heston.speed * heston.mean * (limit * years - 2 * early * damping)
+    return early * (speed + root) / (1 + bend), heston.speed * (limit * years - 2 * early * damping)
 
 
 def _explodes_after(heston: Heston, power: Floats) -> Floats:

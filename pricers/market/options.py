@@ -4,13 +4,14 @@ Prices are of the option that is out of the money, over the discounted root of f
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.market.factors import gauss_legendre
 from pricers.market.fitting import Fit, Parameters, fit
-from pricers.market.heston import fourier_points, log_moment
+from pricers.market.heston import fourier_points, moment_loadings
 from pricers.terms.indices import Heston
 from pricers.terms.spec import Floats, decayed_time
 
@@ -100,9 +101,20 @@ def smile_near(
     waves = csr_array((np.exp(1j * logs[quote] * points[point]) * weights[point], point, starts))
     powers, dates, latest = 0.5 + 1j * points, terms[of_point], np.sqrt(near.total(years) + of_rates[term])
 
+    @lru_cache(maxsize=1)
+    def loadings(speed: float, volatility: float, correlation: float) -> tuple[Floats, Floats]:
+        return moment_loadings(
+            near.replace(speed=speed, volatility=volatility, correlation=correlation), powers, dates
+        )
+
     def volatilities(heston: Heston) -> Floats:
-        total = heston.total(terms)
-        gap = np.exp(log_moment(heston, powers, dates)) - np.exp(-total[of_point] * squares / 2)
+        total, (by_initial, by_mean) = (
+            heston.total(terms),
+            loadings(heston.speed, heston.volatility, heston.correlation),
+        )
+        gap = np.exp(heston.initial * by_initial + heston.mean * by_mean) - np.exp(
+            -total[of_point] * squares / 2
+        )
         prices = black(moneyness, np.sqrt(total + of_rates)[term]) - (waves @ gap).real
         latest[:] = implied_deviation(moneyness, prices, latest)
         return np.sqrt(np.maximum(latest**2 + 2 * rates.covariance(heston, terms)[term], 1e-12) / years)

@@ -66,11 +66,7 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
 
 
 def cost(basis: Basis) -> float:
-    return (
-        10.0
-        * (4 if basis.optimal else 1)
-        * (80 if states.has_levels(basis) else 30 if states.has_factor(basis) else 1)
-    )
+    return 10.0 * (4 if basis.optimal else 1) * (80 if states.is_wide(basis) else 1)
 
 
 def tolerance(basis: Basis) -> float:

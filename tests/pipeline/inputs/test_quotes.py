@@ -226,7 +226,7 @@ def test_hull_white_comes_back_from_its_own_swaptions(saved, scale, keys):
     ("text", "message"),
     [
         (matrix(scale=30), "row 2: 1Yr is .*and not Black's"),
-        (matrix().replace("5Yr,", "Notes,"), 'has a column "Notes"'),
+        (matrix().replace("1Yr,5Yr,20Yr", "a,b,c"), "has no column for a swap's length"),
         (matrix().replace("2Yr", "soon"), 'row 3: Expiry is "soon"'),
     ],
     ids=range(3),
@@ -234,6 +234,13 @@ def test_hull_white_comes_back_from_its_own_swaptions(saved, scale, keys):
 def test_a_bad_matrix_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
         load_run(put_run(), {"market.rates": CURVE | {"quotes": str(saved(text))}})
+
+
+def test_a_column_that_is_no_swap_is_named(saved):
+    run = load_run(
+        put_run(), {"market.rates": CURVE | {"quotes": str(saved(matrix().replace("5Yr,", "Notes,")))}}
+    )
+    assert ['"Notes" is not a swap' in each for each in run.warnings] == [True]
 
 
 def test_the_fit_is_stored_reported_and_a_step_of_the_attribution(saved):
