@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.books import Figures, against, cpu_seconds
 from benchmarks.release import ROOT
 from gmxb_data import FOLDER
-from pricers.market.options import RandomRates, fit_heston
+from pricers.market.european import RandomRates, fit_heston
 
 DAX = ROOT.parent / "shared" / "data" / "options" / "dax_iv_2002-07-05.csv"
 

@@ -26,7 +26,7 @@ def calibrate(
     from pipeline.inputs import load_run
     from pipeline.inputs.calibration import quote_table
     from pipeline.report import calibration_page
-    from pipeline.report.calibration import dropped_by_reason, misfit_by_term
+    from pipeline.report.quotes_and_fit import dropped_by_reason, misfit_by_term
     from pipeline.results.pairs import Pair
 
     pair, run = Pair(output, "calibration", force), load_run(run_file, changes or ())

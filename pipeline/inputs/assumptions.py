@@ -30,7 +30,7 @@ from pipeline.inputs.sources import (
 )
 from pipeline.inputs.tables import warn_of_unused
 from pipeline.locations import without_credentials
-from pricers.market.options import RandomRates
+from pricers.market.european import RandomRates
 from pricers.terms.basis import GivenScenarios
 from pricers.terms.market import HullWhite, Market
 from pricers.terms.mortality import ImprovementScale, LifeTable, Mortality, TableMortality

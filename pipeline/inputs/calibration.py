@@ -11,9 +11,9 @@ from pipeline.errors import InputError
 from pipeline.inputs.files import Source
 from pipeline.inputs.quotes import read_option_quotes, read_swaption_quotes
 from pipeline.inputs.sources import QuoteSource
-from pricers.market import options, swaptions
+from pricers.market import european, swaptions
+from pricers.market.european import RandomRates
 from pricers.market.fitting import Bounds, Fit, Parameters
-from pricers.market.options import RandomRates
 from pricers.terms.market import HullWhite
 
 Held = tuple[tuple[str, float], ...]
@@ -55,9 +55,9 @@ def calibrate_heston(
                 "all its quotes are of one term, which cannot settle mean and speed; give those beside it"
             )
         years, moneyness, quoted = used[["years", "moneyness", "quoted"]].to_numpy().T
-        return options.fit_heston(years, moneyness, quoted, rates, dict(held))
+        return european.fit_heston(years, moneyness, quoted, rates, dict(held))
 
-    return _calibrated(source, read_option_quotes(source, spec, today), fit, held, options.BOUNDS)
+    return _calibrated(source, read_option_quotes(source, spec, today), fit, held, european.BOUNDS)
 
 
 def calibrate_hull_white(source: Source, spec: QuoteSource, held: Held, rates: HullWhite) -> Calibration:

@@ -15,13 +15,14 @@ from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.cells import simplified
 from pipeline.inputs.tables import Table, first_header
-from pricers.market.options import implied_deviation
+from pricers.market.european import implied_deviation
 from pricers.terms.spec import Flags, Floats
 
 CHAIN_HEADERS = ("expiration_date", "calls", "puts", "contract_symbol", "last_trade_date", "bid", "ask")
 
 _SYMBOL = re.compile(r"([A-Z]{1,6}\d?)\s*(\d{6})([CP])\d{8}", re.IGNORECASE)  # the OCC's
 _DOWNLOADED = re.compile(r"Date: (\w+ \w+),? (\d{4})(?: at (\d{1,2}):\d\d\s?([AP]M)?)?")
+_BOTH_SIDES = ["calls", "bid", "ask", "puts", "bid", "ask"]
 _STALE_DAYS, _LEAST_DAYS = 30, 28
 _WIDEST, _FARTHEST = 0.5, 2.5  # a spread over its middle; deviations from the forward
 _RATES = np.array([0.2, -0.03])  # between which a discount factor must lie
@@ -77,6 +78,11 @@ def read_chain(table: Table, day: date | None) -> tuple[pd.DataFrame, date]:
         else map(table.find, ("calls", "puts"))
     )
     prices = [each for each in table.columns if simplified(first_header(each)) in ("strike", "bid", "ask")]
+    order = [name for each in table.columns if (name := simplified(first_header(each))) in _BOTH_SIDES]
+    if not table.find("contract_symbol") and order != _BOTH_SIDES:
+        raise InputError(
+            f"{table.name} does not say which prices are whose; expected Cboe's order: Calls, Bid, Ask, Puts, Bid, Ask"
+        )
     table = table.with_mark(prices, table.saved.decimal_mark)
     chain = pd.concat([_side(table, each) for each in symbols if each], ignore_index=True)
     idle = np.zeros(len(chain))

@@ -2,7 +2,7 @@
 
 from pipeline.inputs.spool import in_turn
 from pipeline.locations import file_name
-from pipeline.report import audit, calibration, fees, movement, overview, risk, values
+from pipeline.report import audit, fees, movement, overview, quotes_and_fit, risk, values
 from pipeline.report.content import Document
 from pipeline.report.html import page
 from pipeline.report.wording import clipped
@@ -28,7 +28,7 @@ _ON_VALUES = (
 _ON_THE_RUN = (
     audit.rows_read,
     audit.left_out,
-    calibration.calibration,
+    quotes_and_fit.calibration,
     audit.martingale,
     audit.assumptions,
     audit.record,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.report import audit, calibration, charts, movement
+from pipeline.report import audit, charts, movement, quotes_and_fit
 from pipeline.report.content import Document, Section
 from pipeline.report.exhibits import format_of, heading_of, tabulate
 from pipeline.report.html import page
@@ -31,7 +31,7 @@ def calibration_page(fits: Mapping[str, Mapping[str, Any]], quotes: pd.DataFrame
         Document(
             "The market's fit",
             "Each model beside its quotes.",
-            [calibration.calibration_section(fits, quotes)],
+            [quotes_and_fit.calibration_section(fits, quotes)],
         )
     )
 

@@ -10,7 +10,7 @@ from pipeline import InputError, attribute, load_run, price, value_book
 from pipeline.inputs import calibration
 from pipeline.inputs.option_chains import day_of_download
 from pipeline.report import documents
-from pricers.market.options import RandomRates, smile_near
+from pricers.market.european import RandomRates, smile_near
 from pricers.market.swaptions import normal_volatilities
 from pricers.terms.indices import Heston
 from pricers.terms.market import HullWhite
@@ -93,8 +93,8 @@ def test_a_parameter_beside_the_quotes_is_held(fitted):
 
 
 def test_a_run_is_fitted_once_whatever_its_stresses_and_segments(fitted, monkeypatch):
-    calls, fit = [], calibration.options.fit_heston
-    monkeypatch.setattr(calibration.options, "fit_heston", lambda *given: calls.append(1) or fit(*given))
+    calls, fit = [], calibration.european.fit_heston
+    monkeypatch.setattr(calibration.european, "fit_heston", lambda *given: calls.append(1) or fit(*given))
     changes = {
         "stresses": {"up": {"rates": 0.01, "volatility": 0.02, "set": {"behaviour.lapse.rates": [0.1]}}},
         "segments": [{"where": {"issue_age": 60}, "set": {"products.p.fees.rider": 0.02}}],
@@ -191,6 +191,8 @@ def test_cboes_table_gives_the_same_as_a_chain_though_downloaded_on_saturday(fit
         sides = (f"{each.contractSymbol},0,{each.bid},{each.ask},7.6" for each in (call, put))
         lines.append("Fri," + f",{call.strike},".join(sides))
     assert fitted("\n".join(lines)).market == fitted(options).market
+    with pytest.raises(InputError, match="which prices are whose"):
+        fitted("\n".join(",".join(line.split(",")[::-1]) for line in lines))
 
 
 @pytest.mark.parametrize(
