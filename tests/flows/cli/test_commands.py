@@ -16,6 +16,7 @@ from tests.contracts import case, put_run
 
 HAN, JONES, KALIFE = case("income_and_death"), case("fee_on_base"), case("optimal_behaviour")
 EXAMPLES = FOLDER / "examples"
+TWO_BASES = ["--set", "products.gmidb.death.pays=[account, high_water]"]
 
 
 @pytest.fixture
@@ -77,7 +78,7 @@ def test_the_engine_flag_outranks_a_products_own(gmxb):
     ("arguments", "message"),
     [
         (["price", HAN, "--set", "products.gmidb.fees.rider=5"], "0.05"),
-        (["price", HAN, "--engine", "pde"], "engine.rates: deterministic"),
+        (["price", HAN, "--engine", "pde", *TWO_BASES], "engine.rates: deterministic"),
         (["price", "nowhere.yaml"], "nowhere.yaml"),
         (["solve", HAN, "--for", "products.gmidb.fees.basis"], "expected a number"),
         (["solve", HAN, "--for", "products.gmidb.fees.ridr"], "rider"),
@@ -94,7 +95,7 @@ def test_the_engine_flag_outranks_a_products_own(gmxb):
         (["deferral", JONES, "--set", "products.gmib.income.rate=0"], "on offer at maturity"),
         (["explain", HAN, "P2"], 'no policy "P2"'),
         (["deferral", case("withdrawal_guarantee")], "needs an income guarantee"),
-        (["strategy", HAN, "--output", "maps"], "engine.rates: deterministic"),
+        (["strategy", HAN, "--output", "maps", *TWO_BASES], "engine.rates: deterministic"),
         (["report", "."], "manifest.json"),
     ],
 )
