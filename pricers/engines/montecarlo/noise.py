@@ -132,10 +132,8 @@ def noise_of(basis: Basis, months: int, paths: range, keep: bool = True) -> Nois
     noise = (_draws if keep else _draws.__wrapped__)(basis, months, paths)
     if not (variables := _varied(basis)):
         return noise
-    varied, rows = (
-        (_returns if keep else _returns.__wrapped__)(basis, months, paths, noise),
-        noise.rows.copy(),
-    )
+    varied = (_returns if keep else _returns.__wrapped__)(basis, months, paths, noise)
+    rows = noise.rows.copy()
     rows[variables] = noise.values.shape[2] + np.arange(len(variables))
     return noise._replace(varied=varied, rows=rows)
 

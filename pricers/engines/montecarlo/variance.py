@@ -14,15 +14,8 @@ from pricers.terms.spec import Floats, Ints, decayed_time
 
 _SWITCH = 1.5  # of the next variance's own variance over its squared mean: from quadratic to exponential
 _TINY = 1e-150
-_PARTS = (
-    16,
-    8,
-    8,
-    4,
-    4,
-    4,
-    *[2] * 18,
-)  # steps in each of the first months: a short put needs a step's shape right
+# Steps in each of the first months: a short put needs a step's shape right.
+_PARTS = (16, 8, 8, 4, 4, 4, *[2] * 18)
 FINE_STEPS = sum(_PARTS)
 
 

@@ -118,11 +118,7 @@ def _solve_factor(coupling: Coupling, size: int, years: float, columns: Floats) 
 def alternate(coupling: Coupling, work: Workspace, size: int, m: int, steps: int) -> None:
     """Take `work.columns` through month m. With F the change and P both solves, a step adds PF, and corrects that."""
     values, first, second, measures = work.columns, coupling.first, coupling.second, len(coupling.own)
-    volatility, years, used = (
-        coupling.volatility[m],
-        MONTH / steps,
-        len(coupling.stage) - 2 * len(coupling.own),
-    )
+    volatility, years, used = coupling.volatility[m], MONTH / steps, len(coupling.stage) - 2 * measures
     for _ in range(steps):
         for column in range(used):
             for i in range(0, size, DOUBLES):

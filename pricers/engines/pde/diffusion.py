@@ -15,7 +15,6 @@ class Solver(NamedTuple):
     exposure: Floats  # by column: the square of the share held in equity
     pivots: Floats  # by block of columns, node and lane; inverted, and times the reach
     lanes: Floats  # one block's values, by node and lane
-    sweep: Floats  # the same shape
     factorised: Floats  # one number: the step's variance that the pivots are for
 
 
@@ -41,24 +40,26 @@ def step(bands: Floats, solver: Solver, block: int, variance: float, steps: int)
     """Apply a month's variance of equity to the block of columns that is in `solver.lanes`.
 
     A step is a fully implicit half step, doubled: with A the operator, (1 + A) / (1 - A) = 2 / (1 - A) - 1.
+    Memory sets the pace, so the way up overwrites the old values, and the way down works them out again.
     """
     if variance == 0.0:
         return
     if solver.factorised[0] != variance / steps:
         _factorise(bands, solver, variance / steps)
-    value, sweep, pivots, size = solver.lanes, solver.sweep, solver.pivots[block], bands.shape[1]
+    value, pivots, size = solver.lanes, solver.pivots[block], bands.shape[1]
     twice = 2.0 / _reach(solver, block, variance / steps)
     for _ in range(steps):
         running = pivot = spread(0.0)
         for i in range(size):
             running = load(value[i]) + (bands[0, i] * pivot) * running
             pivot = load(pivots[i])
-            store(sweep[i], running * pivot)
-        running = spread(0.0)
-        for back in range(size):
-            node = np.uintp(size - 1 - back)  # unsigned indices are quicker
-            running = load(sweep[node]) + (bands[2, node] * load(pivots[node])) * running
-            store(value[node], twice * running - load(value[node]))
+            store(value[i], running)
+        here, running = running * pivot, spread(0.0)
+        for back in range(1, size):  # the first node is an empty account, which stays as it is
+            node, below = np.uintp(size - back), np.uintp(size - back - 1)  # unsigned indices are quicker
+            running = here + (bands[2, node] * load(pivots[node])) * running
+            here = load(value[below]) * load(pivots[below])
+            store(value[node], twice * running - (load(value[node]) - bands[0, node] * here))
 
 
 @subroutine

@@ -46,10 +46,8 @@ def obstacle(basis: Basis, policies: Policies) -> str | None:
         if basis.optimal
         else "a start left to chance"
     )
-    second, extra = (
-        status if WITHDRAWAL_STATUS in followed else "a second base",
-        f"a second base beside {status}",
-    )
+    second = status if WITHDRAWAL_STATUS in followed else "a second base"
+    extra = f"a second base beside {status}"
     features = {
         "an account held in funds": policies.in_funds.any(),
         "a scenario file (market.scenarios)": basis.scenarios is not None,

@@ -52,6 +52,17 @@ _FIRST_BITS = int(np.float64(_OFFSET).view(np.int64))
 COARSEST_STEP = 0.06
 
 
+def derivatives(nodes: Floats) -> tuple[Floats, Floats]:
+    """The bands of the first and the second. At each end the first looks inward, and there is no second."""
+    gaps = np.diff(nodes)
+    below, above, (first, second) = gaps[:-1], gaps[1:], np.zeros((2, 3, len(nodes)))
+    second[0, 1:-1], second[2, 1:-1] = 2 / (below * (below + above)), 2 / (above * (below + above))
+    first[0], first[2] = -second[0] * np.append(gaps, 0) / 2, second[2] * np.append(0, gaps) / 2
+    first[2, 0], first[0, -1] = 1 / gaps[0], -1 / gaps[-1]
+    first[1], second[1] = -first[0] - first[2], -second[0] - second[2]
+    return first, second
+
+
 @cache
 def grid(halvings: int, can_empty: bool) -> Grid:
     """Where the account can empty the value jumps close to zero, and nodes crowd there. Halvings start at -1."""
@@ -64,10 +75,8 @@ def grid(halvings: int, can_empty: bool) -> Grid:
     size, inner = len(nodes), slice(BARELY + 1, len(nodes) - 1)
 
     below, above = np.diff(nodes)[BARELY:-1], np.diff(nodes)[BARELY + 1 :]
-    curvature, widths = np.zeros((3, size)), aligned_zeros(padded(size))
+    curvature, widths = np.pad(derivatives(nodes[BARELY:])[1], ((0, 0), (1, 0))), aligned_zeros(padded(size))
     widths[inner] = np.minimum((below + above) / 2, 1.2 * below)
-    curvature[0, inner], curvature[2, inner] = 2 / (below * (below + above)), 2 / (above * (below + above))
-    curvature[1] = -curvature[0] - curvature[2]
 
     fours = np.lib.stride_tricks.sliding_window_view(nodes, 4)
     denominators = 1 / (fours[:, :, None] - fours[:, None, :] + np.eye(4)).prod(axis=2)

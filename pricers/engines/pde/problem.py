@@ -1,6 +1,6 @@
 """What the PDE's kernels are given: the state space, the market, and the groups solved together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pricers.contract.schedule import Months, Terms
 from pricers.kernels.references import by_reference
@@ -54,3 +54,8 @@ class Problem(NamedTuple):
     scale: Floats  # the account at a node is this times the node
     levels: Floats  # of the second state
     balance_step: Floats  # by group: between levels of a term guarantee's balance, or zero
+
+    def of_groups(self, groups: Ints | slice) -> "Problem":
+        fields: tuple[Any, ...] = self
+        shared = self._fields.index("first")
+        return Problem(*fields[:shared], *(each[groups] for each in fields[shared:]))

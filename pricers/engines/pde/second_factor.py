@@ -10,7 +10,7 @@ import numpy as np
 
 from pricers.contract.schedule import Months, Schedule
 from pricers.engines.pde.alternating import Coupling
-from pricers.engines.pde.grid import BARELY, Grid, transposed
+from pricers.engines.pde.grid import BARELY, Grid, derivatives, transposed
 from pricers.kernels.lanes import DOUBLES, aligned_zeros
 from pricers.market.factors import EQUITY, MONTH, Factors
 from pricers.terms.basis import Basis
@@ -37,7 +37,7 @@ class Factor(NamedTuple):
         measures, points, turn = len(discounted), len(grid.nodes), transposed if forward else np.asarray
         used = measures * len(self.levels)
         columns = -(-used // DOUBLES) * DOUBLES
-        slope = _derivatives(grid.nodes[: grid.size])[0] * grid.nodes[: grid.size]
+        slope = derivatives(grid.nodes[: grid.size])[0] * grid.nodes[: grid.size]
         slope[:, : BARELY + 1], slope[:, -1] = 0.0, (0.0, 1.0, 0.0)  # at the top, value goes with the account
         bands, by_column = aligned_zeros(2, 3, points), np.zeros((2, columns))
         bands[:, :, : grid.size] = turn(grid.diffusion), turn(slope)
@@ -51,26 +51,13 @@ class Factor(NamedTuple):
         )
 
 
-def _derivatives(nodes: Floats) -> tuple[Floats, Floats]:
-    """The bands of the first and the second. At each end the first looks inward, and there is no second."""
-    gaps = np.diff(nodes)
-    below, above, (first, second) = gaps[:-1], gaps[1:], np.zeros((2, 3, len(nodes)))
-    second[0, 1:-1], second[2, 1:-1] = 2 / (below * (below + above)), 2 / (above * (below + above))
-    first[0], first[2] = -second[0] * np.append(gaps, 0) / 2, second[2] * np.append(0, gaps) / 2
-    first[2, 0], first[0, -1] = 1 / gaps[0], -1 / gaps[-1]
-    first[1], second[1] = -first[0] - first[2], -second[0] - second[2]
-    return first, second
-
-
 def factor_of(basis: Basis, share: float, months: int, halvings: int) -> Factor:
     """For an account with this share in equity and so many months left. Halvings start at -1."""
     even, years = np.linspace(0, 1, round(2 * _COARSEST * 2.0**halvings) + 1), months * MONTH
     if heston := basis.random_variance:
         # Even in the volatility where the variance mostly is, so that they crowd towards zero, and wider above.
-        usual, scale = (
-            max(heston.initial, heston.mean, 1e-4),
-            heston.volatility**2 * decayed_time(heston.speed, years) / 2,
-        )
+        usual = max(heston.initial, heston.mean, 1e-4)
+        scale = heston.volatility**2 * decayed_time(heston.speed, years) / 2
         top, bend = 1.2 * usual + _REACH * np.sqrt(usual * scale) + 2 * _REACH * scale, usual**0.5
         levels, today = (bend * np.sinh(even * np.arcsinh(top**0.5 / bend))) ** 2, heston.initial
         drift, variance = heston.speed * (heston.mean - levels), heston.volatility**2 * levels
@@ -83,10 +70,9 @@ def factor_of(basis: Basis, share: float, months: int, halvings: int) -> Factor:
         drift, variance, exposure = -speed * levels, own**2 + 0 * levels, 1 + 0 * levels
         covariance = own * next(iter(basis.market.all_indices.values())).rate_correlation
         volatility = np.append(0.0, Factors.of(basis).volatilities[:months, EQUITY])
-    first, second = _derivatives(levels)
+    first, second = derivatives(levels)
     near = np.clip(np.searchsorted(levels, today) - 2, 0, len(levels) - 4) + np.arange(4)
-    apart = levels[near, None] - levels[near] + np.eye(4)
-    weights = np.where(np.eye(4), 1.0, (today - levels[near]) / apart).prod(axis=1)
+    weights = np.polynomial.polynomial.polyfit(levels[near] - today, np.eye(4), 3)[0]
     terms = drift * first + variance / 2 * second, share * covariance * first, share**2 * exposure / 2
     return Factor(levels, *terms, rate, volatility, near, weights)
 

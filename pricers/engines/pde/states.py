@@ -20,10 +20,8 @@ FEWEST_BALANCES = 10  # levels for a term guarantee's whole premium, on the coar
 
 def followed(basis: Basis) -> list[int]:
     """Beside the account, the unit base first. The engine can follow two."""
-    guarantee, states = (
-        basis.product.withdrawal_guarantee,
-        [BASES.index(base) for base in basis.followed_bases] or [BENEFIT],
-    )
+    guarantee = basis.product.withdrawal_guarantee
+    states = [BASES.index(base) for base in basis.followed_bases] or [BENEFIT]
     if guarantee and guarantee.kind == "term":  # its balance runs down to nothing, so it cannot be the unit
         states.sort(key=lambda base: base != PREMIUM)
     elif guarantee:

@@ -1,7 +1,8 @@
 """From contracts to the problems that the kernels solve: groups, their frames, and blocks of them."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import count, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from pricers.market.real_world import equity_premia
 from pricers.terms.policies import distinct
 from pricers.terms.spec import Flags, Ints
 
-_BY_GROUP = Problem._fields[Problem._fields.index("first") :]
 MOST_FOR_LEVELS = 2  # refinements; later ones leave the levels of a second state as they are
 
 
@@ -34,9 +34,7 @@ class Block(NamedTuple):
     plain: Flags  # by group and month
     starts: Starts
     rows: Ints  # of the policies that `starts` lists
-    factor: Factor | None = (
-        None  # with one, the groups are its levels, and each policy starts on four of them
-    )
+    factor: Factor | None = None  # its levels are then the groups, and each policy starts on four
 
 
 class Systems:
@@ -69,17 +67,10 @@ class Systems:
         shape, places = (len(first), length.max() + 2), contracts[first].schedule.places()
         path = np.zeros((*shape, 1))
         path[:, 0, 0] = second[first]
+        samples = self._samples(schedule.months, places)
         self.problem = Problem(
             *(schedule.terms, space, self._curves(shape[1]), schedule.months, first_month, length),
-            *(
-                management,
-                on_account,
-                on_base,
-                share,
-                self._samples(schedule.months, places),
-                np.ones(shape),
-                path,
-            ),
+            *(management, on_account, on_base, share, samples, np.ones(shape), path),
             balance_step=np.zeros(len(first)),
         )
         self.plain, self.schedule, self.cohorts = self._plain(places), schedule, schedule.cohort[first]
@@ -113,47 +104,34 @@ class Systems:
 
     def blocks(self, refinement: int, finer: int, measures: int) -> Iterator[Block]:
         """`finer` is -1, 0 or 1: which of a refinement's three grids."""
-        size, halvings = (
-            1 if states.is_wide(self.basis) else DOUBLES // measures,
-            min(refinement, MOST_FOR_LEVELS) + finer,
-        )
+        size = 1 if states.is_wide(self.basis) else DOUBLES // measures
+        halvings = min(refinement, MOST_FOR_LEVELS) + finer
         nodes = grid(refinement + finer, can_empty(self.basis))
         steps = np.ceil(self._steps() * 2 ** (refinement + finer)).astype(np.int64)
-        for first in range(0, len(self.problem.length), size):
-            groups = slice(first, first + size)
-            problem = self.problem._replace(
-                **{name: getattr(self.problem, name)[groups] for name in _BY_GROUP}
-            )
-            if states.has_levels(self.basis):
+        has_levels, has_factor = states.has_levels(self.basis), states.has_factor(self.basis)
+        edges = np.searchsorted(self.starts.group, np.arange(0, len(self.problem.length) + size, size))
+        for first, ends in zip(count(0, size), pairwise(edges), strict=False):
+            groups, members = slice(first, first + size), slice(*ends)
+            problem = self.problem.of_groups(groups)
+            if has_levels:
                 problem = states.with_levels(self.basis, problem, halvings)
-            members = slice(*np.searchsorted(self.starts.group, [first, first + size]))
             group, *amounts = (each[members] for each in self.starts)
-            months, starts = (
-                problem.length[-1],
-                Starts(group - first, *amounts),
-            )  # groups are in order of length
-            block = Block(
-                problem, nodes, steps[: months + 1], self.plain[groups], starts, self.order[members]
-            )
-            yield (
-                self._on_a_factor(block, self.cohorts[first], halvings)
-                if states.has_factor(self.basis)
-                else block
-            )
+            starts, own = Starts(group - first, *amounts), steps[: problem.length.max() + 1]
+            block = Block(problem, nodes, own, self.plain[groups], starts, self.order[members])
+            yield self._on_a_factor(block, self.cohorts[first], halvings) if has_factor else block
 
     def _on_a_factor(self, block: Block, cohort: int, halvings: int) -> Block:
         problem, months = block.problem, int(block.problem.length[0])
         factor = factor_of(self.basis, problem.equity_share[0], months, halvings)
-        by_level: dict[str, Any] = {
-            name: np.repeat(getattr(problem, name), len(factor.levels), axis=0) for name in _BY_GROUP
-        }
-        by_level["months"] = months_by_level(self.schedule, problem.first[0], months, cohort, factor)
-        by_level["first"] = np.arange(len(factor.levels)) * months
+        widened = problem.of_groups(np.zeros(len(factor.levels), int))._replace(
+            months=months_by_level(self.schedule, problem.first[0], months, cohort, factor),
+            first=np.arange(len(factor.levels)) * months,
+        )
         starts = Starts(*(np.tile(each, 4) for each in block.starts))._replace(
             group=np.repeat(factor.near, len(block.rows)),
             weight=np.outer(factor.weights, block.starts.weight).ravel(),
         )
-        return block._replace(problem=problem._replace(**by_level), starts=starts, factor=factor)
+        return block._replace(problem=widened, starts=starts, factor=factor)
 
     def _steps(self) -> Ints:
         """Short enough that Crank-Nicolson damps a kink's ripples by itself, and shorter just after today."""

@@ -46,13 +46,12 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -
     values, pivots = aligned_zeros(columns, points), aligned_zeros(columns // DOUBLES, grid.size, DOUBLES)
     node, level = np.zeros((2, points), dtype=np.uint32)  # unsigned indices are quicker
     accounts, trial, best, around, heights, found = aligned_zeros(6, points)
-    lanes, sweep = aligned_zeros(2, points, DOUBLES)
     space, latest = problem.space, (1, 1, 1)
     decisions = (groups, months // space.decision_months + 1, levels) if keep and space.optimal else latest
     return Workspace(
         columns=values,
         values=values[: groups * measures * levels].reshape(groups, measures, levels, points),
-        solver=Solver(exposure, pivots, lanes, sweep, np.zeros(1)),
+        solver=Solver(exposure, pivots, aligned_zeros(points, DOUBLES), np.zeros(1)),
         new=aligned_zeros(measures, levels, points),
         cubics=np.zeros((levels, grid.size, 5)),
         accounts=accounts,
