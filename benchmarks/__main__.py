@@ -29,7 +29,7 @@ BENCHMARKS = (
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
     *(errors.book_gamma, calibration.heston_fit, finite_differences.two_factors),
 )
-LONG = (errors.study, own_paths.study, soak.thirty_nights)
+LONG = (errors.study, errors.second_factors, own_paths.study, soak.thirty_nights)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.books import Figures, against
-from benchmarks.random_contracts import seeded_run
+from benchmarks.random_contracts import SECOND_FACTORS_FROM, seeded_run
 from gmxb_data import FOLDER
 from pipeline.api import value_book
 from pipeline.inputs import load_run, read_book
@@ -19,7 +19,7 @@ from pipeline.planning.arrays import policies_of, pricing_columns
 from pricers.engines.choice import obstacles
 from pricers.engines.estimates import error, value
 from pricers.engines.pde.engine import first_refinement
-from pricers.engines.pde.states import is_wide
+from pricers.engines.pde.states import has_factor, is_wide
 from pricers.engines.pricer import Pricer
 from pricers.measures.greeks import greeks
 from pricers.measures.reserves import RATIOS, Request, measure
@@ -58,9 +58,17 @@ def _found(basis: Basis, policies: Policies, width: float = 1.0) -> Found:
     return _table(estimates | greeks(pinned, estimates["reserve"], width=width))
 
 
-def reference(seed: int) -> Found:
+def _able(seed: int) -> list[str]:
+    """A grid with a second factor is dear, and has a study of its own."""
     basis, policies = contract(seed)
-    able = [name for name, obstacle in obstacles(basis, policies).items() if not obstacle]
+    apart = ["pde"] * (has_factor(basis) and seed < SECOND_FACTORS_FROM)
+    return [
+        name for name, obstacle in obstacles(basis, policies).items() if not obstacle and name not in apart
+    ]
+
+
+def reference(seed: int) -> Found:
+    (basis, policies), able = contract(seed), _able(seed)
     if "analytic" in able:
         return _found(_on(basis, name="analytic"), policies)
     if "pde" in able:
@@ -84,7 +92,7 @@ def long_simulation(seed: int) -> Found:
 def misses(seed: int, simulate: bool = False) -> pd.DataFrame:
     """A row for each engine and measure. A reference's own error is added to the stated one, as by squares."""
     (basis, policies), truth, rows = contract(seed), reference(seed), {}
-    able = [name for name in ("pde", "montecarlo") if not obstacles(basis, policies)[name]]
+    able = [name for name in ("pde", "montecarlo") if name in _able(seed)]
     found = {name: _found(_on(basis, name=name, seed=seed), policies) for name in able}
     if "montecarlo" in able:
         found["own paths"] = _found(_on(basis, name="montecarlo", seed=seed, paths_per_policy=32), policies)
@@ -114,9 +122,7 @@ def coverage(found: Iterable[pd.DataFrame], by: list[str]) -> pd.DataFrame:
 def verdicts(found: list[pd.DataFrame]) -> Figures:
     print(coverage(found, ["engine", "measure"]).round(3).to_string())
     print((overall := coverage(found, ["engine"])).round(3).to_string())
-    simulated, own, solved, both = (
-        overall.loc[name] for name in ("montecarlo", "own paths", "pde", "pde, simulated")
-    )
+    simulated, own, solved = (overall.loc[name] for name in ("montecarlo", "own paths", "pde"))
     return [
         ("Monte Carlo: percent within two stated errors", against(100 * simulated["within_2"], 93)),
         ("Monte Carlo: the furthest, in stated errors", against(simulated["most"], 6, at_most=True)),
@@ -125,13 +131,21 @@ def verdicts(found: list[pd.DataFrame]) -> Figures:
         ("PDE: percent within one stated error", against(100 * solved["within_1"], 95)),
         ("PDE: the furthest, in stated errors", against(solved["most"], 3, at_most=True)),
         ("PDE: stated over true error, at the median", against(solved["padding"], 10, at_most=True)),
-        ("PDE against long simulations: percent within one", against(100 * both["within_1"], 95)),
+        *(
+            ("PDE against long simulations: percent within one", against(100 * within, 95))
+            for within in overall["within_1"].filter(["pde, simulated"])
+        ),
     ]
 
 
 def study() -> Figures:
     with ProcessPoolExecutor() as pool:
         return verdicts(list(pool.map(misses, range(CONTRACTS), [True] * CONTRACTS)))
+
+
+def second_factors() -> Figures:
+    with ProcessPoolExecutor() as pool:
+        return verdicts(list(pool.map(misses, range(SECOND_FACTORS_FROM, SECOND_FACTORS_FROM + 60))))
 
 
 def book_gamma() -> Figures:

@@ -254,7 +254,32 @@ FAMILIES = {
 }
 
 
+def _with_a_second_factor(random: Random, rates: bool, edge: bool = False) -> Document:
+    """One with a closed form. At an edge, it is all in cash or starts with no variance, or is in its last months."""
+    run = plain_run(random, lognormal=True, random_market=rates, most_bases=1) | {"mortality": GOMPERTZ}
+    ranges = {"initial": (0.005, 0.12), "mean": (0.01, 0.09), "speed": (0.3, 6), "volatility": (0.1, 1.2)}
+    variance = {name: random.uniform(*each) for name, each in (ranges | {"correlation": (-0.9, 0.3)}).items()}
+    if not rates:
+        run["market"]["equity"] = {"variance": variance}
+    edges = [
+        {"portfolio.0.equity_share": 0} if rates else {"market.equity.variance.initial": 0},
+        {"portfolio.0.duration_months": 12 * run["products"]["p"]["term_years"] - random.randint(1, 6)},
+    ]
+    chosen = random.sample(edges, random.randint(1, 2) * edge)
+    return load_run(run).changed({key: value for each in chosen for key, value in each.items()}).resolved()
+
+
+SECOND_FACTORS_FROM = 1000  # the first of their seeds
+SECOND_FACTORS = {
+    "variance": lambda random: _with_a_second_factor(random, rates=False),
+    "short rate": lambda random: _with_a_second_factor(random, rates=True),
+    "variance, edges": lambda random: _with_a_second_factor(random, rates=False, edge=True),
+    "short rate, edges": lambda random: _with_a_second_factor(random, rates=True, edge=True),
+}
+
+
 def seeded_run(seed: int) -> tuple[str, Document]:
     """The families take turns."""
-    family = list(FAMILIES)[seed % len(FAMILIES)]
-    return family, FAMILIES[family](Random(seed))
+    families = FAMILIES if seed < SECOND_FACTORS_FROM else SECOND_FACTORS
+    family = list(families)[seed % len(families)]
+    return family, families[family](Random(seed))
