@@ -24,7 +24,7 @@ def calibrate(
     Example: gmxb calibrate run.yaml --set market.equity.variance.speed=1.5
     """
     from pipeline.inputs import load_run
-    from pipeline.inputs.calibration import quote_table
+    from pipeline.inputs.calibration import fit_records, quote_table
     from pipeline.report import calibration_page
     from pipeline.report.quotes_and_fit import dropped_by_reason, misfit_by_term
     from pipeline.results.pairs import Pair
@@ -36,12 +36,9 @@ def calibrate(
         )
     if as_json:
         market = run.market.model_dump(mode="json", exclude_none=True)
-        print_json(
-            {
-                "market": market
-                | ({"scenarios": file} if (file := run.resolved()["market"]["scenarios"]) else {})
-            }
-        )
+        if file := run.resolved()["market"]["scenarios"]:
+            market["scenarios"] = file
+        print_json({"market": market})
     for key, each in () if as_json else run.calibrations.items():
         print_record(
             {name + " (held)" * (name in each.held): value for name, value in each.parameters.items()}, key
@@ -50,8 +47,8 @@ def calibrate(
         if len(dropped := dropped_by_reason(each.quotes)):
             print_table(dropped, "Dropped")
     print_warnings(run.warnings)
-    table, fits = quote_table(run.calibrations), {key: each.record for key, each in run.calibrations.items()}
-    say(pair.write(table, calibration_page(fits, table)))
+    table = quote_table(run.calibrations)
+    say(pair.write(table, calibration_page(fit_records(run.calibrations), table)))
 
 
 def scenarios(
@@ -82,10 +79,11 @@ def scenarios(
         raise InputError(f"{name.name}: expected a name that ends in .parquet or .csv")
     run = load_run(run_file, changes or ())
     pair = Pair(file.removesuffix(name.name) or ".", name.stem, force, name.suffix)
-    print_warnings(run.warnings)
     found = scenarios_of(run, real_world, years)
+    print_warnings([*run.warnings, *found.warnings])
     count, months = found.paths.rate.shape
-    written = pair.write(scenario_table(found.paths), scenarios_page(found.fans, found.martingale, count))
+    page = scenarios_page(found.fans, found.martingale, count, real_world)
+    written = pair.write(scenario_table(found.paths), page)
     if as_json:
         print_json({"scenarios": count, "months": months, "martingale": found.martingale})
     elif found.martingale is not None:

@@ -12,17 +12,19 @@ from pipeline.inputs.limits import refuse_above
 from pipeline.inputs.scenario_files import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
 from pipeline.planning.jobs import check_market, real_world
 from pipeline.planning.plan import make_plan
-from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
+from pipeline.planning.scenario_checks import martingale_checks
 from pricers.engines.montecarlo.pool import pool_size
 from pricers.engines.montecarlo.scenarios import generated
 from pricers.terms.basis import GivenScenarios
 
 PERCENTILES = (5, 25, 50, 75, 95)
+_DRAWING = ("paths", "seed", "sampling", "rates")  # the settings that change them
 
 
 class Scenarios(NamedTuple):
     paths: GivenScenarios
-    martingale: pd.DataFrame | None  # real-world scenarios are not meant to pass it
+    martingale: pd.DataFrame | None  # nothing says what a real-world file should give
+    warnings: list[str]
 
     @property
     def fans(self) -> dict[str, pd.DataFrame]:
@@ -65,9 +67,13 @@ def scenarios_of(run: Run, for_the_tail: bool = False, years: int | None = None)
         refuse_above(MOST_SCENARIOS, count, run.name, "scenarios")
         refuse_above(MOST_SCENARIO_FIGURES, figures, run.name, "rates and returns")
         paths = generated(basis, months, count)
-    if for_the_tail:
-        return Scenarios(paths, None)
-    return Scenarios(paths, pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields))
+    others = [
+        f"{run.name}: products.{name}.engine gives it other scenarios; these are of the run's own engine"
+        for name, each in run.bases.items()
+        if not (given or for_the_tail)
+        and any(getattr(each.engine, key) != getattr(basis.engine, key) for key in _DRAWING)
+    ]
+    return Scenarios(paths, None if given and for_the_tail else martingale_checks(basis, months), others)
 
 
 def _longest(run: Run) -> int:

@@ -46,6 +46,7 @@ class AssumptionReader:
     name: str
     files: Files
     today: date | None
+    random_rates: bool = True  # whether pricing keeps the volatility of a model that has any
     sources: list[Source] = field(default_factory=list)
     calibrations: dict[str, Calibration] = field(default_factory=dict)
 
@@ -103,33 +104,31 @@ class AssumptionReader:
                 if curve.file
                 else stated_curve(curve, f"{self.name}: {key}")
             )
-        if isinstance(entry.rates, HullWhiteEntry) and entry.rates.quotes:
-            curve_alone = {"zero_rates": data["rates"]["zero_rates"], "shift": entry.rates.shift}
-            rates = checked(
-                HullWhite, curve_alone | {"speed": 0, "volatility": 0}, self.name, (*keys, "rates")
-            )
-            self._fit(data["rates"], entry.rates, (*keys, "rates"), calibrate_hull_white, rates)
-        speed, volatility = (data.get("rates", {}).get(name, 0.0) for name in ("speed", "volatility"))
-        today = self.today if keys == ("market",) else None  # a market at issue is of another day
-        indices = [
-            (("equity",), entry.equity),
-            *((("indices", name), each) for name, each in entry.indices.items()),
-        ]
-        for path, index in indices:
-            if index and index.variance and index.variance.quotes:
-                section, random = (
-                    reduce(getitem, path, data),
-                    RandomRates(speed, volatility, index.rate_correlation),
-                )
-                self._fit(
-                    section["variance"],
-                    index.variance,
-                    (*keys, *path, "variance"),
-                    calibrate_heston,
-                    today,
-                    random,
-                )
+        self._calibrate(data, entry, keys)
         return checked(Market, completed(data, implied) if implied else data, self.name, keys)
+
+    def _calibrate(self, data: dict[str, Any], entry: MarketEntry, keys: Keys) -> None:
+        """The rates first, as an index's fit leaves room for the variance that they will add in pricing."""
+        rates = data.get("rates", {})
+        if isinstance(entry.rates, HullWhiteEntry) and entry.rates.quotes:
+            still = {
+                "zero_rates": rates["zero_rates"],
+                "shift": entry.rates.shift,
+                "speed": 0,
+                "volatility": 0,
+            }
+            curve = checked(HullWhite, still, self.name, (*keys, "rates"))
+            self._fit(rates, entry.rates, (*keys, "rates"), calibrate_hull_white, curve)
+        speed, volatility = (rates.get(name, 0.0) * self.random_rates for name in ("speed", "volatility"))
+        today = self.today if keys == ("market",) else None  # a market at issue is of another day
+        indices = {("equity",): entry.equity} | {
+            ("indices", name): each for name, each in entry.indices.items()
+        }
+        for path, index in indices.items():
+            if index and index.variance and index.variance.quotes:
+                section, key = reduce(getitem, path, data)["variance"], (*keys, *path, "variance")
+                added = RandomRates(speed, volatility, index.rate_correlation)
+                self._fit(section, index.variance, key, calibrate_heston, today, added)
 
     def _fit(
         self,

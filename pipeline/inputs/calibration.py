@@ -1,6 +1,6 @@
 """A model fitted to a file of quotes, with what a reader of the results should know about the fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from pipeline.inputs.sources import QuoteSource
 from pricers.market import european, swaptions
 from pricers.market.european import RandomRates
 from pricers.market.fitting import Bounds, Fit, Parameters
+from pricers.terms.basis import Basis
 from pricers.terms.market import HullWhite
+from pricers.terms.settings import Engine
 
 Held = tuple[tuple[str, float], ...]
 
@@ -32,12 +34,47 @@ class Calibration(NamedTuple):
     @property
     def reach(self) -> float:
         """The years that its quotes speak of."""
-        used = self.quotes[self.quotes["dropped"].isna()]
+        used = in_use(self.quotes)
         return float((used["years"] + used.get("tenor", 0.0)).max())
 
-    @property
-    def record(self) -> dict[str, object]:
-        return {"file": self.file, "parameters": self.parameters, "held": self.held}
+
+def in_use(quotes: pd.DataFrame) -> pd.DataFrame:
+    return quotes[quotes["dropped"].isna()]
+
+
+def misfit(quotes: pd.DataFrame) -> float:
+    """The root mean square, over those in use."""
+    return float(np.sqrt(((quotes["fitted"] - quotes["quoted"]) ** 2).mean()))
+
+
+def fit_records(calibrations: dict[str, Calibration]) -> dict[str, dict[str, object]]:
+    return {
+        key: {"file": each.file, "parameters": each.parameters, "held": each.held}
+        for key, each in calibrations.items()
+    }
+
+
+def as_fitted(calibrations: dict[str, Calibration], changed: Collection[str]) -> dict[str, float | None]:
+    """Overrides that put parameters in place of quotes, but for the quotes that these paths change."""
+    return {
+        f"{key}.{name}": value
+        for key, each in calibrations.items()
+        if not any(path.startswith(f"{key}.quotes") for path in changed)
+        for name, value in (each.parameters | {"quotes": None}).items()
+    }
+
+
+def unlike_the_fit(
+    calibrations: dict[str, Calibration], shared: Engine, bases: dict[str, Basis]
+) -> Iterator[str]:
+    """An index is fitted once, for rates as the run's own engine takes them."""
+    fitted = [key for key in calibrations if key.endswith(".variance")]
+    for name, basis in bases.items() if fitted else ():
+        if basis.random_rates != basis.replace(engine=shared).random_rates:
+            yield (
+                f"{fitted[0]} is fitted for engine.rates: {shared.rates}, so products.{name}, which has "
+                f"rates: {basis.engine.rates}, does not give back the quotes; value it in a run of its own"
+            )
 
 
 def quote_table(calibrations: dict[str, Calibration]) -> pd.DataFrame:
@@ -73,7 +110,7 @@ def _calibrated(
 ) -> Calibration:
     quotes = quotes.reset_index(drop=True)
     order = [name for name in ("years", "moneyness", "tenor", "quoted") if name in quotes]
-    used, reasons = quotes[quotes["dropped"].isna()].sort_values(order), quotes["dropped"].value_counts()
+    used, reasons = in_use(quotes).sort_values(order), quotes["dropped"].value_counts()
     if len(used) < (least := max(len(bounds) - len(held), 1)):
         why = "".join(f"; {count:,} are dropped ({reason})" for reason, count in reasons.items())
         raise InputError(
@@ -81,7 +118,7 @@ def _calibrated(
         )
     found = fit(used)
     quotes["fitted"] = pd.Series(found.fitted, used.index)
-    miss = np.sqrt(np.mean((found.fitted - used["quoted"]) ** 2)) / used["quoted"].mean()
+    miss = misfit(quotes) / used["quoted"].mean()
     if miss > POOR:
         source.warn(
             f"the fit is poor: it misses the quotes by {miss:.0%} of their mean; `gmxb calibrate` shows where"

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.inputs import document
 from pipeline.inputs.assumptions import AssumptionReader
-from pipeline.inputs.calibration import Calibration
+from pipeline.inputs.calibration import Calibration, as_fitted, unlike_the_fit
 from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.document import Overrides
 from pipeline.inputs.files import Files, Source, as_utf8
@@ -70,7 +70,7 @@ class Run:
             f"{warning} (under stresses.{name}.set)"
             for name, stress in self.stresses.items()
             if stress.set
-            for warning in self.changed(stress.set)._warnings
+            for warning in self.stressed(stress)._warnings
             if warning not in self._warnings
         ]
         return (*self._warnings, *stressed)
@@ -94,6 +94,12 @@ class Run:
     def changed(self, overrides: Overrides) -> "Run":
         """The same run with more overrides. Only files that are new to it are read."""
         return _resolve(self._origin.changed(overrides))
+
+    def stressed(self, stress: Stress) -> "Run":
+        """With what it sets. Fitted parameters stay as they are, unless it names other quotes."""
+        if not stress.set:
+            return self
+        return _resolve(self._origin.changed(as_fitted(self.calibrations, stress.set)).changed(stress.set))
 
     def under(self, segments: str) -> "Run":
         """The run as it is for the rows of these segments."""
@@ -187,7 +193,7 @@ def load_run(
     for name, stress in run.stresses.items():
         if stress.set:
             try:
-                stressed = run.changed(stress.set)
+                stressed = run.stressed(stress)
             except InputError as error:
                 raise type(error)(f"{error} (under stresses.{name}.set)") from None
             run.hashes.update(stressed.hashes)
@@ -229,7 +235,8 @@ class _Origin:
 def _resolve(origin: _Origin) -> Run:
     name = origin.source.name
     file = checked(RunFile, origin.data, name)
-    reader = AssumptionReader(name, origin.files, file.valuation_date, [origin.source])
+    random_rates = file.engine.rates == "model"
+    reader = AssumptionReader(name, origin.files, file.valuation_date, random_rates, [origin.source])
     if isinstance(file.portfolio, str):
         origin.files.source(file.portfolio, file.valuation_date)  # refused now if it is out of bounds
 
@@ -260,7 +267,10 @@ def _resolve(origin: _Origin) -> Run:
         for year, entry in (file.mrb.issue_markets if file.mrb else {}).items()
     }
     reader.sources.append(typed := Source("", name))
-    for doubt in doubtful_figures(file, mortality):
+    for doubt in (
+        *doubtful_figures(file, mortality),
+        *unlike_the_fit(reader.calibrations, file.engine, bases),
+    ):
         typed.warn(doubt)
     hashes = {path: digest for source in reader.sources for path, digest in source.hashes.items()}
     warnings = tuple(dict.fromkeys(warning for source in reader.sources for warning in source.warnings))

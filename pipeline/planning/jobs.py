@@ -129,7 +129,7 @@ def check_market(where: str, basis: Basis, months: int) -> None:
 
 
 def _stressed_run(run: Run, name: str, stress: Stress) -> Run:
-    stressed = run.changed(stress.set) if stress.set else run
+    stressed = run.stressed(stress)
     before, after = (
         (list(each.market.funds), [one.where for one in each.file.segments]) for each in (run, stressed)
     )

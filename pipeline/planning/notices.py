@@ -57,7 +57,7 @@ class _Verdicts:
                 ):
                     self._note("".join(change), "a stress neither adds nor removes a product")
             if changes:
-                self.stressed[name] = run.changed(stress.set), changes
+                self.stressed[name] = run.stressed(stress), changes
 
     def judge(self, variant: Variant, use: Use) -> None:
         segments = [

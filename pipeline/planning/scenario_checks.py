@@ -12,9 +12,14 @@ from pricers.engines.estimates import REPLICATES
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
 from pricers.engines.montecarlo.pool import pool_size, repeated_scenarios
 from pricers.market.factors import MONTH
+from pricers.terms.basis import Basis
 
 FAIL_THE_TEST = "fail the martingale test"
 _FEW_REPEATED = 0.05  # of a file's scenarios; the errors of totals are too small by about as much
+
+
+def martingale_checks(basis: Basis, months: int) -> pd.DataFrame:
+    return pd.DataFrame(martingale_test(basis, months), columns=MartingaleCheck._fields)
 
 
 def martingale_table(batches: Sequence[Batch]) -> pd.DataFrame | None:
@@ -22,7 +27,7 @@ def martingale_table(batches: Sequence[Batch]) -> pd.DataFrame | None:
     simulated = (batch for batch in batches if batch.engine == "montecarlo")
     if (batch := max(simulated, key=lambda each: (each.longest, each.product), default=None)) is None:
         return None
-    return pd.DataFrame(martingale_test(batch.job.basis, batch.longest), columns=MartingaleCheck._fields)
+    return martingale_checks(batch.job.basis, batch.longest)
 
 
 def martingale_warnings(run_name: str, table: pd.DataFrame | None) -> list[str]:

@@ -63,14 +63,15 @@ def martingale(results: Results) -> Section | None:
     return martingale_section(results.tables["martingale"]) if "martingale" in results.tables else None
 
 
-def martingale_section(table: pd.DataFrame) -> Section:
+def martingale_section(table: pd.DataFrame, real_world: bool = False) -> Section:
     table = table.sort_values("passed", kind="stable")
     misses = (~table["passed"]).sum()
+    kind, premia = ("real-world", ", with their risk premia,") if real_world else ("pricing", "")
     return Section(
         MARTINGALE,
-        f"The pricing scenarios miss today's price in {misses:,} of {counted(len(table), 'check')}."
+        f"The {kind} scenarios miss today's price{premia} in {misses:,} of {counted(len(table), 'check')}."
         if misses
-        else f"The pricing scenarios give back today's prices in all {len(table):,} checks.",
+        else f"The {kind} scenarios give back today's prices{premia} in all {len(table):,} checks.",
         [
             tabulate(
                 "Discounted means against today's prices",
@@ -79,7 +80,8 @@ def martingale_section(table: pd.DataFrame) -> Section:
                 folded=not misses,
             )
         ],
-        "Discounted and averaged over the scenarios, a bond or an index should be worth what it is today.",
+        "Discounted and averaged over the scenarios, a bond or an index should be worth what it is today"
+        + (", and what its risk premium adds." if real_world else "."),
     )
 
 

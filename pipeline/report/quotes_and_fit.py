@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs.calibration import in_use, misfit
 from pipeline.report import charts
 from pipeline.report.content import Section
 from pipeline.report.exhibits import Exhibit, tabulate
@@ -16,7 +17,7 @@ MOST_TERMS = 6  # in a chart
 
 
 def misfit_by_term(quotes: pd.DataFrame) -> pd.DataFrame:
-    used = quotes[quotes["dropped"].isna()]
+    used = in_use(quotes)
     by_term = used.assign(misfit=(used["fitted"] - used["quoted"]) ** 2).groupby(used["years"].round(3))
     table = by_term.agg(
         quotes=("row", "size"), **{name: (name, "mean") for name in ("quoted", "fitted", "misfit")}
@@ -37,8 +38,7 @@ def calibration_section(fits: Mapping[str, Mapping[str, Any]], table: pd.DataFra
     readings, parts = [], list[charts.Chart | Exhibit | None]()
     for key, fit in fits.items():
         quotes, name = table[table["key"] == key], clipped(key.removeprefix("market."))
-        used = quotes[quotes["dropped"].isna()]
-        miss = np.sqrt(np.mean((used["fitted"] - used["quoted"]) ** 2))
+        used, miss = in_use(quotes), misfit(quotes)
         size = f"{1e4 * miss:.1f} basis points" if used["tenor"].notna().any() else f"{100 * miss:.2f} points"
         readings.append(f"The fit of {name} is off by {size} of volatility on {counted(len(used), 'quote')}.")
         parameters = pd.DataFrame(

@@ -111,9 +111,11 @@ def _strategy(policy_id: str, choices: pd.DataFrame) -> Section:
     return Section(f"Policy {clipped(policy_id)}", " ".join(readings), parts)
 
 
-def scenarios_page(fans: Mapping[str, pd.DataFrame], martingale: pd.DataFrame | None, count: int) -> str:
-    """From percentiles by year of each index, and of `rate`. Only pricing scenarios have a martingale test."""
-    kind, sections = "Real-world" if martingale is None else "Pricing", []
+def scenarios_page(
+    fans: Mapping[str, pd.DataFrame], martingale: pd.DataFrame | None, count: int, real_world: bool
+) -> str:
+    """From percentiles by year of each index, and of `rate`."""
+    kind, sections = "Real-world" if real_world else "Pricing", []
     for name, table in fans.items():
         is_rate, last = name == "rate", table.iloc[-1]
         measure = "The short rate" if is_rate else "What 1 has grown to"
@@ -124,7 +126,7 @@ def scenarios_page(fans: Mapping[str, pd.DataFrame], martingale: pd.DataFrame | 
         )
         chart = charts.fan(measure, "Years", axis, table, logarithmic=not is_rate)
         sections.append(Section("Interest" if is_rate else f"Index {clipped(name)}", reading, [chart]))
-    tested = [] if martingale is None else [audit.martingale_section(martingale)]
+    tested = [] if martingale is None else [audit.martingale_section(martingale, real_world)]
     return page(
         Document(f"{kind} scenarios", f"{counted(count, 'scenario')}, month by month.", tested + sections)
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.inputs.calibration import quote_table
+from pipeline.inputs.calibration import fit_records, quote_table
 from pipeline.inputs.run_file import SEGMENTED
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.pilot import tolerances
@@ -129,8 +129,4 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
         "segments": {
             each: changed_under(each) for each in sorted({each.segments for each in plan.jobs}) if each
         },
-    } | (
-        {"calibration": fits}
-        if (fits := {key: each.record for key, each in run.calibrations.items()})
-        else {}
-    )
+    } | ({"calibration": fit_records(run.calibrations)} if run.calibrations else {})

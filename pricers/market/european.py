@@ -41,10 +41,10 @@ class RandomRates(NamedTuple):
 
     def covariance(self, heston: Heston, years: Floats) -> Floats:
         """With the index. This alone is approximate: the variance is taken to have a gamma law at each date."""
-        from scipy.special import poch
-
         if not self.correlation * self.volatility:
             return 0 * years
+        from scipy.special import poch
+
         decayed = decayed_time(heston.speed, years[:, None] * _NODES)
         mean = heston.initial + (heston.mean - heston.initial) * heston.speed * decayed + 1e-12
         shape = mean**2 / (
@@ -58,20 +58,19 @@ def black(moneyness: Floats, deviation: Floats) -> Floats:
     from scipy.special import ndtr
 
     out = np.abs(np.log(moneyness))
-    return np.exp(-out / 2) * ndtr(deviation / 2 - out / deviation) - np.exp(out / 2) * ndtr(
-        -deviation / 2 - out / deviation
-    )
+    above, root = deviation / 2 - out / deviation, np.exp(out / 2)
+    return ndtr(above) / root - ndtr(above - deviation) * root
 
 
 def implied_deviation(moneyness: Floats, price: Floats, guess: Floats | float = 0.5) -> Floats:
     """The volatility times the root of time, by Newton's method on the log of the price."""
     logs = np.log(moneyness)
-    wanted = np.log(np.clip(price, 1e-14, 0.9999 * np.exp(-np.abs(logs) / 2)))
+    wanted = np.minimum(np.maximum(price, 1e-14), 0.9999 * np.exp(-np.abs(logs) / 2))
     deviation = np.maximum(guess, np.abs(logs) / 8)
     for _ in range(60):
         found = black(moneyness, deviation)
         vega = np.exp(-((logs / deviation) ** 2) / 2 - deviation**2 / 8) / np.sqrt(2 * np.pi)
-        step = np.clip((wanted - np.log(found)) * found / vega, -deviation / 2, deviation)
+        step = np.minimum(np.maximum(np.log(wanted / found) * found / vega, -deviation / 2), deviation)
         deviation = deviation + step
         if (np.abs(step) < 1e-7 * deviation).all():
             break
@@ -101,22 +100,24 @@ def smile_near(
     waves = csr_array((np.exp(1j * logs[quote] * points[point]) * weights[point], point, starts))
     powers, dates, latest = 0.5 + 1j * points, terms[of_point], np.sqrt(near.total(years) + of_rates[term])
 
+    # A step of the fit changes one parameter at a time, and each of these depends on only three.
     @lru_cache(maxsize=1)
     def loadings(speed: float, volatility: float, correlation: float) -> tuple[Floats, Floats]:
         return moment_loadings(
             near.replace(speed=speed, volatility=volatility, correlation=correlation), powers, dates
         )
 
+    @lru_cache(maxsize=8)
+    def lognormal(initial: float, mean: float, speed: float) -> tuple[Floats, Floats]:
+        """The moments and prices of Black's model with the same expected variance."""
+        total = near.replace(initial=initial, mean=mean, speed=speed).total(terms)
+        return np.exp(-total[of_point] * squares / 2), black(moneyness, np.sqrt(total + of_rates)[term])
+
     def volatilities(heston: Heston) -> Floats:
-        total, (by_initial, by_mean) = (
-            heston.total(terms),
-            loadings(heston.speed, heston.volatility, heston.correlation),
-        )
-        gap = np.exp(heston.initial * by_initial + heston.mean * by_mean) - np.exp(
-            -total[of_point] * squares / 2
-        )
-        prices = black(moneyness, np.sqrt(total + of_rates)[term]) - (waves @ gap).real
-        latest[:] = implied_deviation(moneyness, prices, latest)
+        by_initial, by_mean = loadings(heston.speed, heston.volatility, heston.correlation)
+        moments, prices = lognormal(heston.initial, heston.mean, heston.speed)
+        gap = np.exp(heston.initial * by_initial + heston.mean * by_mean) - moments
+        latest[:] = implied_deviation(moneyness, prices - (waves @ gap).real, latest)
         return np.sqrt(np.maximum(latest**2 + 2 * rates.covariance(heston, terms)[term], 1e-12) / years)
 
     return volatilities

@@ -15,6 +15,12 @@ def _riccati(heston: Heston, power: Floats) -> tuple[Floats, Floats]:
     return speed, np.sqrt(speed**2 - heston.volatility**2 * power * (power - 1) + 0j)
 
 
+def _log1p(z: Floats) -> Floats:
+    """numpy's loses digits near zero when it is complex, and is several times slower."""
+    x, y = z.real, z.imag
+    return np.log1p(x * (2 + x) + y * y) / 2 + 1j * np.arctan2(y, 1 + x)
+
+
 def log_moment(heston: Heston, power: Floats, years: Floats) -> Floats:
     """The log of the expected power of the index's growth. An imaginary power gives the characteristic function."""
     by_initial, by_mean = moment_loadings(heston, power, years)
@@ -30,8 +36,7 @@ def moment_loadings(heston: Heston, power: Floats, years: Floats) -> tuple[Float
     limit, faded = power * (power - 1) / (speed + root), -np.expm1(-root * years)
     early = limit * faded / (2 * root)
     bend = heston.volatility**2 * early
-    small = np.abs(bend) < 1e-4
-    damping = np.where(small, 1 - bend / 2 + bend**2 / 3, np.log(1 + bend) / np.where(small, 1, bend))
+    damping = np.divide(_log1p(bend), bend, out=np.ones_like(bend), where=np.abs(bend) > 1e-100)
     return early * (speed + root) / (1 + bend), heston.speed * (limit * years - 2 * early * damping)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.market.factors import LAST_MONTH, MONTH, Factors
+from pricers.market.factors import LAST_MONTH, MONTH, RATE_SUM, Factors
 from pricers.market.lives import age_scale, mean_hazard
 from pricers.terms.basis import Basis
 from pricers.terms.mortality import MeanReverting
@@ -52,6 +52,13 @@ def rate_drift(basis: Basis, months: int) -> Floats:
         return np.zeros((2, months + 1))
     price, mean = basis.premia.rates, np.diff(Factors.of(basis).mean_rate_sum[: months + 1]) / MONTH
     return _response(price.c1 + price.c2 * mean, projected_factors(basis).rate_speed)
+
+
+def log_mean_discount(basis: Basis, months: int) -> Floats:
+    """By month. For pricing, it is today's curve."""
+    pricing, span = Factors.of(basis), slice(months + 1)
+    wider = (projected_factors(basis).covariance[span] - pricing.covariance[span])[:, RATE_SUM, RATE_SUM]
+    return pricing.log_discount[span] - rate_drift(basis, months)[1] + wider / 2
 
 
 def mortality_drift(basis: Basis, cohorts: Policies, cohort: Ints, month: Ints) -> Floats:

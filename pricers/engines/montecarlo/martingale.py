@@ -1,4 +1,4 @@
-"""The martingale test: do pricing scenarios give back today's prices?"""
+"""The martingale test: do scenarios give back today's prices, with any risk premia that they were given?"""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from pricers.engines.estimates import REPLICATES, error, sampled, value
 from pricers.engines.montecarlo.noise import horizon, noise_of
 from pricers.engines.montecarlo.pool import on_all_paths, slabs
 from pricers.engines.montecarlo.scenarios import Trend
-from pricers.market.factors import MONTH, Factors
-from pricers.market.real_world import equity_premia
+from pricers.market.factors import MONTH
+from pricers.market.real_world import equity_premia, log_mean_discount
 from pricers.terms.basis import Basis
 
 ERRORS_ALLOWED = 4.0
@@ -41,7 +41,7 @@ def martingale_test(basis: Basis, months: int) -> list[MartingaleCheck]:
 
     found = sampled(sums, counts)
     premia = equity_premia(basis) * (basis.scenarios is None)
-    expected = np.exp(np.vstack([Factors.of(basis).log_discount[dates], np.outer(premia, dates * MONTH)]))
+    expected = np.exp(np.vstack([log_mean_discount(basis, months)[dates], np.outer(premia, dates * MONTH)]))
     passed = np.abs(value(found) - expected) <= ERRORS_ALLOWED * error(found) + SLACK * expected
     return [
         MartingaleCheck(

@@ -1,6 +1,7 @@
 """The commands that work in this process, as a user types them."""
 
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -314,9 +315,21 @@ def test_pricing_on_the_scenarios_written_gives_the_same_values(gmxb, file, tmp_
 
 
 def test_the_real_world_scenarios_written_are_the_tails_own(gmxb):
-    run, tail = put_run(), {"paths": 50, "risk_premia": {"equity": 0.04}}
+    run, tail = (
+        put_run(),
+        {"paths": 2000, "risk_premia": {"equity": 0.04, "rates": {"c1": 0.004, "c2": -0.1}}},
+    )
+    run["market"]["rates"] = {
+        "model": "vasicek",
+        "initial": 0.03,
+        "mean": 0.03,
+        "speed": 0.1,
+        "volatility": 0.02,
+    }
     Path("run.yaml").write_text(json.dumps(run | {"tail": tail}))
-    assert gmxb("scenarios", "run.yaml", "real.parquet", "--real-world", "--json")["martingale"] is None
+    checks = gmxb("scenarios", "run.yaml", "real.parquet", "--real-world", "--json")["martingale"]
+    assert {each["passed"] for each in checks} == {True}
+    assert checks[-1]["expected"] == pytest.approx(math.exp(0.4))
     own, read = (value_book(run | {"tail": each}) for each in (tail, {"scenarios": "real.parquet"}))
     pd.testing.assert_frame_equal(read.tables["tail"], own.tables["tail"], rtol=1e-10)
 

@@ -245,6 +245,32 @@ def test_a_column_that_is_no_swap_is_named(saved):
     assert ['"Notes" is not a swap' in each for each in run.warnings] == [True]
 
 
+def test_the_fit_leaves_room_for_the_rates_variance_only_if_pricing_keeps_it(fitted):
+    random = {"market.rates": CURVE | {"speed": 0.05, "volatility": 0.02}}
+    kept, dropped = (fitted(smile(), random | {"engine.rates": each}) for each in ("model", "deterministic"))
+    assert dict(dropped.market.equity.variance) == pytest.approx(USUAL, rel=1e-3)
+    assert kept.market.equity.variance.mean < 0.99 * USUAL["mean"]
+    mixed = kept.changed({"products.p.engine.rates": "deterministic"})
+    assert any("products.p, which has rates: deterministic" in each for each in mixed.warnings)
+
+
+def test_a_stress_keeps_the_fit_unless_it_names_other_quotes(saved):
+    other, quotes = str(saved(matrix(0.2), "other.csv")), str(saved(matrix()))
+    stresses = {
+        "curve": {"set": {"market.rates.zero_rates": {1: 0.08}}},
+        "speed": {"set": {"market.rates.speed": 0.3}},
+        "quotes": {"set": {"market.rates.quotes": other}},
+    }
+    run = load_run(put_run(), {"market.rates": CURVE | {"quotes": quotes}, "stresses": stresses})
+    today, (curve, speed, requoted) = (
+        run.market.rates,
+        (run.stressed(run.stresses[each]).market.rates for each in stresses),
+    )
+    assert curve == today.replace(zero_rates={1: 0.08})
+    assert speed == today.replace(speed=0.3)
+    assert requoted.speed == pytest.approx(0.2, rel=1e-4)
+
+
 def test_the_fit_is_stored_reported_and_a_step_of_the_attribution(saved):
     def night(day, initial, speed, rate):
         saved(matrix(speed), f"swaptions-{day}.csv")

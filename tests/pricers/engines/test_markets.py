@@ -7,11 +7,13 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+from gmxb_data import FOLDER
 from pipeline import InputError, attribute, load_run, price, value_book
 from pipeline.analyses.generating import scenarios_of
 from pipeline.analyses.one_policy import strategies
 from pipeline.inputs import read_book
 from pipeline.report import strategy_page
+from pipeline.results.projections import scenario_table
 from tests.contracts import ENGINES, MONEY, black_scholes_put, case, priced, put_run, runs, seeded
 
 HULL_WHITE = {"model": "hull_white", "zero_rates": {1: 0.03}, "speed": 0.05, "volatility": 0.01}
@@ -233,6 +235,21 @@ def test_an_optimal_holder_gains_from_seeing_rates_and_the_cash_flows_tie():
     )
 
 
+def test_an_optimal_holder_under_heston_has_the_lognormal_limit_and_beats_the_assumed():
+    plain = {
+        "measures": ["value"],
+        "portfolio.0.issue_age": 85,
+        "market.rates": {"model": "flat", "rate": 0.04},
+    }
+
+    def valued(changes):
+        return priced(case("lifetime_optimal"), changes=plain | changes)
+
+    assert_solved(valued(heston(volatility=0.01, correlation=0)), valued(heston(volatility=0)))
+    optimal, assumed = valued(heston()), valued(heston() | {"behaviour.strategy": "assumed"})
+    assert optimal["contract_value"] > assumed["contract_value"] + 4 * assumed["contract_value_error"]
+
+
 def test_the_holder_surrenders_more_when_rates_are_high():
     run = load_run(case("lifetime_optimal"), {"portfolio.0.issue_age": 80})
     table = strategies(run, read_book(run))
@@ -296,6 +313,24 @@ def test_own_paths_share_out_the_same_pool():
     own = price(put_run(), book, changes | {"engine.paths_per_policy": 32, "measures": ["value"]})
     whole = price(put_run(), book[:1], changes | {"measures": ["value"]})["guarantee_value"][0]
     assert own["guarantee_value"].unique().mean() == pytest.approx(whole, rel=1e-12)
+
+
+@pytest.mark.parametrize("example", ["demo", "us_in_force"])
+def test_a_book_with_cash_and_funds_has_the_same_values_on_the_scenarios_written(example, tmp_path):
+    plain = {
+        "engine": {"name": "montecarlo", "paths": 512},
+        "measures": ["value"],
+        "behaviour.optimal_share": 0,
+    }
+    run = load_run(
+        FOLDER / "examples" / f"{example}.yaml", plain | dict.fromkeys(("stresses", "tail", "mrb"))
+    )
+    book = pd.read_parquet(FOLDER / "examples" / "book.parquet") if example == "demo" else None
+    book = (pd.read_csv(FOLDER / "examples" / "us_in_force.csv", dtype=str) if book is None else book)[:60]
+    scenario_table(scenarios_of(run, years=75).paths).to_parquet(file := tmp_path / "paths.parquet")
+    own, read = (value_book(run, book, more).total for more in ({}, {"market.scenarios": str(file)}))
+    for measure in ("guarantee_value", "fee_value"):
+        assert read[measure] == pytest.approx(own[measure], abs=3 * read[f"{measure}_error"])
 
 
 def test_the_real_world_has_the_premium_and_the_skew():
