@@ -10,6 +10,7 @@ from benchmarks import (
     calibration,
     errors,
     finite_differences,
+    hedging,
     measures,
     monte_carlo,
     own_paths,
@@ -27,7 +28,7 @@ BENCHMARKS = (
     *(own_paths.against_the_release, own_paths.large_pool),
     *(release.unused_features, release.segments, release.first_demo),
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
-    *(errors.book_gamma, calibration.heston_fit, finite_differences.two_factors),
+    *(errors.book_gamma, calibration.heston_fit, finite_differences.two_factors, hedging.target),
 )
 LONG = (errors.study, errors.second_factors, own_paths.study, soak.thirty_nights)
 

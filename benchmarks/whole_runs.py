@@ -34,16 +34,17 @@ class Timed(NamedTuple):
     flow_gigabytes: float
     worker_gigabytes: float
     total: pd.Series
+    tables: dict[str, pd.DataFrame]  # those that were asked for
 
 
 @cache
-def _book(policies: int, layout: Layout = "gan_valdez") -> str:
+def sample_book(policies: int, layout: Layout = "gan_valdez") -> str:
     book = Path(_SCRATCH.name) / f"{layout}-{policies}.parquet"
     write_sample(policies, book, layout=layout)
     return f"portfolio={book}"
 
 
-def _run(changes: list[str], run_file: Path = RUN_FILE) -> Timed:
+def timed_run(changes: list[str], run_file: Path = RUN_FILE, *names: str) -> Timed:
     with TemporaryDirectory() as output:
         command = [sys.executable, "-m", "flows.cli", "run", str(run_file), "--output", output]
         command += ["--workers=2", *(f"--set={change}" for change in changes)]
@@ -60,7 +61,8 @@ def _run(changes: list[str], run_file: Path = RUN_FILE) -> Timed:
         seconds = time.perf_counter() - started
         stages = json.loads((Path(output) / "manifest.json").read_text())["timings"]
         total = pd.read_parquet(Path(output) / "summary.parquet").iloc[0]
-    return Timed(seconds, stages, flow / 1e9, worker / 1e9, total)
+        tables = {name: pd.read_parquet(Path(output) / f"{name}.parquet") for name in names}
+    return Timed(seconds, stages, flow / 1e9, worker / 1e9, total, tables)
 
 
 def _work(changes: list[str]) -> tuple[int, float]:
@@ -90,9 +92,9 @@ def _stages(run: Timed) -> tuple[str, str]:
 
 
 def field_benchmark() -> Figures:
-    changes = [_book(190_000), "measures=[value]"]
+    changes = [sample_book(190_000), "measures=[value]"]
     months, in_kernels = _work(changes)
-    run, lifelib = _run(changes), 1024 * months / (2 * lifelib_steps_a_second())
+    run, lifelib = timed_run(changes), 1024 * months / (2 * lifelib_steps_a_second())
     of_run = in_kernels * run.stages["pricing_cpu"] / (2 * run.seconds)
     return [
         ("190,000 policies, 1,024 scenarios, 2 workers, start-up included", f"{run.seconds:.1f} s"),
@@ -106,8 +108,8 @@ def field_benchmark() -> Figures:
 
 def a_million_policies() -> Figures:
     """Of the US example, at its own settings, with Greeks and without the tail."""
-    changes = [_book(1_000_000, "us_in_force"), "measures=[value, greeks]", "tail=null"]
-    run = _run(changes, FOLDER / "examples" / "us_in_force.yaml")
+    changes = [sample_book(1_000_000, "us_in_force"), "measures=[value, greeks]", "tail=null"]
+    run = timed_run(changes, FOLDER / "examples" / "us_in_force.yaml")
     total = run.total
     errors = (
         f"{name} {abs(total[f'{name}_error'] / total[name]):.2%}"
@@ -134,7 +136,7 @@ def a_million_policies() -> Figures:
 def memory() -> Figures:
     figures = []
     for policies, most in ((2_000_000, 1.5), (10_000_000, 3)):
-        run = _run([_book(policies), "measures=[value]", "engine.paths_per_policy=32"])
+        run = timed_run([sample_book(policies), "measures=[value]", "engine.paths_per_policy=32"])
         figures += [
             (
                 f"{policies:,} policies: the flow's process, GB",

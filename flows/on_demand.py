@@ -17,6 +17,7 @@ from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, load_run
 from pipeline.inputs.document import changes as parsed
 from pipeline.inputs.messages import suggestion
+from pipeline.inputs.run_file import POLICIES_ALONE
 from pipeline.locations import file_name, parent, without_credentials
 from pipeline.result_columns import MEASURES
 from pipeline.results.contents import Results
@@ -86,7 +87,7 @@ def what_if(
     }
     shown = [*(f"{key} {size:+g}" for key, size in shocks.items() if size), *_shown(changes)]
     stress = {**shocks, "set": dict(parsed(changes))}
-    asked = {"stresses": {"what if": stress}, "measures": ["value"], "tail": None, "cashflows": None}
+    asked = POLICIES_ALONE | {"stresses": {"what if": stress}, "measures": ["value"]}
     path, dated = site.chosen(run_file, stored_night or valuation_date)
     valuation = _valuation(site, folder, *dated.values(), ", ".join([*shown, *products]) or "no change")
     if stored_night:

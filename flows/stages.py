@@ -29,6 +29,7 @@ from pipeline.planning.pricing import Executor
 from pipeline.report import documents
 from pipeline.results.assembly import total
 from pipeline.results.attribution import UNATTRIBUTED, attribute, unattributed
+from pipeline.results.close import in_order, roll_forward
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.history import as_previous
@@ -36,6 +37,8 @@ from pipeline.results.store import amend_results, check_output, read_manifest, r
 from pipeline.results.stored_inputs import stored_inputs
 
 T = TypeVar("T")
+
+_MOVES = ("attribution", "roll_forward")  # the tables that rest on previous results
 
 
 def stage(name: str) -> Callable[[Work], Work]:
@@ -100,13 +103,14 @@ class Valuation:
     def attribute_again(self, previous: str | None) -> None:
         """For stored results whose previous ones have changed. Even if it fails, the old attribution goes."""
         stored = read_results(self.output)
-        stored.tables.pop("attribution", None)
+        for name in _MOVES:
+            stored.tables.pop(name, None)
         stored.manifest.pop("previous", None)
         if old := unattributed(stored.manifest):
             stored.manifest["warnings"].remove(old)
         with self._open:
             results = attribute_move(self, Held(stored), previous).value if previous else stored
-        amend_results(results, self.output, documents(results), ["attribution"])
+        amend_results(results, self.output, documents(results), _MOVES)
         if run := results.manifest.get("flow_run"):
             correct(run, *_totals(results, self.output), self.link)
         if results.manifest["status"] == "complete":
@@ -199,11 +203,13 @@ def attribute_move(valuation: Valuation, results: Held[Results], previous: str) 
                 "the policies that an incomplete run leaves out would count as exits or new business"
             )
         with valuation.pricing("attribute") as execute:
-            steps = attribute(earlier, later, execute)
+            moves = {"attribution": attribute(earlier, later, execute)}
+            if later.manifest["run"]["mrb"] and in_order(earlier, later):
+                moves["roll_forward"] = roll_forward(earlier, later, execute)
     except (InputError, RunError) as failure:
         later.manifest["warnings"].append(f"{UNATTRIBUTED}{failure}")
         return results
-    return Held(replace(later, tables=later.tables | {"attribution": steps}))
+    return Held(replace(later, tables=later.tables | moves))
 
 
 @stage("report")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pipeline.inputs import load_run
     from pipeline.report import documents
     from pipeline.results.attribution import attribute
+    from pipeline.results.close import roll_forward
     from pipeline.results.contents import Results
     from pipeline.results.store import read_results
 
@@ -28,6 +29,7 @@ __all__ = [
     "load_run",
     "price",
     "read_results",
+    "roll_forward",
     "solve",
     "sweep",
     "value_book",
@@ -40,6 +42,7 @@ _HOMES = {
     "load_run": "inputs",
     "price": "api",
     "read_results": "results.store",
+    "roll_forward": "results.close",
     "solve": "analyses.solving",
     "sweep": "analyses.sweeping",
     "value_book": "api",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
+from pipeline.inputs.run_file import POLICIES_ALONE
 from pipeline.planning.advice import advice
 from pipeline.planning.pilot import tuned
 from pipeline.planning.plan import Plan, make_plan
@@ -55,8 +56,8 @@ def price(run: RunSource, policies: pd.DataFrame | None = None, overrides: Overr
 
 def price_plan(plan: Plan) -> pd.DataFrame:
     """The policies' own results alone, in the book's order."""
-    if plan.run.stresses or plan.run.file.tail or plan.run.file.cashflows:
-        plan = make_plan(plan.run.changed({"stresses": None, "tail": None, "cashflows": None}), plan.book)
+    if any(getattr(plan.run.file, key) for key in POLICIES_ALONE):
+        plan = make_plan(plan.run.changed(POLICIES_ALONE), plan.book)
     plan = tuned(plan, in_process)
     return policy_table(plan, plan.price(in_process)).sort_index()
 

@@ -2,6 +2,9 @@
 # (NAIC Valuation Manual, 2024 edition, section 6.C; later editions differ). It is not a statutory filing.
 #   gmxb check us_in_force.yaml
 #   gmxb run us_in_force.yaml --output results
+# To hedge it through a made-up fall like 2008's, with bonds that follow the seven-year yield:
+#   gmxb run us_in_force.yaml --output hedged --set tail=null --set hedge.greeks=[delta,rho] --set hedge.cost=0.0005 \
+#     --set 'hedge.scenarios={source: a_fall.csv, percent: rate, columns: {bonds: 7Y}}'
 # Rates are decimals a year. The policies, the products and the market are made up.
 
 portfolio: us_in_force.csv          # written by `gmxb sample 300 us_in_force.csv --layout us_in_force`

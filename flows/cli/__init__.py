@@ -14,7 +14,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 _COMMANDS = {
     "Start": (running.demo, books.init, books.sample, books.schema),
-    "Value a book": (books.check, books.price, running.run, stored.report, stored.attribute),
+    "Value a book": (books.check, books.price, running.run, stored.report, stored.attribute, stored.close),
     "Ask a question": (
         inspecting.explain,
         tools.solve,
@@ -24,6 +24,7 @@ _COMMANDS = {
         inspecting.deferral,
         markets.calibrate,
         markets.scenarios,
+        markets.roll,
     ),
     "Operate": (
         tools.validate,

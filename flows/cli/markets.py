@@ -1,13 +1,16 @@
-"""Commands about a run's market."""
+"""Commands about a run's market and its scenarios."""
 
 from pathlib import PurePosixPath
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.cli.options import Force, Json, RunFile, Set
 from flows.cli.output import print_json, print_record, print_table, print_warnings, say
 from pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.results.pairs import Pair
 
 
 def calibrate(
@@ -71,14 +74,9 @@ def scenarios(
     from pipeline.analyses.generating import scenarios_of
     from pipeline.inputs import load_run
     from pipeline.report import scenarios_page
-    from pipeline.results.pairs import Pair
     from pipeline.results.projections import scenario_table
 
-    name = PurePosixPath(file.replace("\\", "/"))
-    if name.suffix.lower() not in (".parquet", ".csv"):
-        raise InputError(f"{name.name}: expected a name that ends in .parquet or .csv")
-    run = load_run(run_file, changes or ())
-    pair = Pair(file.removesuffix(name.name) or ".", name.stem, force, name.suffix)
+    pair, run = _pair(file, force), load_run(run_file, changes or ())
     found = scenarios_of(run, real_world, years)
     print_warnings([*run.warnings, *found.warnings])
     count, months = found.paths.rate.shape
@@ -89,3 +87,60 @@ def scenarios(
     elif found.martingale is not None:
         print_table(found.martingale, "The martingale test")
     say(f"{written}: {count:,} scenarios of {months:,} months.")
+
+
+def roll(
+    run_file: RunFile,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The later book: .parquet or .csv; {date} is its date.")
+    ],
+    months: Annotated[int, typer.Option(min=1, max=1440, help="How far.")] = 12,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="Of hedge.scenarios, or the month from which to follow history; by default the first.",
+        ),
+    ] = None,
+    changes: Set = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Age the book along one scenario, and write it with a run file for that date.
+
+    Example: gmxb roll run.yaml later.parquet --months 12 --scenario 7
+    """
+    import yaml
+
+    from pipeline.analyses import rolling_on
+    from pipeline.inputs import load_run
+    from pipeline.inputs.files import dated
+    from pricers.market.reached import later_date
+
+    run = load_run(run_file, changes or ())
+    today = run.file.valuation_date
+    pair = _pair(dated(file, today and later_date(today, months)), force, ".yaml")
+    print_warnings(run.warnings)
+    rolled = rolling_on.roll(run, months, scenario)
+    text = yaml.safe_dump(
+        {"portfolio": pair.names[0]} | rolled.run_file,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+    )
+    record = {
+        "scenario": rolled.scenario,
+        "valuation_date": rolled.run_file.get("valuation_date"),
+        **rolled.counts,
+    }
+    (print_json if as_json else print_record)(record)
+    say(pair.write(rolled.book, text))
+
+
+def _pair(file: str, force: bool, beside: str = ".html") -> "Pair":
+    from pipeline.results.pairs import Pair
+
+    name = PurePosixPath(file.replace("\\", "/"))
+    if name.suffix.lower() not in (".parquet", ".csv"):
+        raise InputError(f"{name.name}: expected a name that ends in .parquet or .csv")
+    return Pair(file.removesuffix(name.name) or ".", name.stem, force, name.suffix, [beside])

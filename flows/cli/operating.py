@@ -177,4 +177,6 @@ def compile_kernels() -> None:
         for more in ({}, {"cashflows": True}):
             value_book(run, one_of_each, more)
         value_book(FOLDER / "cases/lifetime_optimal.yaml", None, {"measures": ["value"], "cashflows": True})
+        hedge = {"paths": 32, "years": 1, "method": "regression", "training_paths": 512, "checks": 1}
+        value_book(FOLDER / "cases/fee_on_base.yaml", None, {"measures": ["value"], "hedge": hedge})
     say("The engines are compiled.")

@@ -1,11 +1,13 @@
 """Commands that work from stored results alone."""
 
+from datetime import datetime
 from typing import Annotated
 
 import typer
 
 from flows.cli.options import Force, Json
 from flows.cli.output import print_json, print_table, say
+from pipeline.errors import InputError
 
 
 def attribute(
@@ -33,6 +35,61 @@ def attribute(
     (print_json if as_json else print_table)(table)
     if pair:
         say(pair.write(table, attribution_page(table)))
+
+
+def close(
+    earlier: Annotated[
+        str,
+        typer.Argument(
+            metavar="EARLIER_RESULTS", help="A folder that `gmxb run` wrote, or a folder of nights."
+        ),
+    ],
+    later: Annotated[
+        str | None, typer.Argument(metavar="[LATER_RESULTS]", help="Another; none for nights.")
+    ] = None,
+    first: Annotated[
+        datetime | None,
+        typer.Option("--from", formats=["%Y-%m-%d"], help="The opening night; by default the first."),
+    ] = None,
+    last: Annotated[
+        datetime | None,
+        typer.Option("--to", formats=["%Y-%m-%d"], help="The closing night; by default the last."),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="DIR", help="Write the table, a page and a workbook here."),
+    ] = None,
+    as_json: Json = False,
+    force: Force = False,
+) -> None:
+    """Roll the market risk benefit forward, in the lines of its disclosure.
+
+    Example: gmxb close results/september results/december --output close
+    """
+    from pipeline.report import close_documents
+    from pipeline.results.close import over_nights, roll_forward
+    from pipeline.results.history import History
+    from pipeline.results.pairs import Pair
+    from pipeline.results.store import read_results
+
+    if later and (first or last):
+        raise InputError("--from and --to choose among nights; give their one folder, or leave the dates out")
+    pair = Pair(output, "roll_forward", force, beside=(".html", ".xlsx")) if output else None
+    if later:
+        table = roll_forward(read_results(earlier), read_results(later))
+    else:
+        table = over_nights(History(earlier), first and first.date(), last and last.date())
+    if as_json:
+        print_json(table)
+    else:
+        book = table[table["by"] == "book"]
+        print_table(
+            book.assign(line=book["line"] + book["expected"].map({True: " (expected)", False: ""}))[
+                ["line", "amount", "amount_error"]
+            ]
+        )
+    if pair:
+        say(pair.write(table, *close_documents(table)))
 
 
 def report(

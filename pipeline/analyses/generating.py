@@ -9,9 +9,10 @@ from pipeline.api import whole
 from pipeline.errors import InputError
 from pipeline.inputs import Run, read_book
 from pipeline.inputs.limits import refuse_above
-from pipeline.inputs.scenario_files import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
-from pipeline.planning.jobs import check_market, real_world
+from pipeline.inputs.scenario_layouts import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
+from pipeline.planning.jobs import check_market
 from pipeline.planning.plan import make_plan
+from pipeline.planning.real_worlds import real_world
 from pipeline.planning.scenario_checks import martingale_checks
 from pricers.engines.montecarlo.pool import pool_size
 from pricers.engines.montecarlo.scenarios import generated
@@ -60,8 +61,7 @@ def scenarios_of(run: Run, for_the_tail: bool = False, years: int | None = None)
     months = 12 * years if years else _longest(run)
     check_market(run.name, basis, months)
     if given := basis.scenarios:
-        returns = {name: each[:, :months] for name, each in given.returns.items()}
-        paths = GivenScenarios(given.rate[:, :months], returns, given.ids)
+        paths = given.stretches(months)
     else:
         figures = count * months * (1 + len(basis.market.all_indices))
         refuse_above(MOST_SCENARIOS, count, run.name, "scenarios")

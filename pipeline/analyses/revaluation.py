@@ -8,11 +8,10 @@ import pandas as pd
 from pipeline.api import whole
 from pipeline.errors import warn
 from pipeline.inputs import Run, read_book
+from pipeline.inputs.run_file import POLICIES_ALONE
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import in_process
 from pipeline.results.totals import summary_table
-
-_NOT_IN_THE_TOTAL = {"stresses": None, "tail": None, "cashflows": None}
 
 
 def warn_of(runs: Sequence[Run], keys: Collection[str] = ()) -> None:
@@ -26,6 +25,6 @@ def warn_of(runs: Sequence[Run], keys: Collection[str] = ()) -> None:
 
 def revalued(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:
     """The book's totals. The seed stays, so that Monte Carlo moves smoothly with the change."""
-    run = run.changed({**changes, **_NOT_IN_THE_TOTAL, "measures": list(measures)})
+    run = run.changed({**changes, **POLICIES_ALONE, "measures": list(measures)})
     plan = make_plan(run, whole(read_book(run)))
     return summary_table(plan, plan.price(in_process)).iloc[0].drop(["by", "group"])

@@ -71,12 +71,19 @@ class AssumptionReader:
         return value
 
     def scenarios(
-        self, section: str, given: str | ScenarioSource, indices: tuple[str, ...]
+        self, section: str, given: str | ScenarioSource, indices: tuple[str, ...], with_vix: bool = False
     ) -> GivenScenarios:
         spec = ScenarioSource(source=given) if isinstance(given, str) else given
         key = f"{section}.scenarios"
         return self.read(
-            key, read_scenarios, spec.source, spec, indices, section == "market", bare=spec is not given
+            key,
+            read_scenarios,
+            spec.source,
+            spec,
+            indices,
+            section == "market",
+            with_vix,
+            bare=spec is not given,
         )
 
     def pricing_market(self, file: RunFile) -> tuple[Market, GivenScenarios | None]:

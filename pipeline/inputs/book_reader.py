@@ -47,6 +47,15 @@ _ORDER = (
 
 def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
     """The run's portfolio, or the frame in its place. Every row ends up in `policies`, `excluded` or `rejected`."""
+    table, source = book_table(run, frame)
+    book = _BookReader(run, table).read(source)
+    del table
+    let_go()
+    return book
+
+
+def book_table(run: Run, frame: pd.DataFrame | None = None) -> tuple[Table, Source]:
+    """As it is saved, before any check."""
     file, portfolio = run.file, run.file.portfolio
     source = Source("", "")
     if frame is not None:
@@ -59,11 +68,7 @@ def read_book(run: Run, frame: pd.DataFrame | None = None) -> Book:
         table = from_rows(portfolio, f"{run.name} portfolio", file)
     else:
         raise InputError(f"{run.name}: portfolio is missing; expected a path, a URL or a list of rows")
-
-    book = _BookReader(run, table).read(source)
-    del table
-    let_go()
-    return book
+    return table, source
 
 
 class _BookReader:

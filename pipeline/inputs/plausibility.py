@@ -29,7 +29,7 @@ _USUAL = {
     r"mortality\.multiplier": (0.03, 20),
     r"stresses\.[^.]+\.(equity|lapse|mortality|mass_lapse)": (0.005, 10),
 }
-_SECTIONS = {"products", "behaviour", "market", "mrb", "tail", "stresses"}
+_SECTIONS = {"products", "behaviour", "market", "mrb", "tail", "hedge", "stresses"}
 _HIGHEST_RATE, _LOWEST_RATE = 0.2, -0.03
 _HIGHEST_LASTING_LAPSE = 0.5
 _WRITTEN = "check their unit: rates are decimals"

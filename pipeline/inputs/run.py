@@ -14,7 +14,7 @@ from pipeline.inputs.assumptions import AssumptionReader
 from pipeline.inputs.calibration import Calibration, as_fitted, unlike_the_fit
 from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.document import Overrides
-from pipeline.inputs.files import Files, Source, as_utf8
+from pipeline.inputs.files import Files, Source, as_utf8, dated
 from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
 from pipeline.inputs.messages import checked, suggestion
 from pipeline.inputs.plausibility import doubtful_figures
@@ -29,7 +29,7 @@ from pricers.terms.spec import Spec
 
 Section = TypeVar("Section", bound=Spec)
 
-_NOT_FOR_SEGMENTS = ("portfolio", "columns", "segments", "stresses", "mrb", "tail")  # slow to check again
+_NOT_FOR_SEGMENTS = ("portfolio", "columns", "segments", "stresses", "mrb", "tail", "hedge")  # slow to check
 
 
 class Variant(NamedTuple):
@@ -51,7 +51,7 @@ class Run:
     file: RunFile
     name: str
     bases: dict[str, Basis]  # by product, before any segment
-    tail_scenarios: GivenScenarios | None
+    real_scenarios: dict[str, GivenScenarios]  # by section, where it names a file
     issue_market: Market | None
     issue_markets: dict[int, Market]
     calibrations: dict[str, Calibration]  # by the key of the section that was fitted
@@ -78,6 +78,10 @@ class Run:
     @property
     def stresses(self) -> dict[str, Stress]:
         return self.file.stresses
+
+    @property
+    def tail_scenarios(self) -> GivenScenarios | None:
+        return self.real_scenarios.get("tail")
 
     @property
     def market(self) -> Market:
@@ -115,6 +119,11 @@ class Run:
             self._segmented[segments] = run
         return self._segmented[segments] if segments else self
 
+    @property
+    def segmented(self) -> list["Run"]:
+        """As it is under each set of segments that has been asked for."""
+        return list(self._segmented.values())
+
     def basis(self, variant: Variant) -> Basis:
         if (basis := self.under(variant.segments).bases.get(variant.product)) is None:
             raise InputError(f"{self.name}: {variant} is removed; use include to leave rows out")
@@ -127,6 +136,24 @@ class Run:
         own = [name for name in products or self.bases if self.file.products[name].engine or not shared]
         paths = ["engine"] * shared + [f"products.{name}.engine" for name in own]
         return self.changed({f"{path}.{key}": each for path in paths for key, each in settings.items()})
+
+    def portable(self) -> dict[str, Any]:
+        """The run file as it was written and overridden, with each file that it read named in full."""
+
+        def placed(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: placed(each) for key, each in value.items()}
+            if isinstance(value, list):
+                return list(map(placed, value))
+            return without_credentials(self.source(value).location) if names_a_file(value) else value
+
+        def names_a_file(value: Any) -> bool:
+            if not isinstance(value, str) or ("{date" in value and not self.file.valuation_date):
+                return False
+            name = dated(without_credentials(value), self.file.valuation_date).rstrip("/")
+            return any(read == name or read.startswith(f"{name}/") for read in self.hashes)
+
+        return dict(placed(self._origin.data))
 
     def lookup(self, path: str) -> Any:
         """The value at a dotted path, defaults included."""
@@ -154,8 +181,8 @@ class Run:
                 )
         if isinstance(file.portfolio, str):
             data["portfolio"] = place(file.portfolio)
-        if file.tail and self.tail_scenarios:
-            data["tail"]["scenarios"] = place(file.tail.scenarios)
+        for section in self.real_scenarios:
+            data[section]["scenarios"] = place(file.projections[section].scenarios)
         if file.mrb:
             data["mrb"]["issue_market"] = dump(self.issue_market)
             data["mrb"]["issue_markets"] = {
@@ -256,10 +283,14 @@ def _resolve(origin: _Origin) -> Run:
         for product, entry in file.products.items()
     }
 
-    tail_scenarios = issue_market = None
-    if file.tail and file.tail.scenarios != "generated":
-        indices = tuple(market.all_indices)
-        tail_scenarios = reader.scenarios("tail", file.tail.scenarios, indices)
+    real_scenarios = {
+        section: reader.scenarios(
+            section, each.scenarios, tuple(market.all_indices), bool(market.random_variances)
+        )
+        for section, each in file.projections.items()
+        if each.scenarios != "generated"
+    }
+    issue_market = None
     if file.mrb and file.mrb.issue_market:
         issue_market = reader.market(file.mrb.issue_market, ("mrb", "issue_market"))
     issue_markets = {
@@ -278,7 +309,7 @@ def _resolve(origin: _Origin) -> Run:
         file,
         name,
         bases,
-        tail_scenarios,
+        real_scenarios,
         issue_market,
         issue_markets,
         reader.calibrations,
@@ -302,11 +333,14 @@ def _check_consistency(name: str, file: RunFile, market: Market, mortality: Mort
                 f"{name}: mortality.rate_correlation is {mortality.rate_correlation:g}, which cannot hold "
                 "with the market's rate_correlation, as mortality is independent of every index; lower one"
             )
-    premia = file.tail and file.tail.risk_premia.equity
-    for index in premia if isinstance(premia, dict) else ():
-        if index not in market.all_indices:
-            hint = suggestion(index, market.all_indices)
-            raise InputError(f"{name}: tail.risk_premia.equity.{index} is not an index of the market; {hint}")
+    for section, each in file.projections.items():
+        premia = each.risk_premia and each.risk_premia.equity
+        for index in premia if isinstance(premia, dict) else ():
+            if index not in market.all_indices:
+                hint = suggestion(index, market.all_indices)
+                raise InputError(
+                    f"{name}: {section}.risk_premia.equity.{index} is not an index of the market; {hint}"
+                )
 
 
 def _merged(shared: Section, own: Section | None) -> Section:

@@ -12,13 +12,14 @@ from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEn
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
 from pricers.terms.product import Product
-from pricers.terms.settings import MOST_PATHS, Engine, Expenses, RiskPremia
-from pricers.terms.spec import ByTenor, Number, OrNone, Rate, Share, Spec, Tenor, Whole
+from pricers.terms.settings import MOST_PATHS, Engine, Expenses, Hedging, RiskPremia
+from pricers.terms.spec import ByTenor, Number, OrNone, Rate, Share, Spec, Tenor, Whole, Years
 
 Measure = Literal["value", "reserve", "fair_fee", "greeks"]
 RelativeChange = Annotated[Number, Field(ge=-1, le=10)]
 Sex = Literal["male", "female"]
 
+MOST_HEDGE_PATHS = 20_000  # every batch sends back its figures for each month of each
 SEGMENTED = ("products", "behaviour", "mortality")  # the sections that a segment may change
 
 
@@ -108,6 +109,8 @@ class Tail(Spec):
     """Of generated scenarios."""
     expenses: Expenses = Expenses()
     """The insurer's own."""
+    hedged: bool = False
+    """Whether the gains of the `hedge`, less its costs, count towards it."""
 
     @field_validator("levels")
     @classmethod
@@ -115,6 +118,23 @@ class Tail(Spec):
         if small := [level for level in levels if 0 < level < 1]:
             raise ValueError(f"levels are in percent; for {small[0]:g} did you mean {100 * small[0]:g}?")
         return levels
+
+
+class Hedge(Hedging):
+    scenarios: ScenarioEntry = "generated"
+    """A file of real-world scenarios or of history, or `generated`."""
+    paths: Annotated[Whole, Field(ge=2, le=MOST_HEDGE_PATHS)] = 1000
+    """How many scenarios to generate."""
+    years: Years | None = None
+    """How long to follow them: 10 by default, or as long as a shorter file lasts."""
+    risk_premia: RiskPremia | None = None
+    """Of generated scenarios; those of `tail` by default."""
+    checks: Annotated[Whole, Field(ge=1, le=200)] = 8
+    """How many pairs of a month and a scenario are valued again in full."""
+    delta_limit: Annotated[Number, Field(gt=0, le=1)] = 0.02
+    """The misfit in their deltas, as a share of those, beyond which the run warns."""
+    reserve_limit: Annotated[Number, Field(gt=0, le=1)] = 0.002
+    """The same for their reserves, as a share of what is in force."""
 
 
 class Stress(Spec):
@@ -170,6 +190,10 @@ Stresses = Annotated[
 ]
 
 
+# Overrides that leave only what is worked out for each policy.
+POLICIES_ALONE = dict.fromkeys(("stresses", "tail", "hedge", "cashflows"))
+
+
 class RunFile(BookSavedAs):
     """What to value, on which assumptions, and what to report."""
 
@@ -211,6 +235,8 @@ class RunFile(BookSavedAs):
     """Asks for the market risk benefit."""
     tail: Tail | None = None
     """Asks for the tail reserve."""
+    hedge: Hedge | None = None
+    """Asks for the simulation of a hedge."""
     stresses: Stresses = Field(default_factory=dict)
     """Shocks by name. `solvency_ii`, alone or as an entry set to true, adds the standard six."""
 
@@ -218,6 +244,16 @@ class RunFile(BookSavedAs):
     def deciding_columns(self) -> list[str]:
         """Those that `include` and the segments read."""
         return [*(self.include or ()), *(column for segment in self.segments for column in segment.where)]
+
+    @property
+    def hedging(self) -> Hedge | None:
+        """A tail that is hedged has the default hedge, unless one is given."""
+        return self.hedge or (Hedge() if self.tail and self.tail.hedged else None)
+
+    @property
+    def projections(self) -> dict[str, Tail | Hedge]:
+        """The sections that follow the book through real-world scenarios."""
+        return {name: each for name, each in {"hedge": self.hedge, "tail": self.tail}.items() if each}
 
     @field_validator("mortality", mode="before")
     @classmethod
@@ -232,6 +268,15 @@ class RunFile(BookSavedAs):
     def _null_is_absent(cls, given: Any) -> Any:
         is_section = isinstance(given, dict)
         return {name: terms for name, terms in given.items() if terms is not None} if is_section else given
+
+    @model_validator(mode="after")
+    def _hedged_on_a_model(self) -> Self:
+        if self.hedging and self.market.scenarios:
+            raise ValueError(
+                "a hedge needs the reserve in states that market.scenarios does not reach; "
+                "price on a model, and give the file as hedge.scenarios"
+            )
+        return self
 
     @model_validator(mode="after")
     def _dated(self) -> Self:

@@ -4,112 +4,104 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow.compute as pc
 
 from pipeline.errors import InputError
-from pipeline.inputs import cells, scenario_returns
-from pipeline.inputs.cells import simplified
+from pipeline.inputs import scenario_returns
 from pipeline.inputs.files import Source
-from pipeline.inputs.limits import refuse_above
+from pipeline.inputs.messages import suggestion
 from pipeline.inputs.plausibility import too_high, too_low
+from pipeline.inputs.scenario_layouts import Layout, Series, layout_of
 from pipeline.inputs.sources import ScenarioSource
-from pipeline.inputs.tables import Table, read_table, warn_of_unused
+from pipeline.inputs.tenors import years_in
 from pricers.terms.basis import GivenScenarios
-from pricers.terms.spec import Floats, Ints
+from pricers.terms.spec import Floats
 
-_LAST_MONTH = 2400
-MOST_SCENARIOS = 1_000_000
-MOST_SCENARIO_FIGURES = 200_000_000
+_KEYS = ("scenario", "month", "date", "rate", "vix")
+_PERIODS = {"annual": 1, "semiannual": 2}
 
 
 def read_scenarios(
-    source: Source, spec: ScenarioSource, indices: tuple[str, ...], for_pricing: bool
+    source: Source, spec: ScenarioSource, indices: tuple[str, ...], for_pricing: bool, with_vix: bool = False
 ) -> GivenScenarios:
     """The rate and the returns of these indices, and of `equity` if it is there, in order of scenario id."""
-    known = set(map(simplified, ("scenario", "month", "rate", "equity", *indices)))
-    table = read_table(source, lambda cell: simplified(cell) in known, spec)
-    warn_of_unused(spec, source, "the file has no dates", "date_order")
-    if not indices or table.find("equity"):
+    for key, given, known in (
+        ("columns", spec.columns, (*_KEYS, "equity", *indices)),
+        ("dividends", spec.dividends, indices),
+    ):
+        for name in sorted(given.keys() - set(known)):
+            raise InputError(
+                f"{source.name}: {key}.{name} is not an index of the market; {suggestion(name, known)}"
+            )
+    layout = layout_of(source, spec, ("equity", *indices))
+    if not indices or (for_pricing and layout.has("equity")):
         indices = tuple(dict.fromkeys(("equity", *indices)))
-    scenario, month, rate = map(table.require, ("scenario", "month", "rate"))
-    headers = {index: table.require(index) for index in indices}
-    if not len(table.rows):
-        raise InputError(f"{table.name} has no rows; expected one for each scenario and month")
-    refuse_above(MOST_SCENARIO_FIGURES, len(table.rows) * (1 + len(headers)), table.name, "rates and returns")
-    table = table.with_mark([rate, *headers.values()], spec.decimal_mark)
-    ids, rows, opening = _layout(table, scenario, month, spec.returns in ("levels", "cumulative"))
+    layout.expect(("rate", *indices))
+    rates = _rates(layout, source)
+    returns = {index: _returns(layout, source, index, rates if for_pricing else None) for index in indices}
+    vix = None
+    if with_vix and layout.has("vix"):
+        vix = (series := layout.series("vix", in_percent=True)).figures
+        series.refuse(~((vix >= 0.02) & (vix <= 3)), "a volatility in points, such as 18.5")
+    elif "vix" in spec.columns:
+        source.warn("columns.vix has no effect: only a hedge reads it, under a random variance")
+    return GivenScenarios(rates, returns, layout.ids, vix, layout.dates)
 
-    def grid(header: str, kind: str, places: Ints = rows) -> Floats:
-        percent = spec.percent in (kind, "both") if spec.percent else "%" in header
-        values = table.numbers(header, "implied" if percent else "allowed", blanks=True)[places]
-        refuse(np.isnan(values), header, "a number", places)
-        return values
 
-    def refuse(bad: np.ndarray, header: str, expected: str, places: Ints = rows) -> None:
-        table.refuse(np.isin(np.arange(len(table.rows)), places[bad]) if bad.any() else bad, header, expected)
+def _series(layout: Layout, name: str, kind: str) -> Series:
+    percent = layout.spec.percent
+    return layout.series(name, percent in (kind, "both") if percent else None)
 
-    rates, in_percent = grid(rate, "rate"), scenario_returns.percent_key(spec, "rate")
-    refuse(np.abs(rates) >= 1, rate, f"a continuous yearly rate as a decimal, such as 0.03; {in_percent}")
+
+def _rates(layout: Layout, source: Source) -> Floats:
+    spec, form = layout.spec, layout.rate_form
+    if form == "fund":
+        return 12 * np.log1p(_returns(layout, source, "rate", None))
+    series, in_percent = _series(layout, "rate", "rate"), scenario_returns.percent_key(spec, "rate")
+    kind = "a continuous yearly rate" if form == "earned" else "a yield"
+    series.refuse(np.abs(rates := series.figures) >= 1, f"{kind} as a decimal, such as 0.03; {in_percent}")
+    if form != "earned":  # each month earns the yield with which it opens
+        rates = _continuous(series.opening, form)
     curve = {month / 12: mean for month, mean in enumerate(rates.mean(axis=0).tolist(), start=1)}
     if spec.percent in ("rate", "both"):
         if doubt := too_low(curve):
             source.warn(f"on average {doubt}; leave the rate out of percent if it is a decimal")
     elif (doubt := too_high(curve)) and spec.percent is None:
         source.warn(f"on average {doubt}; {in_percent}, and otherwise percent: neither")
-
-    returns = {}
-    for index, header in headers.items():
-        figures, where = grid(header, "returns"), f"{table.name}: {index}"
-        start = None if opening is None else grid(header, "returns", opening)
-        returns[index] = simple = scenario_returns.simple_returns(figures, start, spec, where)
-        if problem := scenario_returns.misread(simple, spec):
-            if scenario_returns.is_ample(simple) or np.median(simple) > 0.5:
-                raise InputError(f"{where} {problem}")
-            source.warn(f"{index} {problem}")
-        refuse(~((simple > -1) & (simple <= 10)), header, scenario_returns.expected(simple, spec))
-        if not problem and (
-            doubt := scenario_returns.doubt(index, simple, rates if for_pricing else None, spec)
-        ):
-            source.warn(f"{index} {doubt}")
-    return GivenScenarios(rates, returns, ids=ids)
+    return rates
 
 
-def _layout(
-    table: Table, scenario: str, month: str, may_open: bool
-) -> tuple[tuple[int | str, ...], Ints, Ints | None]:
-    """The ids in order, the row of each scenario and month from 1, and that of each month 0 if there is one."""
-    months = table.numbers(month, "refused")
-    first = 0 if may_open and months.min() == 0 else 1
-    table.refuse(
-        (months % 1 != 0) | (months < first) | (months > _LAST_MONTH),
-        month,
-        f"a whole number from 1 to {_LAST_MONTH}"
-        + "; if month 0 holds the indices' opening levels, set returns: levels" * bool(months.min() == 0),
+def _continuous(yields: Floats, form: str) -> Floats:
+    return (
+        _PERIODS[form] * np.log1p(np.maximum(yields, -0.99) / _PERIODS[form]) if form in _PERIODS else yields
     )
-    count = pc.count_distinct(cells.text(table.columns[scenario])).as_py()
-    refuse_above(MOST_SCENARIOS, count, table.name, "scenarios")
-    labels, places = cells.distinct(table.columns[scenario])
-    unfit = np.array([label is None or len(label) > 200 for label in labels])
-    table.refuse(unfit[places], scenario, "an id of at most 200 characters")
-    numbered = pd.to_numeric(pd.Series(labels), errors="coerce")
-    is_whole = (numbered % 1 == 0).all() and numbered.abs().max() < 2**53
-    ids, ranks = np.unique(
-        numbered.astype("int64") if is_whole else np.array(labels, dtype=object), return_inverse=True
-    )
-    last = max(int(months.max()), 1)
-    length = last + 1 - first
-    slots = ranks[places] * length + months.astype(np.int64) - first
-    order = np.argsort(slots, kind="stable")
-    if not np.array_equal(slots[order], np.arange(len(slots))) or len(slots) != len(ids) * length:
-        table.refuse(cells.repeated(slots), month, "each month once in a scenario")
-        gap = int(np.argmax(np.append(slots[order], -1) != np.arange(len(slots) + 1)))
-        raise InputError(
-            f"{table.name}: scenario {ids[gap // length]} has no month {gap % length + first}; "
-            f"expected every month from {first} to {last} in each scenario"
-        )
-    rows = order.reshape(len(ids), length)
-    return tuple(ids.tolist()), rows[:, 1 - first :], None if first else rows[:, :1]
+
+
+def _returns(layout: Layout, source: Source, index: str, rates: Floats | None) -> Floats:
+    """With the rates if the scenarios are for pricing."""
+    if layout.dates and index != "rate" and (years := years_in(layout.headers(index)[0])):
+        return _bond_returns(layout, index, years)
+    series, where = _series(layout, index, "returns"), f"{layout.name}: {index}"
+    spec = layout.spec.replace(returns=layout.return_form(series, where))
+    simple = scenario_returns.simple_returns(series.figures, series.start, spec, where)
+    if index in spec.dividends:
+        simple = simple + layout.dividends(index) / 12 / series.opening
+    if problem := None if layout.dates else scenario_returns.misread(simple, spec):
+        if scenario_returns.is_ample(simple) or np.median(simple) > 0.5:
+            raise InputError(f"{where} {problem}")
+        source.warn(f"{index} {problem}")
+    series.refuse(~((simple > -1) & (simple <= 10)), scenario_returns.expected(simple, spec))
+    if not problem and (doubt := scenario_returns.doubt(index, simple, rates, spec)):
+        source.warn(f"{index} {doubt}")
+    return simple
+
+
+def _bond_returns(layout: Layout, index: str, years: float) -> Floats:
+    """Of a zero-coupon bond of so many years, bought anew each month at the yield in a column named for them."""
+    series = _series(layout, index, "rate")
+    advice = scenario_returns.percent_key(layout.spec, "rate")
+    series.refuse(np.abs(series.figures) >= 1, f"a yield as a decimal, such as 0.03; {advice}")
+    opening, closing = (_continuous(each, layout.rate_form) for each in (series.opening, series.figures))
+    return np.expm1(opening * years - closing * max(years - 1 / 12, 0))
 
 
 def implied_market(scenarios: GivenScenarios) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def _roughness(values: Floats) -> float:
     return (_size(np.diff(np.clip(values, -1e9, 1e9))) / max(_size(values), 1e-12)) ** 2
 
 
-def _accumulates(values: Floats) -> bool:
+def accumulates(values: Floats) -> bool:
     """A money fund's returns also persist and spread out, but they stay small."""
     spread = max(1.5, np.sqrt(values.shape[1]) / 3) * _size(values[:, 0])
     enough = values[:, 1:].size >= _FEWEST_STEPS
@@ -70,22 +70,31 @@ def _alternates(values: Floats) -> bool:
     return values[:, 1:].size >= 3 * _AMPLE_STEPS and _roughness(values) > 2.7 and np.abs(values).max() < 1
 
 
+def _stays_put(values: Floats) -> bool:
+    """Whether what they compound to is no further from its start in the last month than in the first."""
+    with np.errstate(all="ignore"):
+        grown = np.cumsum(np.nan_to_num(np.log1p(values)), axis=1)
+    return (
+        len(values) >= 8 and values.shape[1] >= 8 and 1e-9 < _size(grown[:, -1]) < 1.5 * _size(grown[:, :2])
+    )
+
+
 def misread(returns: Floats, spec: ScenarioSource) -> str | None:
     """Why these are not each month's own returns, and the key that mends it."""
     if spec.returns is None:
         first = float(np.median(returns[:, 0]))
         if returns.min() > 0 and first > 0.7:
-            if first > 1.5 or _accumulates(returns - 1):
+            if first > 1.5 or accumulates(returns - 1):
                 return "looks like index levels, not each month's return; set returns: levels"
             return "looks like growth factors or levels, not returns; set returns to factors or levels"
-        if _accumulates(returns):
+        if accumulates(returns):
             return (
                 "looks like returns since the start, not each month's own; "
                 "set returns to cumulative if it is, and otherwise to simple"
             )
-    elif spec.returns == "factors" and _accumulates(returns):
+    elif spec.returns == "factors" and accumulates(returns):
         return "looks like index levels, not each month's factor; set returns: levels"
-    elif spec.returns in ("cumulative", "levels") and _alternates(returns):
+    elif spec.returns in ("cumulative", "levels") and (_alternates(returns) or _stays_put(returns)):
         own = "simple" if spec.returns == "cumulative" else "factors"
         return f"looks like each month's own figure, not one since the start; set returns: {own}"
     return None

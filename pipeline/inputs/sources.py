@@ -179,15 +179,30 @@ class MarketEntry(Market):
         return self  # checked as a Market, once its files are read
 
 
+Month = Annotated[
+    str, BeforeValidator(lambda given: str(given)[:7]), Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
+]
+
+
 class ScenarioSource(SavedAs):
     """A scenario file that needs more said than its path."""
 
     source: Location
-    """The file."""
+    """The file, or a folder with a file for each fund."""
+    columns: dict[str, Name | Annotated[tuple[Name, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Its own column or file for `scenario`, `month`, `date`, `rate`, `vix` and each index. A list is added up."""
+    rates: Literal["earned", "continuous", "annual", "semiannual", "fund"] | None = None
+    """What `rate` holds: a continuous rate earned over the month, a yield at its end compounded so, or a money fund."""
     returns: Literal["simple", "log", "factors", "cumulative", "levels"] | None = None
     """What an index's column holds: each month's own simple return by default."""
     percent: Literal["rate", "returns", "both", "neither"] | None = None
     """Which columns write 3.5 for 3.5%; by default, those whose header has `%`."""
+    dividends: dict[str, Name] = Field(default_factory=dict)
+    """Of history: for each index that is a price, the column of a year's dividends in its points."""
+    first_month: Month | None = None
+    """Of history: the month from whose end it is read, such as 2007-12."""
+    last_month: Month | None = None
+    """And the last."""
 
 
 ScenarioEntry = Annotated[

@@ -84,5 +84,6 @@ def policies_of(columns: Columns, basis: Basis) -> Policies:
         start_year=filled("withdrawal_start_year", 0).astype(np.int64),
         fee_ratio=filled("attributed_fee_ratio", 1.0),
         count=columns["count"],
+        unseen=np.zeros(len(funds), dtype=np.int64),
         lot=columns["lot"],
     )

@@ -30,6 +30,10 @@ MOST_POLICIES = 32_768  # in a batch
 CHUNK = 1024  # policies in one; this bounds a worker's memory
 # Policies that make laying out scenarios worth while; a chunk runs up to so many seconds to have them.
 _SHARING_PATHS, _SECONDS_TO_SHARE = 32, 10.0
+_SECONDS_OF_A_HEDGE = (
+    2.0,
+    20.0,
+)  # whose chunks each draw their own paths, and send back every month of every scenario
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -127,6 +131,8 @@ def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = N
     batches = []
     for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
         most = np.maximum(costs / _SECONDS_TO_SHARE, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
+        if jobs[variant].hedge:
+            most = costs / np.clip(whole / 16, *_SECONDS_OF_A_HEDGE)
         edges = _edges(np.minimum(costs / chunk_seconds, most), CHUNK, np.arange(len(rows) + 1))
         block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, 0.0, 0, edges)
         for start, end in pairwise(_edges(np.minimum(costs / seconds, most), MOST_POLICIES, edges)):

@@ -23,12 +23,13 @@ class Gathered:
     sums: dict[str, Estimates]
     cash_flows: dict[str, Floats]  # by product
     tail: Projection | None
+    hedge: dict[str, Floats]
     failed: list[Failed]
     seconds: float  # of pricing, over all workers
 
     @staticmethod
     def of(outcomes: Iterable[Priced | Failed], policies: int, totals: int = 1) -> "Gathered":
-        sums, flows, tail = dict[str, Sum](), dict[str, Sum](), dict[str, Sum]()
+        sums, flows, tail, hedge = (dict[str, Sum]() for _ in range(4))
         found, failed, seconds = Spool[tuple[Ints, Columns]](), [], 0.0
         for outcome in outcomes:
             if isinstance(outcome, Failed):
@@ -41,12 +42,15 @@ class Gathered:
                 sums[name][:, outcome.totals] = added(sums[name][:, outcome.totals], part)
             add_to(flows, outcome.cash_flows)
             add_to(tail, outcome.tail)
+            add_to(hedge, outcome.hedge)
             seconds += outcome.seconds
         parts = found.close()
         names = dict.fromkeys(name for _, columns in parts for name in columns)
         columns = spooled((name, _in_place(name, parts, policies)) for name in names)
         projection = Projection(**nearest(tail)) if tail else None
-        return Gathered(policies, columns, nearest(sums), nearest(flows), projection, failed, seconds)
+        return Gathered(
+            policies, columns, nearest(sums), nearest(flows), projection, nearest(hedge), failed, seconds
+        )
 
 
 def _in_place(name: str, parts: list[tuple[Ints, Columns]], policies: int) -> np.ndarray:

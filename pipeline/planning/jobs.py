@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
 
@@ -12,9 +12,11 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.inputs import Run, Stress, Variant
 from pipeline.planning.arrays import by_variant, policies_of, pricing_columns
+from pipeline.planning.real_worlds import for_product, hedge_job, real_world
 from pipeline.planning.stresses import Stressed, shocked
 from pricers.engines.choice import ENGINES, CannotPrice, alike, choose_engine
 from pricers.market.factors import Factors
+from pricers.measures.hedging.exposures import HedgeJob
 from pricers.measures.reserves import Request
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -34,6 +36,7 @@ class Job:
     stresses: Mapping[str, Stressed] = field(default_factory=dict)
     tail: tuple[Basis, Expenses] | None = None
     at_issue: Mapping[int, Basis] | None = None  # by months since issue; fixes the fee ratios that are blank
+    hedge: HedgeJob | None = None
 
     def month_seconds(self, engine: str, unfixed: Flags | float) -> Floats:
         """About what a month of a policy takes, by whether it still lacks a fee ratio."""
@@ -44,7 +47,8 @@ class Job:
         today = (1 + further + greeks + len(self.stresses)) * cost(self.basis)
         tail = ENGINES["montecarlo"].cost(self.tail[0]) if self.tail else 0.0
         at_issue = 0.0 if self.at_issue is None else cost(_for_a_fee_ratio(self.basis))
-        return 1e-6 * (today + tail + np.multiply(unfixed, at_issue))
+        hedge = self.hedge.month_seconds() if self.hedge else 0.0
+        return 1e-6 * (today + tail + np.multiply(unfixed, at_issue)) + hedge
 
 
 def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
@@ -63,10 +67,11 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
         (Variant(name), (), pricing_columns(book[:0], funds))
         for name in sorted(run.bases.keys() - set(book["product"].unique()))
     ]
-    jobs, unfixed = {}, defaultdict[Variant, set[int]](set)
+    jobs, unfixed, longest = {}, defaultdict[Variant, set[int]](set), 0
     for variant, _, columns in chain(by_variant(book, funds), unsold):
         basis = run.basis(variant)
         policies = policies_of(columns, basis)
+        longest = max(longest, int(policies.months_left(basis.product).max(initial=0)))
         stresses = {
             name: _stressed(
                 each.basis(variant) if variant.product in each.bases else basis, run.stresses[name]
@@ -93,6 +98,12 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
                 each,
                 policies if each.product is basis.product else policies_of(columns, each),
             )
+    if hedge := hedge_job(run, len(book), longest):
+        for real, months in hedge.worlds.values():
+            check_market(f"{run.name}: in the hedge", real, min(months, longest))
+        jobs = {
+            variant: replace(job, hedge=for_product(hedge, run, job.basis)) for variant, job in jobs.items()
+        }
     return dict(sorted(jobs.items()))
 
 
@@ -120,7 +131,7 @@ def check_market(where: str, basis: Basis, months: int) -> None:
                 f"{months / 12:.3g} are needed: by then random rates alone move an option more than it says; "
                 "quote more for those years, lower market.rates.volatility, or give the index's own volatility"
             )
-    if basis.scenarios and (available := basis.scenarios.rate.shape[1]) < months:
+    if basis.scenarios and (available := basis.scenarios.months) < months:
         key = "tail.scenarios" if basis.premia else "market.scenarios"
         raise InputError(
             f"{where}: the file in {key} is too short: it has {available} months; "
@@ -149,24 +160,6 @@ def _stressed(basis: Basis, stress: Stress) -> Stressed:
         basis, stress.rates, stress.volatility, stress.lapse, stress.lapse_limit, stress.mortality
     )
     return Stressed(basis, stress.equity, stress.mass_lapse, stress.only_adverse)
-
-
-def real_world(run: Run, basis: Basis) -> Basis:
-    """Every product is projected on the same scenarios, under assumed behaviour."""
-    tail = run.file.tail
-    assert tail
-    engine = basis.engine.replace(
-        name="montecarlo",
-        sampling="plain",
-        paths=tail.paths,
-        paths_per_policy="all",
-        seed=run.file.engine.seed,
-        rates="model",
-        precision="double",
-    )
-    return basis.acting("assumed").replace(
-        engine=engine, scenarios=run.tail_scenarios, premia=tail.risk_premia
-    )
 
 
 def _for_a_fee_ratio(basis: Basis) -> Basis:

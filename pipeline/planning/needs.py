@@ -28,6 +28,7 @@ def _need(keys: str, holds: Holds, reason: str) -> None:
 
 
 _IMMORTAL, _ALL_OPTIMAL = "nobody dies without mortality", "every holder is optimal"
+_FROM_A_FILE = "the scenarios come from a file"
 _UNREAD, _OWN_START = "no benefit, fee or allowance in use reads that base", "every policy has its own start"
 
 # Bases
@@ -202,13 +203,13 @@ for _index in ("market.equity", "market.indices.+"):
 _need(
     "market.rates.volatility speed quotes",
     lambda use: (
-        use.basis.engine.rates == "model" or use.basis.market.rates.model == "vasicek" or use.file.tail
+        use.basis.engine.rates == "model" or use.basis.market.rates.model == "vasicek" or use.file.projections
     ),
     "engine.rates is deterministic",
 )
 
 # The engine
-_need("engine.seed", lambda use: use.simulates or use.file.tail, "Monte Carlo prices no policy")
+_need("engine.seed", lambda use: use.simulates or use.file.projections, "Monte Carlo prices no policy")
 _need(
     "engine.paths paths_per_policy sampling precision",
     lambda use: use.simulates,
@@ -255,13 +256,22 @@ _need(
 _need(
     "tail.paths risk_premia.equity risk_premia.rates",
     lambda use: use.file.tail.scenarios == "generated",
-    "the scenarios come from a file",
+    _FROM_A_FILE,
 )
 _need(
-    "tail.risk_premia.mortality",
-    lambda use: use.basis.mortality.model == "mean_reverting",
-    "mortality is not mean_reverting",
+    "hedge.paths risk_premia.equity risk_premia.rates",
+    lambda use: use.file.hedge.scenarios == "generated",
+    _FROM_A_FILE,
 )
+for _section in ("tail", "hedge"):
+    _need(
+        f"{_section}.risk_premia.mortality",
+        lambda use: use.basis.mortality.model == "mean_reverting",
+        "mortality is not mean_reverting",
+    )
+_need("hedge.bond_years", lambda use: "rho" in use.file.hedge.greeks, "rho is not among hedge.greeks")
+_need("hedge.training_paths", lambda use: use.regresses, "the PDE's surfaces serve every policy")
+_need("hedge.method", lambda use: use.regresses, _ALL_OPTIMAL)
 _need("tail.expenses.inflation", lambda use: use.file.tail.expenses.per_policy, "there is no per_policy")
 _need(
     "stresses.+.lapse", lambda use: use.lapses and use.basis.behaviour.strategy == "assumed", "nobody lapses"

@@ -143,7 +143,7 @@ def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:
         if market and list(market.funds) == list(run.market.funds):
             usual = ("market", *path[above + 1 :])
             basis = use.basis.replace(market=market, scenarios=None)
-            use = replace(use, basis=basis, file=use.file.replace(stresses={}, tail=None))
+            use = replace(use, basis=basis, file=use.file.replace(stresses={}, tail=None, hedge=None))
     unmet = unmet_need(usual, use)
     return unmet and (above + unmet[0], unmet[1])
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, Variant
 from pipeline.inputs.spool import spooled
+from pipeline.planning.aged_books import STARTED, parent_ids
 from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.batches import Batch, cut
 from pipeline.planning.gathering import Gathered
@@ -16,6 +17,7 @@ from pipeline.planning.jobs import Job, jobs_of
 from pipeline.planning.notices import notices
 from pipeline.planning.pricing import Executor
 from pipeline.planning.scenario_checks import (
+    hedge_warnings,
     martingale_table,
     martingale_warnings,
     reach_warnings,
@@ -55,6 +57,12 @@ class Plan:
         return martingale_table(self.batches)
 
     @property
+    def hedged(self) -> Job | None:
+        """The job whose model prices the hedge's bond: one with random rates, if any has them."""
+        jobs = (job for job in self.jobs.values() if job.hedge)
+        return max(jobs, key=lambda job: job.basis.random_rates, default=None)
+
+    @property
     def all_warnings(self) -> list[str]:
         """With a scenario file's test. Generated scenarios are exact, and miss only by the luck of the draw."""
         tested = self.martingale if self.run.file.market.scenarios else None
@@ -74,6 +82,10 @@ def make_plan(run: Run, book: Book) -> Plan:
     )
     if run.file.mrb and book.earlier_ratios is not None:
         own, earlier = policies["attributed_fee_ratio"], policies["policy_id"].map(book.earlier_ratios)
+        split = policies["policy_id"][
+            earlier.isna() & policies["policy_id"].str.contains(STARTED, regex=False)
+        ]
+        earlier = earlier.fillna(parent_ids(split).map(book.earlier_ratios))
         policies = policies.assign(attributed_fee_ratio=own.fillna(earlier))
     jobs = jobs_of(run, policies)
     policies = pd.DataFrame(
@@ -93,7 +105,9 @@ def make_plan(run: Run, book: Book) -> Plan:
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
     read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
     batches = cut(jobs, policies, table)
-    warnings = dict.fromkeys([*read, *reach_warnings(run, batches), *book.warnings, *notices(run, book)])
+    warnings = dict.fromkeys(
+        [*read, *reach_warnings(run, batches), *hedge_warnings(run), *book.warnings, *notices(run, book)]
+    )
     return Plan(
         run,
         book,

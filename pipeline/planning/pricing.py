@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,6 +13,7 @@ from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
 from pricers.engines.estimates import Estimates, error, value
 from pricers.engines.montecarlo.pool import for_adding, on_all_paths
+from pricers.measures.hedging.exposures import exposures
 from pricers.measures.reserves import fee_ratio_at_issue, measure
 from pricers.measures.tail import project
 from pricers.terms.basis import Basis
@@ -33,6 +34,7 @@ class Priced:
     cash_flows: dict[str, Sum]  # by product
     tail: dict[str, Sum]  # by field of its `Projection`
     seconds: float
+    hedge: dict[str, Sum] = field(default_factory=dict)  # as `exposures` names them
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,11 @@ def _price_chunk(chunk: Batch, into: Priced) -> Columns:
     if job.tail:
         projection = project(job.tail[0], policies, job.tail[1])
         add_to(into.tail, {name: term(each) for name, each in projection._asdict().items()})
+    if job.hedge:
+        sums = exposures(job.basis, policies, job.hedge)
+        if not all(np.isfinite(each).all() for each in sums.values()):
+            raise ArithmeticError("a figure of the hedge is not a finite number")
+        add_to(into.hedge, {name: term(each) for name, each in sums.items()})
     return found
 
 

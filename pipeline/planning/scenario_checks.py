@@ -1,6 +1,6 @@
 """Checks of the market that a run prices on: its scenarios' martingale test, and how far its quotes reach."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ from pipeline.planning.batches import Batch
 from pricers.engines.estimates import REPLICATES
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test
 from pricers.engines.montecarlo.pool import pool_size, repeated_scenarios
-from pricers.market.factors import MONTH
+from pricers.market.factors import MONTH, Factors
 from pricers.terms.basis import Basis
 
 FAIL_THE_TEST = "fail the martingale test"
+_JUMP_IN_RATES = 0.005
 _FEW_REPEATED = 0.05  # of a file's scenarios; the errors of totals are too small by about as much
 
 
@@ -64,3 +65,25 @@ def reach_warnings(run: Run, batches: Sequence[Batch]) -> list[str]:
         for key, each in run.calibrations.items()
         if key.startswith("market.") and years > FAR_LONGER * each.reach
     ]
+
+
+def hedge_warnings(run: Run) -> Iterator[str]:
+    """Of what the pricing model and the real world cannot tell each other."""
+    if not (hedge := run.file.hedging):
+        return
+    basis = next((each for each in run.bases.values() if each.random_rates), next(iter(run.bases.values())))
+    if "rho" in hedge.greeks and not basis.random_rates:
+        yield f"{run.name}: rho in hedge.greeks has no effect: rates are not random, so no bond is held"
+    for section, given in run.real_scenarios.items():
+        if section == "tail" and not getattr(run.file.tail, "hedged", False):
+            continue
+        key, today = f"{run.name}: {section}.scenarios", Factors.of(basis).forward_rates[: given.months]
+        if basis.random_rates and abs((first := given.rate[:, 0].mean()) - today[0]) > _JUMP_IN_RATES:
+            yield (
+                f"{key} opens with a short rate of {first:.2%}, and the market's is {today[0]:.2%}; "
+                "the reserve takes that step in the first month"
+            )
+        if not basis.random_rates and np.abs(given.rate - today).mean() > _JUMP_IN_RATES:
+            yield f"{key} has other rates than the market, whose own are not random, so they do not move the reserve"
+        if basis.market.random_variances and given.vix is None:
+            yield f"{key} has no column vix, so the variance keeps to its mean and the hedge looks better than it is"

@@ -10,6 +10,7 @@ from pipeline.planning.arrays import Columns, policies_of
 from pricers.contract.features import can_empty
 from pricers.contract.rules.income import closing_month
 from pricers.engines.choice import alike, choose_engine
+from pricers.engines.pde import engine as pde
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -45,8 +46,8 @@ class Use:
 
     @property
     def assumed(self) -> bool:
-        """The tail reserve follows the assumptions even where holders are optimal."""
-        return self.basis.behaviour.strategy == "assumed" or self.file.tail is not None
+        """The tail reserve and the hedge follow the assumptions even where holders are optimal."""
+        return self.basis.behaviour.strategy == "assumed" or bool(self.file.projections)
 
     @property
     def lapses(self) -> bool:
@@ -119,8 +120,17 @@ class Use:
 
     @property
     def generates(self) -> bool:
-        return self.basis.scenarios is None or bool(
-            self.file.tail and self.file.tail.scenarios == "generated"
+        return self.basis.scenarios is None or any(
+            each.scenarios == "generated" for each in self.file.projections.values()
+        )
+
+    @property
+    def regresses(self) -> bool:
+        """Whether a hedge would."""
+        assumed, hedge = self.basis.acting("assumed"), self.file.hedging
+        asked = hedge and hedge.method == "regression"
+        return self.basis.behaviour.strategy == "assumed" and bool(
+            asked or pde.obstacle(assumed, self.policies)
         )
 
     @property

@@ -4,6 +4,7 @@ from pipeline.report.outline import documents
 from pipeline.report.tool_pages import (
     attribution_page,
     calibration_page,
+    close_documents,
     scenarios_page,
     strategy_page,
     sweep_page,
@@ -12,6 +13,7 @@ from pipeline.report.tool_pages import (
 __all__ = [
     "attribution_page",
     "calibration_page",
+    "close_documents",
     "documents",
     "scenarios_page",
     "strategy_page",

@@ -19,7 +19,7 @@ FEE, SHARE = NumberFormat(2, percent=True), NumberFormat(1, percent=True)
 # A column of numbers that is not here is money.
 _FORMATS = {
     **dict.fromkeys(("policies", "no_fair_fee", "underpriced", "rows", "quotes"), WHOLE),
-    **dict.fromkeys(("row", "year"), PLAIN),
+    **dict.fromkeys(("row", "year", "month"), PLAIN),
     **dict.fromkeys(("attained_age", "years", "count", "in_force"), AGE),
     **dict.fromkeys(
         (
@@ -28,7 +28,7 @@ _FORMATS = {
         ),
         FEE,
     ),
-    **dict.fromkeys(("moneyness", "exercise_probability"), SHARE),
+    **dict.fromkeys(("moneyness", "exercise_probability", "variance_removed"), SHARE),
     **dict.fromkeys(("mean", "expected", "error"), PRICE),
     **dict.fromkeys(("quoted", "fitted", "misfit"), NumberFormat(3, percent=True)),
     "term": NumberFormat(2),

@@ -7,6 +7,7 @@ from pipeline.report.content import Section
 from pipeline.report.exhibits import heading_of, tabulate
 from pipeline.report.summary_views import totals_by
 from pipeline.report.wording import amount, listed, moves
+from pipeline.results.close import CLOSING, MOVES, OPENING
 from pipeline.results.contents import Results
 
 MOST_YEARS = 130
@@ -49,6 +50,43 @@ def attribution(steps: pd.DataFrame) -> Section:
             ),
         ],
         "Each step changes one kind of input and values again, so its size depends on the order.",
+    )
+
+
+def rolled_forward(results: Results) -> Section | None:
+    return roll_forward(results.tables["roll_forward"]) if "roll_forward" in results.tables else None
+
+
+def roll_forward(table: pd.DataFrame) -> Section:
+    book = table[table["by"] == "book"].set_index("line")
+    amounts, largest = book["amount"], book.loc[list(MOVES), "amount"].abs().idxmax()
+    products = table[table["by"] == "product"].pivot(index="line", columns="group", values="amount")
+    headings = {f"product {place}": name for place, name in enumerate(products)}
+    shown = book[["amount", "amount_error"]].join(products.set_axis(list(headings), axis=1))
+    shown = shown.set_axis(book.index + book["expected"].map({True: " (expected)", False: ""}).to_numpy())
+    ages = shown[-1:].drop(columns="amount_error").set_axis(["Total", *headings.values()], axis=1).T
+    return Section(
+        "Roll-forward",
+        f"The market risk benefit went from {amount(amounts[OPENING[0]], 4)} to {amount(amounts[CLOSING[-1]], 4)}."
+        + f" The largest line is {largest}, at {amount(amounts[largest])}." * bool(amounts[largest]),
+        [
+            charts.waterfall(
+                "Before own credit",
+                "Market risk benefit",
+                amounts[[OPENING[-1], *MOVES, CLOSING[0]]].rename(
+                    {OPENING[-1]: "opening", CLOSING[0]: "closing"}
+                ),
+            ),
+            tabulate(
+                "Roll-forward", shown[:-1].reset_index(names="line"), headings=headings | {"amount": "Total"}
+            ),
+            tabulate(
+                "Average attained age, weighted by account",
+                ages.set_axis(["attained_age"], axis=1).reset_index(names="product"),
+            ),
+        ],
+        "The lines of ASC 944-40-55-13K; a liability is positive. Those marked expected are what the earlier run's "
+        "assumptions give, not what the ledger shows. The others are revaluations, whose order matters.",
     )
 
 

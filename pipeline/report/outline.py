@@ -2,7 +2,7 @@
 
 from pipeline.inputs.spool import in_turn
 from pipeline.locations import file_name
-from pipeline.report import audit, fees, movement, overview, quotes_and_fit, risk, values
+from pipeline.report import audit, fees, hedge, movement, overview, quotes_and_fit, risk, values
 from pipeline.report.content import Document
 from pipeline.report.html import page
 from pipeline.report.wording import clipped
@@ -19,8 +19,10 @@ _ON_VALUES = (
     risk.greeks,
     risk.stresses,
     risk.tail,
+    hedge.hedge,
     movement.since_last_run,
     risk.market_risk_benefit,
+    movement.rolled_forward,
     risk.optimal_behaviour,
     values.exposures,
     values.other_totals,

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from pipeline.planning.scenario_checks import FAIL_THE_TEST
-from pipeline.report import audit, movement
+from pipeline.report import audit, hedge, movement
 from pipeline.report.content import Finding, Headline
 from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
 from pipeline.results.contents import Results
+from pipeline.results.hedge_tables import MISFITS
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -93,7 +94,10 @@ def findings(results: Results) -> Iterator[Finding]:
     for whose, each in {"": manifest["accuracy"], **by_product}.items():
         if each and each["reached"] <= each["asked"]:  # a miss is among the warnings
             yield Finding(True, f"The error{whose} is within the {percent(each['asked'])} asked for.")
-    yield from _warnings([each for each in manifest["warnings"] if FAIL_THE_TEST not in each])
+    yield from hedge.findings(results)
+    yield from _warnings(
+        [each for each in manifest["warnings"] if FAIL_THE_TEST not in each and MISFITS not in each]
+    )
 
 
 def _approximations(by_product: dict[str, list[str]]) -> Iterator[Finding]:

@@ -96,7 +96,8 @@ def tail(results: Results) -> Section | None:
             f"{first['level']} is {amount(first['cte'], 4)}, which is {amount(first['excess'])} above the "
             f"cash surrender value, over {counted(len(reserves), 'real-world scenario')}."
         )
-    chart = None
+    chart, hedged = None, results.manifest["run"]["tail"].get("hedged")
+    reading += " The hedge's gains count, less its costs." * bool(hedged)
     if above.nunique() > 1:
         chart = charts.histogram(
             "Scenarios that need more than the surrender value",
@@ -118,7 +119,7 @@ def tail(results: Results) -> Section | None:
                 source="cte.parquet",
             ),
         ],
-        "This is not a statutory filing: it has no hedges, tax, reinsurance or asset portfolio. "
+        f"This is not a statutory filing: it has no {'hedges, ' * (not hedged)}tax, reinsurance or asset portfolio. "
         "CTE(70) is the mean of the worst 30% of scenarios. Unlike the reserve, it includes the accounts.",
     )
 

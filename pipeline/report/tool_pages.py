@@ -10,6 +10,7 @@ from pipeline.report.content import Document, Section
 from pipeline.report.exhibits import format_of, heading_of, tabulate
 from pipeline.report.html import page
 from pipeline.report.wording import NumberFormat, amount, clipped, counted, listed, percent, policies
+from pipeline.report.workbook import workbook
 from pricers.engines.pde.strategy import ACTIONS
 
 MOST_POINTS = 500
@@ -24,6 +25,16 @@ def attribution_page(table: pd.DataFrame) -> str:
     """A waterfall of the columns step, change, reserve and policies."""
     subtitle = "From one run to the next. A negative reserve is an asset."
     return page(Document("Attribution of the reserve", subtitle, [movement.attribution(table)]))
+
+
+def close_documents(table: pd.DataFrame) -> tuple[str, bytes]:
+    """A page and a workbook."""
+    document = Document(
+        "Roll-forward of the market risk benefit",
+        "From the earlier run to the later.",
+        [movement.roll_forward(table)],
+    )
+    return page(document), workbook(document)
 
 
 def calibration_page(fits: Mapping[str, Mapping[str, Any]], quotes: pd.DataFrame) -> str:

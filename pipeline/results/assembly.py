@@ -19,6 +19,7 @@ from pipeline.results import projections, totals
 from pipeline.results.contents import FATES, Results
 from pipeline.results.fee_ratios import ratio_counts, ratio_tables
 from pipeline.results.formats import FORMAT_VERSION
+from pipeline.results.hedge_tables import hedge_tables, hedged_tail, misfit_warnings
 from pricers.engines.estimates import gain_from_noise
 
 _NOTICEABLE = 0.002
@@ -45,8 +46,12 @@ def total(plan: Plan, gathered: Gathered) -> Results:
         tables["cashflows"] = projections.cash_flow_table(gathered.cash_flows)
     if run.stresses and gathered.sums:
         tables |= totals.stress_tables(plan, gathered)
-    if gathered.tail:
-        tables |= projections.tail_tables(run, gathered.tail)
+    tail = gathered.tail
+    if (job := plan.hedged) and gathered.hedge:
+        tables |= hedge_tables(job, gathered.hedge)
+        tail = hedged_tail(job, gathered.hedge, tail) if tail and "tail" in gathered.hedge else tail
+    if tail:
+        tables |= projections.tail_tables(run, tail)
     if plan.martingale is not None:
         tables["martingale"] = plan.martingale
     if run.calibrations:
@@ -82,6 +87,8 @@ def _manifest(plan: Plan, gathered: Gathered, tables: dict[str, pd.DataFrame]) -
     run, book, whole = plan.run, plan.book, tables["summary"].iloc[0]
     accuracies = dict(_accuracies(plan, tables["summary"]))
     warnings = [*plan.all_warnings, *_split_by_noise(tables["policies"], whole)]
+    if len(checks := tables.get("hedge_checks", ())):
+        warnings += misfit_warnings(run, checks)
     for product, each in accuracies.items():
         if each["reached"] > each["asked"]:
             key, reserve = (f"products.{product}.engine", "its") if product else ("engine", "the")

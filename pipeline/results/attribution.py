@@ -6,84 +6,33 @@ policy's last step lands on its stored reserve in the later run, so the steps ad
 
 import math
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import RunError
-from pipeline.inputs import Variant, load_run
-from pipeline.inputs.columns import NUMBERS
-from pipeline.inputs.run_file import SEGMENTED
 from pipeline.planning.arrays import by_variant, policies_of, take
-from pipeline.planning.batches import CHUNK, cut
-from pipeline.planning.gathering import Gathered
-from pipeline.planning.jobs import Job
+from pipeline.planning.batches import CHUNK
 from pipeline.planning.pricing import Executor, in_process
 from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
-from pipeline.results.projections import stored_scenarios
+from pipeline.results.mixed_inputs import Inputs, revalued, with_volatilities
 from pricers.contract.contracts import Contracts
 from pricers.contract.rolling import rolled_up
-from pricers.engines.choice import alike, obstacles
 from pricers.terms.bases import BASES, GROWING_BASES
-from pricers.terms.basis import Basis
-from pricers.terms.indices import VOLATILITY_KEYS, Index
+from pricers.terms.indices import Index
 from pricers.terms.market import HullWhite, Market
-from pricers.terms.spec import Flags, Floats
+from pricers.terms.spec import Floats
 
 ASSUMPTIONS = "assumptions"
 UNATTRIBUTED = "the move from the previous results is not attributed: "  # starts a warning
-
-
-class _Inputs(NamedTuple):
-    bases: dict[Variant, Basis]
-    book: pd.DataFrame  # indexed by policy id
-    segmenting: list[object]  # what decides each segment
-
-    @staticmethod
-    def of(results: Results) -> "_Inputs":
-        """From what is stored alone: no file that the run named is read."""
-        manifest, stored = results.manifest, results.manifest["run"]
-        kept = {key: stored[key] for key in (*SEGMENTED, "engine", "valuation_date")}
-        kept["market"] = stored["market"] | {"scenarios": None}
-        scenarios = stored_scenarios(results.tables["scenarios"]) if "scenarios" in results.tables else None
-        bases = {
-            Variant(product, segments): basis.replace(scenarios=scenarios)
-            for segments, changed in {"": {}, **manifest["segments"]}.items()
-            for product, basis in load_run(kept | changed).bases.items()
-        }
-        book = results.policies.set_index("policy_id").drop(columns=manifest["pass_through"])
-        funds = (f"fund_{name}" for name in stored["market"]["funds"])
-        book = book.reindex(columns=["product", "sex", "joint_sex", *NUMBERS, *funds]).assign(
-            **{SEGMENTS: book.get(SEGMENTS, "")}
-        )
-        return _Inputs(bases, book, [each["where"] for each in stored.get("segments", ())])
-
-    @property
-    def any_basis(self) -> Basis:
-        return next(iter(self.bases.values()))
-
-    def with_bases(self, **changes: object) -> "_Inputs":
-        return self._replace(bases={name: basis.replace(**changes) for name, basis in self.bases.items()})
-
-    def with_columns(self, columns: pd.DataFrame) -> "_Inputs":
-        return self._replace(book=self.book.assign(**columns))
-
-    def differs_from(self, other: "_Inputs") -> Flags:
-        changed = [variant for variant, basis in self.bases.items() if other.bases.get(variant) != basis]
-        mine, theirs = self.book.align(other.book, axis=1)
-        unequal = (mine != theirs) & ~(mine.isna() & theirs.isna())
-        return (
-            unequal.any(axis=1) | pd.MultiIndex.from_frame(self.book[["product", SEGMENTS]]).isin(changed)
-        ).to_numpy()
 
 
 def attribute(earlier: Results, later: Results, execute: Executor = in_process) -> pd.DataFrame:
     """A row for each step: its change, the reserve after it, and how many policies it moved."""
     before, after = (each.policies.set_index("policy_id")["reserve"] for each in (earlier, later))
     staying = before.index.intersection(after.index).sort_values()
-    start, end = (each._replace(book=each.book.loc[staying]) for each in map(_Inputs.of, (earlier, later)))
+    start, end = (each._replace(book=each.book.loc[staying]) for each in map(Inputs.of, (earlier, later)))
 
     steps = dict(_steps(start, end, later.manifest.get("calibration", {})))
     changed = [
@@ -100,8 +49,8 @@ def attribute(earlier: Results, later: Results, execute: Executor = in_process) 
     for place, (step, inputs) in enumerate(steps.items()):
         more_to_come = np.any([np.zeros(len(staying), dtype=bool), *changed[place + 1 :]], axis=0)
         reached = np.where(changed[place] & ~more_to_come, after[staying], reserve)
-        for rows, values in _revalued(inputs, changed[place] & more_to_come, execute):
-            reached[rows] = values
+        rows, found = revalued(inputs, changed[place] & more_to_come, execute)
+        reached[rows] = found.columns.get("reserve", ())
         moves[step], reserve = (reached - reserve)[reached != reserve], reached
     moves["new business"] = after.drop(staying).to_numpy()
 
@@ -115,7 +64,7 @@ def unattributed(manifest: dict[str, Any]) -> str | None:
     return next((each for each in manifest["warnings"] if each.startswith(UNATTRIBUTED)), None)
 
 
-def _steps(start: _Inputs, end: _Inputs, fitted: Collection[str]) -> Iterator[tuple[str, _Inputs]]:
+def _steps(start: Inputs, end: Inputs, fitted: Collection[str]) -> Iterator[tuple[str, Inputs]]:
     old, new = start.any_basis, end.any_basis
     funds = end.book.filter(regex="^fund_")
     same_funds = list(old.market.funds) == list(new.market.funds)
@@ -130,10 +79,10 @@ def _steps(start: _Inputs, end: _Inputs, fitted: Collection[str]) -> Iterator[tu
     market = old.market.replace(rates=unfitted.rates)
     now = now.with_bases(market=market, scenarios=new.scenarios if same_indices else old.scenarios)
     yield "rates", now
-    now = now.with_bases(market=_with_volatilities(market, unfitted))
+    now = now.with_bases(market=with_volatilities(market, unfitted))
     yield "volatility", now
     if fitted:
-        now = now.with_bases(market=_with_volatilities(market.replace(rates=new.market.rates), new.market))
+        now = now.with_bases(market=with_volatilities(market.replace(rates=new.market.rates), new.market))
         yield "calibration", now
     withdrawn = {  # for variants that the later run lacks; a segment's own mortality stays
         variant: basis.replace(mortality=new.mortality) if basis.mortality == old.mortality else basis
@@ -166,23 +115,7 @@ def _as_last_fitted(market: Market, earlier: Market, fitted: Collection[str]) ->
     return market.replace(rates=rates, equity=market.equity and index("equity", "equity"), indices=indices)
 
 
-def _with_volatilities(market: Market, other: Market) -> Market:
-    """If an index comes or goes and another shares its variance, all wait for the step of assumptions."""
-    shared = {index.variance_of for each in (market, other) for index in each.all_indices.values()}
-    if shared & (market.all_indices.keys() ^ other.all_indices.keys()) or any(
-        index.variance_of and name not in other.all_indices for name, index in market.all_indices.items()
-    ):
-        return market
-
-    def moved(name: str, index: Index) -> Index:
-        later = other.all_indices.get(name, index)
-        return index.replace(**{key: getattr(later, key) for key in VOLATILITY_KEYS})
-
-    indices = {name: moved(name, index) for name, index in market.indices.items()}
-    return market.replace(equity=market.equity and moved("equity", market.equity), indices=indices)
-
-
-def _rolled_up(start: _Inputs, end: _Inputs) -> dict[str, Floats]:
+def _rolled_up(start: Inputs, end: Inputs) -> dict[str, Floats]:
     """The earlier bases, with as much of each one's rise as the contract's roll-up explains."""
     bases, later = (each.book[list(GROWING_BASES)].to_numpy(float, copy=True) for each in (start, end))
     elapsed = (end.book["duration_months"] - start.book["duration_months"]).to_numpy()
@@ -202,25 +135,3 @@ def _rolled_up(start: _Inputs, end: _Inputs) -> dict[str, Floats]:
                 later[rows] > bases[rows], np.clip(reached, bases[rows], later[rows]), bases[rows]
             )
     return dict(zip(GROWING_BASES, bases.T, strict=True))
-
-
-def _revalued(inputs: _Inputs, wanted: Flags, execute: Executor) -> Iterator[tuple[np.ndarray, Floats]]:
-    """A mix of the two runs that cannot be priced, such as a policy past its earlier term, waits for its next step."""
-    book, jobs, usable = inputs.book.reset_index(), dict[Variant, Job](), np.zeros_like(wanted)
-    for variant, rows, columns in by_variant(book, list(inputs.any_basis.market.funds)):
-        if (basis := inputs.bases.get(variant)) is None:
-            continue
-        policies = policies_of(columns, basis)
-        months = policies.months_left(basis.product)
-        longest = basis.scenarios.rate.shape[1] if basis.scenarios else np.inf
-        jobs.setdefault(variant, Job(basis))
-        for part in alike(basis, policies):
-            able = {name for name, found in obstacles(basis, policies[part[:1]]).items() if found is None}
-            if basis.engine.name not in able:
-                jobs[variant] = Job(basis.replace(engine=basis.engine.replace(name="auto")))
-            usable[rows[part]] = bool(able) & (months[part] > 0) & (months[part] <= longest)
-    if len(rows := np.flatnonzero(wanted & usable)):
-        gathered = Gathered.of(execute(cut(jobs, book.iloc[rows])), len(rows))
-        if gathered.failed:
-            raise RunError(f"attribution could not revalue some policies: {gathered.failed[0].reason}")
-        yield rows, gathered.columns["reserve"]

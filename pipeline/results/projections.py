@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Run
+from pipeline.planning.real_worlds import real_world, scenario_ids
 from pricers.contract.ledger import ACCOUNT, FORFEITED, IN_FORCE, KINDS
 from pricers.measures.tail import Projection, tail_expectation
 from pricers.terms.basis import GivenScenarios
@@ -34,9 +35,8 @@ def cash_flow_table(flows: dict[str, Floats]) -> pd.DataFrame:
 
 def tail_tables(run: Run, projection: Projection) -> dict[str, pd.DataFrame]:
     assert run.file.tail
-    count = len(run.tail_scenarios.rate) if run.tail_scenarios else run.file.tail.paths
-    reserves, unfloored = projection.reserves()[:count], projection.reserves_before_floor()[:count]
-    ids = list(run.tail_scenarios.ids) if run.tail_scenarios else np.arange(1, count + 1)
+    ids = scenario_ids(real_world(run, next(iter(run.bases.values()))))
+    reserves, unfloored = projection.reserves()[: len(ids)], projection.reserves_before_floor()[: len(ids)]
     rows = [
         (level, *tail_expectation(reserves, level), projection.surrender_value)
         for level in run.file.tail.levels

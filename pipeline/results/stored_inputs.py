@@ -30,6 +30,7 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
         "segments": segments,
         "stresses": {},
         "tail": None,
+        "hedge": None,
         "market": stored["market"] | {"scenarios": scenarios if "scenarios" in results.tables else None},
     }
     run = load_run(data, within=within, home=home)

@@ -116,9 +116,9 @@ class Calendar:
         basis, cohorts, cohort, month = self.basis, self.cohorts, self.cohort, self.month
         since = month - 1
         if self.product.death.timing == "annual":
-            since = np.maximum(since // 12 * 12, cohorts.duration[cohort])
+            since = np.maximum(since // 12 * 12, cohorts.last_seen[cohort])
             due = self.months["anniversary"] | self.months["matures"]
-            self.months["death_months"] = (month - since) * due
+            self.months["death_months"] = (month - np.maximum(since, cohorts.duration[cohort])) * due
 
         survival = self.cover.survival(cohort, since, month)
         if basis.premia:

@@ -25,7 +25,7 @@ from pricers.terms.spec import Floats, Ints
 def calendar_of(basis: Basis, policies: Policies) -> tuple[Calendar, Ints]:
     """Of their cohorts, and each policy's place among those."""
     keys = [policies.issue_age, policies.female, policies.joint_issue_age, policies.joint_female]
-    keys += [policies.duration, policies.term, policies.rollup]
+    keys += [policies.duration, policies.unseen, policies.term, policies.rollup]
     if basis.product.withdrawal_guarantee:
         keys += [policies.withdrawal_rate, policies.start_year]
     first, cohort = distinct(keys)

@@ -26,7 +26,10 @@ class Pricer:
 
     @staticmethod
     def of(basis: Basis, policies: Policies) -> "Pricer":
-        legs = {strategy: Contracts.compile(basis.acting(strategy), policies) for strategy in _weights(basis)}
+        legs = {
+            strategy: Contracts.compile(basis.acting(strategy), policies)
+            for strategy in strategy_shares(basis)
+        }
         return Pricer(choose_engine(basis, policies), basis, legs)
 
     @staticmethod
@@ -35,8 +38,13 @@ class Pricer:
         return ((rows, Pricer.of(basis, policies[rows])) for rows in alike(basis, policies))
 
     @property
+    def contracts(self) -> Contracts:
+        """Of any leg."""
+        return next(iter(self.legs.values()))
+
+    @property
     def policies(self) -> Policies:
-        return next(iter(self.legs.values())).policies
+        return self.contracts.policies
 
     def __getitem__(self, rows: Ints | Flags) -> "Pricer":
         return replace(self, legs={strategy: leg[rows] for strategy, leg in self.legs.items()})
@@ -45,10 +53,9 @@ class Pricer:
         return replace(self, legs={strategy: leg.holding(**amounts) for strategy, leg in self.legs.items()})
 
     def on(self, basis: Basis) -> "Pricer":
-        other = next(iter(self.legs.values()))
         legs = {
-            strategy: self.legs.get(strategy, other).on(basis.acting(strategy))
-            for strategy in _weights(basis)
+            strategy: self.legs.get(strategy, self.contracts).on(basis.acting(strategy))
+            for strategy in strategy_shares(basis)
         }
         return Pricer(self.engine, basis, legs)
 
@@ -63,7 +70,9 @@ class Pricer:
     def blend(self, values: dict[str, Values]) -> Values:
         if len(values) == 1:
             return next(iter(values.values()))
-        weighted = [weight * np.array(values[each][:5]) for each, weight in _weights(self.basis).items()]
+        weighted = [
+            weight * np.array(values[each][:5]) for each, weight in strategy_shares(self.basis).items()
+        ]
         return Values(*np.sum(weighted, axis=0))
 
     def values(self) -> Values:
@@ -86,7 +95,7 @@ class Pricer:
 
     def cash_flows(self) -> Floats:
         """Present values by month and kind."""
-        weights, engine = _weights(self.basis), ENGINES[self.engine]
+        weights, engine = strategy_shares(self.basis), ENGINES[self.engine]
         return np.sum(
             [weights[strategy] * engine.cash_flows(leg) for strategy, leg in self.legs.items()], axis=0
         )
@@ -110,7 +119,7 @@ class Pricer:
         return np.stack([present, amounts], axis=1)
 
 
-def _weights(basis: Basis) -> dict[str, float]:
+def strategy_shares(basis: Basis) -> dict[str, float]:
     """A share of optimal holders is valued both ways even if it is all of them, to show what it costs."""
     share = basis.behaviour.optimal_weight
     if basis.behaviour.strategy == "optimal" or not share:

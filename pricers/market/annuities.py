@@ -137,7 +137,7 @@ class IncomeDates(_Payments):
         holder, second = both_lives(mortality, cohorts, self.basis.valuation_date)
         chance = holder.survival(cohort, start, start + self.ahead)
         if second:
-            widowed = (1 - chance) * second.survival(cohort, cohorts.duration[cohort], start + self.ahead)
+            widowed = (1 - chance) * second.survival(cohort, cohorts.last_seen[cohort], start + self.ahead)
             joint = cohorts.joint_issue_age[cohort] != SINGLE_LIFE
             chance = chance + self.income.annuity.survivor_share * (widowed * joint)
         return np.where(self.contingent, chance, 1.0) * self.due

@@ -74,13 +74,13 @@ class Cover:
         return Cover(policies, holder, second if basis.product.instalments == "lifetime" else None)
 
     def survival(self, policy: Ints, start: Ints, end: Ints) -> Floats:
-        """Both lives are known to be alive today, and nothing is learnt of either later."""
+        """Both lives are known to be alive at the book's date, and nothing is learnt of either later."""
         alone, second = self.holder.survival(policy, start, end), self.second
         if second is None:
             return alone
 
         def either_alive(until: Ints) -> Floats:
-            today = np.minimum(self.policies.duration[policy], until)
+            today = np.minimum(self.policies.last_seen[policy], until)
             one, other = (each.survival(policy, today, until) for each in (self.holder, second))
             return one + other - one * other
 

@@ -91,21 +91,20 @@ def greek_names(market: Market, key_rates: Sequence[float]) -> list[str]:
     return by_index + [f"rho_{tenor:g}y" for tenor in sorted(set(key_rates))]
 
 
-def greeks(
-    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = (), width: float = 1.0
-) -> dict[str, Estimates]:
-    """`width` scales every bump."""
-    basis, policies, market = pricer.basis, pricer.policies, pricer.basis.market
-    contracts = next(iter(pricer.legs.values()))
-    jumps = has_jumps(basis, policies)
-    bumps = _account_bump(pricer.engine, contracts, jumps), *_market_bumps(pricer.engine, contracts, jumps)
-    account, volatility, rate = (each._replace(size=width * each.size) for each in bumps)
+def _unseen(pricer: Pricer, reserve: Estimates, deviation: Floats | None = None) -> Floats:
+    """What paths miss is much the same at each point, and grids can agree by luck: differences hide both."""
+    if pricer.engine == "montecarlo":
+        return np.maximum(np.abs(reserve[:, UNSEEN]), one_path(pricer.contracts, deviation))
+    return 0.2 * np.linalg.norm(reserve[:, GRID], axis=1)
 
-    def unseen(deviation: Floats | None = None) -> Floats:
-        """What paths miss is much the same at each point, and grids can agree by luck: differences hide both."""
-        if pricer.engine == "montecarlo":
-            return np.maximum(np.abs(reserve[:, UNSEEN]), one_path(contracts, deviation))
-        return 0.2 * np.linalg.norm(reserve[:, GRID], axis=1)
+
+def account_greeks(
+    pricer: Pricer, reserve: Estimates, width: float = 1.0
+) -> tuple[Estimates, Estimates, Estimates]:
+    """Delta, gamma, and delta by index."""
+    policies, market = pricer.policies, pricer.basis.market
+    account = _account_bump(pricer.engine, pricer.contracts, has_jumps(pricer.basis, policies))
+    account = account._replace(size=width * account.size)
 
     def by_account() -> tuple[Estimates, Estimates]:
         """In one valuation, with a policy's points side by side, so that engines share what they have in common."""
@@ -113,7 +112,7 @@ def greeks(
         rows = np.repeat(np.arange(len(policies)), len(account.points))
         found = pricer[rows].holding(account=accounts.ravel()).reserve().reshape(*accounts.shape, -1)
         slope, bend = _slope_and_bend(account, found.transpose(1, 0, 2) - reserve)
-        slope[:, UNSEEN] = unseen(account.scale) / account.scale
+        slope[:, UNSEEN] = _unseen(pricer, reserve, account.scale) / account.scale
         bend[:, UNSEEN] = slope[:, UNSEEN] / account.size
         return slope, bend
 
@@ -135,6 +134,18 @@ def greeks(
             deltas[indices, rows] += slope
         return deltas
 
+    delta, gamma = by_account()
+    return delta, gamma, by_index(delta, gamma)
+
+
+def greeks(
+    pricer: Pricer, reserve: Estimates, key_rates: Sequence[float] = (), width: float = 1.0
+) -> dict[str, Estimates]:
+    """`width` scales every bump."""
+    basis, market = pricer.basis, pricer.basis.market
+    bumps = _market_bumps(pricer.engine, pricer.contracts, has_jumps(basis, pricer.policies))
+    volatility, rate = (each._replace(size=width * each.size) for each in bumps)
+
     def across(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
         changes = np.zeros((len(bump.points), *reserve.shape))
         for size in np.unique(bump.size).tolist():
@@ -149,14 +160,14 @@ def greeks(
         slope = across(bump, moved)
         if basis.behaviour.optimal_weight:
             slope = _closer(slope, across(bump._replace(size=bump.size / _CLOSER), moved))
-        slope[:, UNSEEN] = unseen() / bump.scale
+        slope[:, UNSEEN] = _unseen(pricer, reserve) / bump.scale
         return slope
 
     def rho(shape: dict[float, float]) -> Estimates:
         return on(rate, lambda by: market.shifted(rates={tenor: by * part for tenor, part in shape.items()}))
 
-    delta, gamma = by_account()
-    further = list(by_index(delta, gamma)) if market.funds else []
+    delta, gamma, by_index = account_greeks(pricer, reserve, width)
+    further = list(by_index) if market.funds else []
     tenors = sorted(set(key_rates))
     further += [rho({tenor: float(tenor == key) for tenor in tenors}) for key in tenors]
     result = {"delta": delta, "gamma": gamma, "rho": rho({1.0: 1.0})}

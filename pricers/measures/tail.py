@@ -24,6 +24,11 @@ class Projection(NamedTuple):
     outgo: Floats  # by year and scenario: the present value of that year's claims and expenses less charges
     in_force: Floats  # the same shape: the present value of the accounts at the year's end
 
+    def less(self, gains: Floats) -> "Projection":
+        """With these present values, by month from 0 and scenario, taken off the outgo."""
+        yearly = np.add.reduceat(gains[1:], np.arange(0, len(gains) - 1, 12))
+        return self._replace(outgo=self.outgo - yearly[: len(self.outgo)])
+
     def reserves_before_floor(self) -> Floats:
         return self.accounts + (np.cumsum(self.outgo, axis=0) - self.in_force).max(axis=0)
 

@@ -6,6 +6,8 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Any, Self
 
+from numpy.lib.stride_tricks import sliding_window_view
+
 from pricers.terms.bases import GROWING_BASES, Base, GrowingBase
 from pricers.terms.behaviour import Behaviour, Lapse
 from pricers.terms.indices import Heston
@@ -23,13 +25,31 @@ class GivenScenarios:
     rate: Floats  # continuous, earned over the month
     returns: dict[str, Floats]  # simple, by index
     ids: tuple[int | str, ...] = ()  # as the file names them, sorted
+    vix: Floats | None = None  # the first random variance's 30-day volatility, at the month's end
+    dates: tuple[str, ...] = ()  # of history, which is one scenario: where each month opens
+
+    @property
+    def months(self) -> int:
+        return int(self.rate.shape[1])
 
     @cached_property
     def digest(self) -> str:
         digest = sha256(repr((self.rate.shape, sorted(self.returns))).encode())
         for values in (self.rate, *(self.returns[name] for name in sorted(self.returns))):
             digest.update(values.tobytes())
+        digest.update(b"" if self.vix is None else self.vix.tobytes())
         return digest.hexdigest()
+
+    def stretches(self, months: int) -> "GivenScenarios":
+        """The first months of each scenario; or of history, every run of so many."""
+
+        def cut(figures: Floats) -> Floats:
+            return sliding_window_view(figures[0], months).copy() if self.dates else figures[:, :months]
+
+        rate, returns = cut(self.rate), {name: cut(each) for name, each in self.returns.items()}
+        return GivenScenarios(
+            rate, returns, self.dates[: len(rate)] or self.ids, None if self.vix is None else cut(self.vix)
+        )
 
     def __hash__(self) -> int:
         return hash(self.digest)

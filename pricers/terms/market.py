@@ -12,6 +12,7 @@ from pricers.terms.spec import (
     ByTenor,
     Correlation,
     Fee,
+    Flags,
     Floats,
     Number,
     Rate,
@@ -165,6 +166,10 @@ class Market(Spec):
         """Weights by fund and index."""
         rows = [[fund.mix.get(name, 0.0) for name in self.all_indices] for fund in self.funds.values()]
         return np.reshape(rows, (len(self.funds), len(self.all_indices)))
+
+    @property
+    def fixed_funds(self) -> Flags:
+        return np.array([fund.is_fixed for fund in self.funds.values()], dtype=bool)
 
     def heston(self, name: str) -> Heston | None:
         """The variance as it is for that index, if it has or shares one."""

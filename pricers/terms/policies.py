@@ -37,6 +37,7 @@ class Policies:
     start_year: Ints  # of instalments; zero where the product or chance decides
     fee_ratio: Floats
     count: Floats
+    unseen: Ints  # months by which it has been aged in a projection, with no news of its lives
     lot: Ints  # a hash of the id, which picks a policy's own paths
 
     def __len__(self) -> int:
@@ -44,6 +45,12 @@ class Policies:
 
     def __getitem__(self, rows: Ints | Flags | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            *(np.concatenate([getattr(each, column.name) for each in parts]) for column in fields(cls))
+        )
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -58,8 +65,13 @@ class Policies:
         held[:, 0] += self.equity_share * ~self.in_funds
         return held
 
+    @property
+    def last_seen(self) -> Ints:
+        """The policy month of the book's own date."""
+        return self.duration - self.unseen
+
     def months_left(self, product: Product) -> Ints:
-        return product.last_month(self.issue_age, self.duration, self.term) - self.duration
+        return product.last_month(self.issue_age, self.last_seen, self.term) - self.duration
 
 
 def distinct(columns: Sequence[np.ndarray]) -> tuple[Ints, Ints]:

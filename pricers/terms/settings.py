@@ -1,10 +1,10 @@
 """How to price, and what else to work out."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from pricers.terms.spec import Fee, Number, Rate, Spec, Whole
+from pricers.terms.spec import Fee, Number, Rate, Spec, Whole, Years
 
 MOST_PATHS = 2**22
 MOST_REFINEMENTS = 6
@@ -75,3 +75,26 @@ class Expenses(Spec):
     """Effective a year, on `per_policy`."""
     share_of_account: Fee = 0.0
     """A year."""
+
+
+class Hedging(Spec):
+    """What is traded, and how the reserve is found on the way."""
+
+    rebalance_months: Annotated[Whole, Field(ge=1, le=120)] = 1
+    """Between trades, in which units are held."""
+    greeks: Annotated[tuple[Literal["delta", "rho"], ...], Field(min_length=1)] = ("delta",)
+    """What is offset: delta with each index, and rho with a zero-coupon bond."""
+    bond_years: Years = 10
+    """Of that bond, at each rebalancing."""
+    cost: Annotated[Number, Field(ge=0, le=0.05)] = 0.0
+    """A share of each amount traded."""
+    method: Literal["auto", "regression"] = "auto"
+    """`auto` reads the PDE's own surfaces for each policy that the PDE can price, and regresses the others."""
+    training_paths: Annotated[Whole, Field(ge=512, le=2**16, multiple_of=32)] | None = None
+    """Pricing paths for each policy's regression; by default from 8,192 in a small book to 2,048 in a large one."""
+
+    @model_validator(mode="after")
+    def _bond_lasts(self) -> Self:
+        if "rho" in self.greeks and self.rebalance_months > 12 * self.bond_years:
+            raise ValueError("the bond would mature between rebalancings; raise bond_years")
+        return self

@@ -14,6 +14,7 @@ from pricers.engines.montecarlo.investing import Investments
 from pricers.engines.montecarlo.monthly import Desk, Holders, simulate
 from pricers.engines.montecarlo.noise import Noise, horizon, noise_of
 from pricers.engines.montecarlo.pool import Allotment, path_count, replicate_sizes, slabs
+from pricers.engines.montecarlo.records import Records
 from pricers.engines.montecarlo.scenarios import Trend
 from pricers.engines.montecarlo.unseen import (
     allow_for_missing_account,
@@ -64,37 +65,52 @@ def slabs_for(contracts: Contracts, rows: Ints, months: int) -> Iterator[tuple[I
 
 
 def post_paths(
-    contracts: Contracts, slab: Slab, ledger: Floats, by_count: bool, draw: Floats | float = -1.0
+    contracts: Contracts,
+    slab: Slab,
+    ledger: Floats,
+    by_count: bool,
+    draw: Floats | float = -1.0,
+    records: Records | None = None,
 ) -> None:
     """Add to `ledger[policy, block, month, kind, lane]`, summing along any axis of length 1."""
     trend, noise, allotment = slab
-    investments = Investments.of(
-        contracts.basis.market, contracts.policies, contracts.schedule.length, noise.values.dtype
-    )
+    months = np.minimum(contracts.schedule.length, len(trend.earned))
+    investments = Investments.of(contracts.basis.market, contracts.policies, months, noise.values.dtype)
     holders = Holders(contracts.start(by_count), investments, allotment, np.full(len(contracts), draw))
     view = summed_over(ledger, (len(contracts), len(noise.values)))
-    simulate(contracts.schedule, holders, trend, noise, Desk.of(trend, noise), view)
+    simulate(contracts.schedule, holders, trend, noise, Desk.of(trend, noise), view, records)
 
 
-def post_every_start(contracts: Contracts, slab: Slab, ledger: Floats) -> None:
-    """The same by count and on all paths, into one ledger, with each year of a start by chance at its weight.
+class Start(NamedTuple):
+    """By policy: those of its holders who start their instalments in one year."""
 
-    A path that draws its start is right on average, but this is right in each scenario.
-    """
-    schedule, count = contracts.schedule, contracts.policies.count
-    chances = np.zeros((len(contracts), 0))
+    share: Floats
+    draw: Floats  # that makes them do so
+    month: Ints  # from today, in which that year opens; beyond the last for those who never start
+
+
+def every_start(contracts: Contracts) -> Iterator[Start]:
+    """A path that draws its start is right on average, but all starts at their shares are right in each scenario."""
+    schedule = contracts.schedule
+    chances = first = np.zeros((len(contracts), 0), int)
     if contracts.basis.starts_by_chance:
         months = schedule.months[schedule.places()]
         opens = months["may_start"] & (np.arange(months.shape[1]) < schedule.length[:, None])
         first = np.argsort(~opens, axis=1, kind="stable")[:, : opens.sum(axis=1).max()]
         chances = np.take_along_axis(months["start_chance"] * opens, first, axis=1)
     waiting = np.ones(len(contracts))
-    for chance in (*chances.T, 1.0):  # the last is never to start
-        weight = waiting * chance
-        if len(rows := np.flatnonzero(weight)):
-            some = contracts.holding(count=count * weight)[rows]
-            post_paths(some, slab, ledger, by_count=True, draw=(1 - waiting + weight / 2)[rows])
-        waiting = waiting - weight
+    for chance, before in zip((*chances.T, 1.0), (*first.T, schedule.length), strict=True):
+        share = waiting * chance
+        yield Start(share, 1 - waiting + share / 2, before + 1)
+        waiting = waiting - share
+
+
+def post_every_start(contracts: Contracts, slab: Slab, ledger: Floats) -> None:
+    """By count and on all paths, into one ledger."""
+    for start in every_start(contracts):
+        if len(rows := np.flatnonzero(start.share)):
+            some = contracts.holding(count=contracts.policies.count * start.share)[rows]
+            post_paths(some, slab, ledger, by_count=True, draw=start.draw[rows])
 
 
 def _monthly_slabs(contracts: Contracts, rows: Flags) -> Iterator[tuple[Ints, Slab]]:

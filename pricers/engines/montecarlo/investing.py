@@ -34,7 +34,7 @@ class Investments(NamedTuple):
         mix = np.cumsum(np.diff(held, axis=0, prepend=held[:1]).any(axis=1))
         firsts = np.searchsorted(mix, np.minimum(np.arange(mix[-1] // 2 * 2 + 2), mix[-1]))
         in_funds, equity_share, shares = held[firsts, 0] > 0, held[firsts, 1], held[firsts, 2:].copy()
-        is_fixed = np.array([fund.is_fixed for fund in market.funds.values()], dtype=bool)
+        is_fixed = market.fixed_funds
         fixed_shares, variable = shares * is_fixed, shares * ~is_fixed
         fixed, rest = fixed_shares.sum(axis=1) * in_funds, variable.sum(axis=1, keepdims=True)
         np.divide(variable, rest, out=shares, where=(fixed[:, None] > 0) & (rest > 0))

@@ -12,6 +12,7 @@ from pricers.contract.schedule import Holdings, Month, RiderFee, Schedule, Terms
 from pricers.engines.montecarlo.investing import Investments, grow
 from pricers.engines.montecarlo.noise import Noise
 from pricers.engines.montecarlo.pool import Allotment, has_block
+from pricers.engines.montecarlo.records import Records, record
 from pricers.engines.montecarlo.scenarios import (
     DISCOUNT,
     FORCE_STATE,
@@ -120,6 +121,7 @@ def _follow(
     lane: int,
     desk: Desk,
     ledgers: Floats,
+    records: Records | None,
 ) -> None:
     """One policy on the paths of a block from this lane on. With a ledger for each month, stock is taken too."""
     terms, months = schedule.terms, schedule.months[schedule.first[p] :]
@@ -134,7 +136,7 @@ def _follow(
         load(noise.draws[block, lane:]) if holders.draw[p] < 0 else like(present, holders.draw[p]),
     )
     store(state.rows[FIXED], fixed)
-    for m in range(1, schedule.length[p] + 1):
+    for m in range(1, min(schedule.length[p], table.shape[1] - 1) + 1):
         month, now = months[np.uintp(m - 1)], np.uintp(m)  # unsigned indices are quicker
         if rarely(terms.random_mortality):
             store(state.rows[LUCK], _luck(terms, month, table, m))
@@ -155,14 +157,22 @@ def _follow(
         if rarely(len(ledgers) > 1):
             rules.take_stock(state, load(table[DISCOUNT, now]), ledger)
             _hand_over(ledger, ledgers[m - 1], lane)
+        if records is not None:
+            record(records, p, m, block * WIDTH + lane, state, table, ledger)
     _hand_over(ledger, ledgers[0], lane)
 
 
 @kernel
 def simulate(
-    schedule: Schedule, holders: Holders, trend: Trend, noise: Noise, desk: Desk, ledgers: Floats
+    schedule: Schedule,
+    holders: Holders,
+    trend: Trend,
+    noise: Noise,
+    desk: Desk,
+    ledgers: Floats,
+    records: Records | None,
 ) -> None:
-    """Post to `ledgers[policy, block, month]`, where month 0 is the first or the only one."""
+    """Post to `ledgers[policy, block, month]`, where month 0 is the first or the only one; or else to the records."""
     policies, investments = len(holders.draw), holders.investments
     for tile in range(0, policies, TILE):
         for path in range(0, len(noise.values) * WIDTH, desk.table.shape[2]):
@@ -176,4 +186,4 @@ def simulate(
                 if investments.mix[p] // 2 != pair:
                     pair = investments.mix[p] // 2
                     grow(investments, pair, trend, desk.table, desk.growth, desk.credited)
-                _follow(schedule, holders, p, noise, block, lane, desk, ledgers[p, block])
+                _follow(schedule, holders, p, noise, block, lane, desk, ledgers[p, block], records)

@@ -129,12 +129,29 @@ def _varied_key(basis: Basis, months: int, paths: range, drawn: Noise) -> tuple[
 
 
 def noise_of(basis: Basis, months: int, paths: range, keep: bool = True) -> Noise:
-    noise = (_draws if keep else _draws.__wrapped__)(basis, months, paths)
-    if not (variables := _varied(basis)):
-        return noise
-    varied = (_returns if keep else _returns.__wrapped__)(basis, months, paths, noise)
+    if not keep:
+        return drawn_afresh(basis, months, paths)[0]
+    noise = _draws(basis, months, paths)
+    return (
+        _with_returns(basis, noise, _kept_returns(basis, months, paths, noise)) if _varied(basis) else noise
+    )
+
+
+def drawn_afresh(
+    basis: Basis, months: int, paths: range, widths: Floats | None = None
+) -> tuple[Noise, Floats]:
+    """With each random variance at the months' ends. `widths`, by path, scale the first month's shocks."""
+    noise = _draws.__wrapped__(basis, months, paths, widths)
+    variances = _variance_paths(basis, paths, noise)
+    levels = np.reshape(
+        [each.monthly for each in variances.values()], (len(variances), months, noise.present.size)
+    )
+    return _with_returns(basis, noise, _returns(basis, paths, noise, variances)), levels
+
+
+def _with_returns(basis: Basis, noise: Noise, varied: Floats) -> Noise:
     rows = noise.rows.copy()
-    rows[variables] = noise.values.shape[2] + np.arange(len(variables))
+    rows[_varied(basis)] = noise.values.shape[2] + np.arange(varied.shape[2])
     return noise._replace(varied=varied, rows=rows)
 
 
@@ -156,10 +173,10 @@ def _in_blocks(rows: Sequence[Floats], months: int, paths: range, dtype: np.dtyp
 
 
 @cached(_KEPT, key=_key, lock=_KEEPING)
-def _draws(basis: Basis, months: int, paths: range) -> Noise:
+def _draws(basis: Basis, months: int, paths: range, widths: Floats | None = None) -> Noise:
     variables, dtype, whole = _variables(basis), _dtype(basis), _whole(paths)
     values = _in_blocks(
-        [*_generated(basis, months, paths), *_read(basis, months, whole)], months, paths, dtype
+        [*_generated(basis, months, paths, widths), *_read(basis, months, whole)], months, paths, dtype
     )
     rows = np.full(len(_step(basis)) + 1, STILL)
     rows[variables] = range(len(variables))
@@ -169,21 +186,31 @@ def _draws(basis: Basis, months: int, paths: range) -> Noise:
 
 
 @cached(_KEPT, key=_varied_key, lock=_KEEPING)
-def _returns(basis: Basis, months: int, paths: range, drawn: Noise) -> Floats:
+def _kept_returns(basis: Basis, months: int, paths: range, drawn: Noise) -> Floats:
+    return _returns(basis, paths, drawn, _variance_paths(basis, paths, drawn))
+
+
+def _variance_paths(basis: Basis, paths: range, drawn: Noise) -> dict[str, VariancePaths]:
+    first, found = EQUITY + len(basis.market.all_indices), {}
+    for shock, (owner, heston) in enumerate(_variances(basis).items(), first):
+        detail = pseudo_random(basis.engine.seed, _whole(paths), FINE_STEPS, len(_step(basis)) + shock)
+        found[owner] = VariancePaths.of(heston, drawn.of(shock) / MONTH**0.5, detail)
+    return found
+
+
+def _returns(basis: Basis, paths: range, drawn: Noise, variances: dict[str, VariancePaths]) -> Floats:
     indices, step, found = basis.market.all_indices, _step(basis), {}
-    for shock, (owner, heston) in enumerate(_variances(basis).items(), EQUITY + len(indices)):
-        detail = pseudo_random(basis.engine.seed, _whole(paths), FINE_STEPS, len(step) + shock)
-        variance = VariancePaths.of(heston, drawn.of(shock) / MONTH**0.5, detail)
+    for shock, (owner, variance) in enumerate(variances.items(), EQUITY + len(indices)):
         for variable, (name, index) in enumerate(indices.items(), EQUITY):
             if (index.variance_of or name) == owner:
                 normals, correlation = drawn.of(variable) / MONTH**0.5, step[variable, shock] / MONTH
                 found[variable], own = variance.returns(index.scale or 1.0, correlation, normals)
                 if variable == EQUITY:
                     found[VARIANCE] = own
-    return _in_blocks([found[each] for each in _varied(basis)], months, paths, _dtype(basis))
+    return _in_blocks([found[each] for each in _varied(basis)], drawn.values.shape[1], paths, _dtype(basis))
 
 
-def _generated(basis: Basis, months: int, paths: range) -> Floats:
+def _generated(basis: Basis, months: int, paths: range, widths: Floats | None) -> Floats:
     """By variable, month and path. Given the levels, little is left of their integrals: pseudo-random draws do."""
     factors, seed, (levels, sums) = projected_factors(basis), basis.engine.seed, _drawn(basis)
     order, plain = levels + sums, basis.engine.sampling == "plain" or basis.scenarios is not None
@@ -193,6 +220,9 @@ def _generated(basis: Basis, months: int, paths: range) -> Floats:
             normals[:, row, : len(paths)] = pseudo_random(seed, paths, months, variable)
     if not plain:
         normals[:, : len(levels)] = bridged(seed, paths, months, len(levels))
+    if widths is not None:  # a variance widens the returns in its turn, so its own shock takes less
+        of_variances = np.array(order) >= EQUITY + len(basis.market.all_indices)
+        normals[0] *= widths ** np.where(of_variances, 0.5, 1.0)[:, None]
     scales = np.array([factors.volatilities[0, each] if each < EQUITY else 1.0 for each in order])
     root = scales[:, None] * cholesky(_step(basis)[np.ix_(order, order)])
     move = np.pad(factors.transition(MONTH), (0, len(_variances(basis))))

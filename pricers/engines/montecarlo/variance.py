@@ -58,6 +58,12 @@ class VariancePaths(NamedTuple):
     expected: Floats  # the same for the integral over the step
     surprise: Floats
 
+    @property
+    def monthly(self) -> Floats:
+        """The variance at each month's end."""
+        ends = np.append(self.firsts[1:], len(self.mean)) - 1
+        return self.mean[ends] * np.maximum(1 + self.surprise[ends], 0)
+
     @staticmethod
     def of(heston: Heston, normals: Floats, detail: Floats) -> "VariancePaths":
         """`detail` has FINE_STEPS further normals for each path, to share a month's shock among its steps."""

@@ -11,6 +11,7 @@ from pricers.contract.ledger import KINDS
 from pricers.engines.estimates import DRIFT, GAP, GRID, SIZE, Estimates, Values, error, exact
 from pricers.engines.monthly_steps import allow_for_monthly_steps
 from pricers.engines.pde import states
+from pricers.engines.pde.alternating import Coupling
 from pricers.engines.pde.forward import forward
 from pricers.engines.pde.grid import COARSEST_STEP, transposed
 from pricers.engines.pde.problem import (
@@ -84,18 +85,25 @@ def measures_of(contracts: Contracts) -> Ints:
     return np.array([measure for measure in wanted if wanted[measure]])
 
 
-def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Workspace]:
-    """Values by policy of the block, measure, and account: its own and two nearby."""
-    work = workspace(block.problem, block.grid, len(measures), keep)
-    assert len(work.columns) == DOUBLES or not block.plain.any(), "the block was cut for fewer measures"
+def sweep(block: Block, measures: Ints, work: Workspace, coupling: Coupling | None) -> Floats:
+    """Back through its steps from what `work` holds. Values by start, measure, and account: its own and two nearby."""
     values = np.zeros((len(block.starts.group), EXERCISE + 1, 3))
-    if factor := block.factor:
-        coupling = factor.coupling(block.grid, measures != EXERCISE)
-        backward_on_a_factor(
-            block.problem, block.grid, work, block.steps, coupling, measures, block.starts, values
-        )
-        return (factor.weights[:, None, None, None] * np.split(values, 4)).sum(axis=0), work
-    backward(block.problem, block.grid, work, block.steps, block.plain, measures, block.starts, values)
+    given = block.problem, block.grid, work, block.steps
+    if coupling:
+        backward_on_a_factor(*given, coupling, measures, block.starts, values)
+    else:
+        backward(*given, block.plain, measures, block.starts, values)
+    return values
+
+
+def solve(block: Block, measures: Ints, keep: bool = False) -> tuple[Floats, Workspace]:
+    """The same from maturity, and by policy of the block."""
+    work, factor = workspace(block.problem, block.grid, len(measures), keep), block.factor
+    assert len(work.columns) == DOUBLES or not block.plain.any(), "the block was cut for fewer measures"
+    values = sweep(block, measures, work, factor and factor.coupling(block.grid, measures != EXERCISE))
+    if factor:
+        weights = factor.around(np.array([factor.today]))[1]
+        values = (weights[:, :, None, None] * np.split(values, 4)).sum(axis=0)
     return values, work
 
 
@@ -108,7 +116,7 @@ def _solutions(contracts: Contracts, refinement: int, grids: Sequence[int]) -> F
     return values
 
 
-def _extrapolated(coarse: Floats, fine: Floats) -> Floats:
+def extrapolated(coarse: Floats, fine: Floats) -> Floats:
     return fine + (fine - coarse) / 3
 
 
@@ -118,11 +126,11 @@ def _estimates(basis: Basis, solutions: Floats) -> Estimates:
     Either can vanish by luck at one account, so each is also taken at two nearby.
     """
     coarsest, coarse, fine = solutions
-    best = _extrapolated(coarse, fine)
+    best = extrapolated(coarse, fine)
     kind = "optimal" if basis.optimal else "levels" if states.is_wide(basis) else "plain"
     estimates = exact(best[..., 0])
     estimates[..., GAP] = (best - fine) * _OF_GAP
-    estimates[..., DRIFT] = (best - _extrapolated(coarsest, coarse)) * _OF_DRIFT[kind]
+    estimates[..., DRIFT] = (best - extrapolated(coarsest, coarse)) * _OF_DRIFT[kind]
     estimates[:, [FEES, MANAGEMENT_FEES, EXERCISE], GRID] *= _NEAR_EMPTY
     return estimates
 
@@ -186,4 +194,4 @@ def cash_flows(contracts: Contracts) -> Floats:
                 )
                 grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
                 forward(problem, grid, work, block.steps, coupling, block.starts, flows[finer])
-    return _extrapolated(*flows)[1:-1]
+    return extrapolated(*flows)[1:-1]

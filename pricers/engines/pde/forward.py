@@ -73,7 +73,7 @@ def forward(
     outcome = work.outcome
     for p, g in enumerate(starts.group):
         work.accounts[0] = starts.account[p]
-        jump_in_detail(problem, g, 0, work.accounts[:1], problem.levels[g, 0, 0], work.trial, work.outcome)
+        jump_in_detail(problem, g, 0, work.accounts[:1], starts.second[p], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 1, work.landing)
         _carry(work, 0, 0, starts.weight[p] * starts.unit[p], starts.weight[p], flows)
         _settle(work, 0, starts.weight[p] * starts.unit[p], starts.weight[p])

@@ -29,8 +29,22 @@ class Factor(NamedTuple):
     exposure: Floats
     rate: Floats  # at which the account grows and money is discounted, beyond what the jumps hold
     volatility: Floats  # by month
-    near: Ints  # the four levels around today's value
-    weights: Floats  # theirs
+    today: float
+
+    def around(self, values: Floats) -> tuple[Ints, Floats, Floats]:
+        """By row and value: four levels, and their weights in the cubic through them and in its slope.
+
+        Beyond the last level the cubic runs straight on.
+        """
+        within = np.clip(values, self.levels[0], self.levels[-1])
+        near = (
+            np.clip(np.searchsorted(self.levels, within) - 2, 0, len(self.levels) - 4) + np.arange(4)[:, None]
+        )
+        at = self.levels[near]
+        a, b, c = (within - np.roll(at, shift, axis=0) for shift in (1, 2, 3))
+        whole = np.prod([at - np.roll(at, shift, axis=0) for shift in (1, 2, 3)], axis=0)
+        slopes = (a * b + b * c + a * c) / whole
+        return near, a * b * c / whole + (values - within) * slopes, slopes
 
     def coupling(self, grid: Grid, discounted: Flags, forward: bool = False) -> Coupling:
         """For columns of each measure, some of which are money."""
@@ -71,10 +85,8 @@ def factor_of(basis: Basis, share: float, months: int, halvings: int) -> Factor:
         covariance = own * next(iter(basis.market.all_indices.values())).rate_correlation
         volatility = np.append(0.0, Factors.of(basis).volatilities[:months, EQUITY])
     first, second = derivatives(levels)
-    near = np.clip(np.searchsorted(levels, today) - 2, 0, len(levels) - 4) + np.arange(4)
-    weights = np.polynomial.polynomial.polyfit(levels[near] - today, np.eye(4), 3)[0]
     terms = drift * first + variance / 2 * second, share * covariance * first, share**2 * exposure / 2
-    return Factor(levels, *terms, rate, volatility, near, weights)
+    return Factor(levels, *terms, rate, volatility, today)
 
 
 def months_by_level(schedule: Schedule, first: int, length: int, cohort: int, factor: Factor) -> Months:

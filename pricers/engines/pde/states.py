@@ -6,7 +6,7 @@ from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, effects, features_of
 from pricers.contract.schedule import BENEFIT, PREMIUM
 from pricers.contract.starting import Starting
-from pricers.engines.pde.grid import Stretch
+from pricers.engines.pde.grid import TOP, Stretch
 from pricers.engines.pde.problem import DRAWN, HIGHEST_LEVEL, NO_STATE, WITHDRAWAL_STATUS, Problem, StateSpace
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
@@ -58,6 +58,16 @@ def has_factor(basis: Basis) -> bool:
 def is_wide(basis: Basis) -> bool:
     """Whether there is a second dimension of either kind."""
     return has_levels(basis) or has_factor(basis)
+
+
+def ratios(
+    space: StateSpace, account: Floats, bases: Floats, status: Floats | None
+) -> tuple[Floats, Floats, Floats]:
+    """The account and the second state as the grid has them, and their unit; from amounts by base first."""
+    second = bases[space.second] if 0 <= space.second < WITHDRAWAL_STATUS else np.zeros(len(account))
+    unit = np.max([bases[space.unit], account / TOP, second / HIGHEST_LEVEL], axis=0)
+    divisor = np.where(unit > 0, unit, 1.0)
+    return account / divisor, second / divisor if status is None else status, unit
 
 
 def withdrawal_status(contracts: Contracts) -> Floats:

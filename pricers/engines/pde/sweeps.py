@@ -7,6 +7,8 @@ that the error falls evenly with the step; the blur that averaging adds is then 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pricers.engines.pde import breaks
 from pricers.engines.pde.alternating import Coupling, alternate
 from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, POINTS, RATIO, WEIGHTS
@@ -42,9 +44,14 @@ class Starts(NamedTuple):
 
     group: Ints
     account: Floats  # over the unit
+    second: Floats  # the state beside them
     unit: Floats
     weight: Floats
     nearby: Floats  # the values are also read at the account times and over this
+
+    def on_levels(self, groups: Ints) -> "Starts":
+        """Each policy once for each row of groups."""
+        return Starts(groups.ravel(), *(np.tile(each, len(groups)) for each in self[1:]))
 
 
 @subroutine
@@ -276,7 +283,7 @@ def _read_off(
             start_instalments(problem, g, 0, work.values[g], False)
         account, nearby = starts.account[p], starts.nearby[p]
         work.accounts[0], work.accounts[1], work.accounts[2] = account, account / nearby, account * nearby
-        jump(problem, g, 0, work.accounts[:3], problem.levels[g, 0, 0], work.trial, work.outcome)
+        jump(problem, g, 0, work.accounts[:3], starts.second[p], work.trial, work.outcome)
         land(problem, grid, g, 0, work.outcome, 3, work.landing)
         for k, measure in enumerate(measures):
             _find_worth(work, g, k, measure, 3, False)

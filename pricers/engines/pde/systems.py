@@ -10,9 +10,9 @@ from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, can_empty, due
 from pricers.contract.schedule import Months
 from pricers.engines.pde import states
-from pricers.engines.pde.grid import TOP, Grid, grid
+from pricers.engines.pde.grid import Grid, grid
 from pricers.engines.pde.jumps import OUTCOME_ROWS
-from pricers.engines.pde.problem import HIGHEST_LEVEL, WITHDRAWAL_STATUS, Curves, Problem
+from pricers.engines.pde.problem import WITHDRAWAL_STATUS, Curves, Problem
 from pricers.engines.pde.second_factor import Factor, factor_of, months_by_level
 from pricers.engines.pde.sweeps import Starts, follow_frames
 from pricers.engines.pde.workspace import EVENT_SAMPLES, MATURITY_SAMPLES
@@ -43,16 +43,8 @@ class Systems:
     def __init__(self, contracts: Contracts) -> None:
         self.basis, schedule, start = contracts.basis, contracts.schedule, contracts.start(by_count=True)
         space = states.space(self.basis)
-        second = (
-            start.bases[:, space.second]
-            if 0 <= space.second < WITHDRAWAL_STATUS
-            else np.zeros(len(contracts))
-        )
-        unit = np.max([start.bases[:, space.unit], start.account / TOP, second / HIGHEST_LEVEL], axis=0)
-        divisor = np.where(unit > 0, unit, 1.0)
-        second = (
-            states.withdrawal_status(contracts) if space.second == WITHDRAWAL_STATUS else second / divisor
-        )
+        status = states.withdrawal_status(contracts) if space.second == WITHDRAWAL_STATUS else None
+        account, second, unit = states.ratios(space, start.account, start.bases.T, status)
 
         fees = (start.management_fee, start.fee_on_account, start.fee_on_base)
         keys = (schedule.length, schedule.first, *fees, start.equity_share)
@@ -60,7 +52,7 @@ class Systems:
         self.order = np.argsort(group, kind="stable")
         nearby = np.exp(np.minimum(contracts.deviation(48), 0.2))
         self.starts = Starts(
-            *(each[self.order] for each in (group, start.account / divisor, unit, start.weight, nearby))
+            *(each[self.order] for each in (group, account, second, unit, start.weight, nearby))
         )
 
         length, first_month, management, on_account, on_base, share = (key[first] for key in keys)
@@ -127,10 +119,8 @@ class Systems:
             months=months_by_level(self.schedule, problem.first[0], months, cohort, factor),
             first=np.arange(len(factor.levels)) * months,
         )
-        starts = Starts(*(np.tile(each, 4) for each in block.starts))._replace(
-            group=np.repeat(factor.near, len(block.rows)),
-            weight=np.outer(factor.weights, block.starts.weight).ravel(),
-        )
+        near, weights, _ = factor.around(np.full(len(block.rows), factor.today))
+        starts = block.starts.on_levels(near)._replace(weight=(weights * block.starts.weight).ravel())
         return block._replace(problem=widened, starts=starts, factor=factor)
 
     def _steps(self) -> Ints:

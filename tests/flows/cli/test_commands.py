@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from flows.cli import app, main
+from flows.cli import app
 from gmxb_data import FOLDER
 from pipeline import value_book
 from pipeline.results.store import write_results
@@ -18,22 +18,6 @@ from tests.contracts import case, put_run
 HAN, JONES, KALIFE = case("income_and_death"), case("fee_on_base"), case("optimal_behaviour")
 EXAMPLES = FOLDER / "examples"
 TWO_BASES = ["--set", "products.gmidb.death.pays=[account, high_water]"]
-
-
-@pytest.fixture
-def gmxb(monkeypatch, capsys, tmp_path):
-    """Runs a command in an empty folder. Gives its output, as data if it is JSON, or its errors if it is to fail."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, code=0):
-        monkeypatch.setattr(sys, "argv", ["gmxb", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == code, printed.err
-        return printed.err if code else json.loads(printed.out) if "--json" in arguments else printed.out
-
-    return run
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,151 @@
+"""The book that an earlier run expected, given what markets have done since.
+
+Two runs do not say what each index did between them. So its return is the one that best explains the later accounts,
+and the path to it is unknown: the book is aged along several that end there, and their spread is its uncertainty.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.planning.aged_books import Aged, aged
+from pipeline.results.mixed_inputs import Inputs
+from pricers.engines.montecarlo.records import AMOUNT, CHARGED, CLAIMED
+from pricers.kernels.lanes import WIDTH
+from pricers.market.factors import EQUITY, MONTH, Factors, cholesky
+from pricers.measures.hedging.worlds import World
+from pricers.terms.bases import BASES
+from pricers.terms.basis import Basis, GivenScenarios
+from pricers.terms.spec import Floats
+
+_SAMPLE = 2000  # policies from which the returns are found
+
+
+class Expected(NamedTuple):
+    book: pd.DataFrame  # by policy id
+    counts: Floats  # by row and path
+    flows: (
+        pd.DataFrame
+    )  # by product, `claims` and attributed `fees`: as worth at the earlier date, on each path
+
+
+def expected_book(start: Inputs, actual: pd.DataFrame, elapsed: pd.Series) -> Expected:
+    """`elapsed` is in months, by earlier policy. One that is still there keeps what markets explain of its amounts."""
+    funds = list(start.any_basis.market.funds)
+    books, counts, flows = [], [], []
+    for months, some in start.book.groupby(elapsed):
+        if not months:
+            books.append(_as_markets_left(start, some, some, some, actual))
+            counts.append(np.repeat(some[["count"]].to_numpy(), WIDTH, axis=1))
+            continue
+        book = some.reset_index()
+        for rows in _along(start, book, months, _index_returns(start, some, actual, months)):
+            columns, old = rows.columns(funds), rows.cohort.policies
+            mean, low, high = (
+                book.iloc[rows.places]
+                .assign(
+                    policy_id=rows.ids(book), **{name: of(each, axis=1) for name, each in columns.items()}
+                )
+                .set_index("policy_id")
+                for of in (np.mean, np.min, np.max)
+            )
+            mean["withdrawal_rate"] = mean["withdrawal_rate"].fillna(low["withdrawal_rate"])
+            mean["duration_months"] = low["duration_months"].astype(np.int64)
+            left = (mean["count"] > 0).to_numpy()
+            books.append(_as_markets_left(start, mean[left], low[left], high[left], actual))
+            counts.append(columns["count"][left])
+            paid = (
+                old.count @ rows.cohort.fields[CLAIMED],
+                (old.count * old.fee_ratio) @ rows.cohort.fields[CHARGED],
+            )
+            flows.append(
+                pd.DataFrame(
+                    {
+                        "product": mean["product"].iloc[0],
+                        "path": range(WIDTH),
+                        "claims": paid[0],
+                        "fees": paid[1],
+                    }
+                )
+            )
+    flows.append(pd.DataFrame({"product": "", "path": range(WIDTH), "claims": 0.0, "fees": 0.0}))
+    return Expected(
+        pd.concat(books) if books else start.book,
+        np.vstack([np.zeros((0, WIDTH)), *counts]),
+        pd.concat(flows).groupby(["product", "path"]).sum().drop(""),
+    )
+
+
+def _along(start: Inputs, book: pd.DataFrame, months: int, returns: Floats) -> Iterator[Aged]:
+    """On Brownian bridges to these log returns above the curve, by index; each is beside its mirror image."""
+    basis = start.any_basis
+    factors, names = Factors.of(basis), list(basis.market.all_indices)
+    root = cholesky(factors.covariance[1, EQUITY:, EQUITY:])
+    shocks = np.einsum(
+        "ij,jpm->ipm", root, np.random.default_rng(0).standard_normal((len(names), WIDTH // 2, months))
+    )
+    shocks -= shocks.mean(axis=2, keepdims=True)
+    rates = np.tile(factors.forward_rates[:months], (WIDTH, 1))
+    logs = np.concatenate([shocks, -shocks], axis=1) + returns[:, None, None] / months + rates * MONTH
+    given = GivenScenarios(rates, dict(zip(names, np.expm1(logs), strict=True)))
+
+    def on_paths(basis: Basis) -> Basis:
+        engine = basis.engine.replace(sampling="plain", precision="double", paths_per_policy="all")
+        unshifted = basis.market.replace(rates=basis.market.rates.replace(shift=0.0))
+        return basis.acting("assumed").replace(engine=engine, scenarios=given, market=unshifted)
+
+    world = World.of(on_paths(basis), months, range(WIDTH))
+    return aged(book, world, lambda variant: on_paths(start.bases[variant]))
+
+
+def _index_returns(start: Inputs, earlier: pd.DataFrame, actual: pd.DataFrame, months: int) -> Floats:
+    """By least squares on the logs of accounts, in which those that the fit misses by far count for less."""
+    market = start.any_basis.market
+    later = actual["account_value"].reindex(earlier.index)
+    sample = earlier[(later > 0) & (earlier["account_value"] > 0)]
+    sample, returns = sample[:: len(sample) // _SAMPLE + 1].reset_index(), np.zeros(len(market.all_indices))
+    for _ in range(4 * bool(len(sample))):
+        waiting = [
+            rows for rows in _along(start, sample, months, returns) if not rows.cohort.start_year.any()
+        ]
+        accounts = np.concatenate([rows.cohort.fields[AMOUNT].mean(axis=1) for rows in waiting])
+        exposures = np.vstack([rows.cohort.aged().exposures(market) for rows in waiting])
+        wanted = later[sample["policy_id"]].to_numpy()[np.concatenate([rows.places for rows in waiting])]
+        gaps = np.log(wanted / np.where(accounts > 0, accounts, wanted))
+        weights = (accounts > 0) * 1.0
+        for _ in range(3):
+            step = np.linalg.lstsq(exposures * weights[:, None], gaps * weights, rcond=1e-3)[0]
+            misses = np.abs(gaps - exposures @ step)
+            weights = (accounts > 0) / np.sqrt(np.maximum(misses / (2 * np.median(misses) + 1e-12), 1))
+        returns += np.clip(step, -1, 1)
+    return returns
+
+
+def _as_markets_left(
+    start: Inputs, mean: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, actual: pd.DataFrame
+) -> pd.DataFrame:
+    """Each base is the actual one as far as some path explains that, and a ratchet explains any rise.
+
+    The account is the actual one too, but for what a withdrawal must have taken to leave every base lower still.
+    """
+    actual = actual.reindex(mean.index, columns=mean.columns)
+    same = actual["withdrawal_rate"].fillna(0).gt(0).eq(mean["withdrawal_rate"].fillna(0).gt(0))
+    same &= actual["product"].eq(mean["product"]).fillna(False).astype(bool)
+    found, shortfalls = mean.copy(), []
+    for base in BASES:
+        follows, ratchets = (
+            mean["product"].isin(
+                {variant.product for variant, basis in start.bases.items() if base in getattr(basis, kind)}
+            )
+            for kind in ("followed_bases", "ratcheting_bases")
+        )
+        explained = actual[base].clip(low[base], high[base].mask(ratchets, np.inf))
+        found[base] = explained.where(same & actual[base].notna(), mean[base])
+        shortfalls.append((found[base] / actual[base]).where(follows & same & (actual[base] > 0)))
+    before_withdrawals = pd.concat(shortfalls, axis=1).min(axis=1).fillna(1).clip(lower=1)
+    amounts = ["account_value", *mean.filter(regex="^fund_")]
+    comparable = same & actual[amounts].isna().eq(mean[amounts].isna()).all(axis=1)
+    found.loc[comparable, amounts] = actual[amounts].mul(before_withdrawals, axis=0)[comparable]
+    return found
