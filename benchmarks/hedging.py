@@ -12,7 +12,7 @@ from pipeline.planning.arrays import policies_of
 from pipeline.planning.plan import make_plan
 from pipeline.results.hedge_tables import misfits
 from pricers.contract.contracts import Contracts
-from pricers.measures.hedging.exposures import for_checking, in_state_reached
+from pricers.measures.hedging.in_full import for_checking, in_state_reached
 from pricers.measures.hedging.worlds import World
 
 RUN_FILE = FOLDER / "examples" / "us_in_force.yaml"
@@ -27,12 +27,12 @@ def _nested_seconds(changes: list[str]) -> float:
     for batch in batches[::8]:
         job, policies = batch.job.hedge, policies_of(batch.columns, batch.job.basis)
         assert job
-        real, basis = job.worlds["hedge"][0], for_checking(batch.job.basis, policies, job)
+        real, basis = job.worlds["hedge"][0], for_checking(batch.job.basis, policies, job.settings)
         worlds = [World.along(real, *each) for each in job.checks[1::2]]
         for _ in range(2):
             started = time.process_time()
             for world in worlds:
-                in_state_reached(basis, Contracts.compile(real, policies), world, job)
+                in_state_reached(basis, Contracts.compile(real, policies), world, job.settings)
         seconds += (time.process_time() - started) / len(worlds)
     return seconds * sum(map(len, batches)) / sum(map(len, batches[::8]))
 

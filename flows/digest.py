@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pipeline.report.hedge import hedge_reading
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import ratio_sources
 from pipeline.storage.folders import Folder
@@ -35,6 +36,8 @@ def notes(results: Results, output: str) -> list[str]:
     if previous := results.manifest.get("previous"):
         move, since = results.total["reserve"] - previous["reserve"], previous["valuation_date"]
         lines.append(f"The reserve moved by {move:+,.2f} since {since or 'the earlier results'}.")
+    if "hedge" in results.tables:
+        lines.append(hedge_reading(results))
     if results.manifest["status"] != "complete":
         lines.append(failures(results, output))
     return [*lines, f"Report: {Folder(output).address('report.html')}"]

@@ -7,8 +7,10 @@ from pipeline.inputs.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
 from pricers.engines.montecarlo.pool import path_count
+from pricers.measures.hedging.proxies import regresses
 from pricers.terms.indices import VOLATILITY_KEYS
 from pricers.terms.policies import SINGLE_LIFE
+from pricers.terms.settings import Hedging
 
 Path = tuple[str, ...]
 Holds = Callable[..., object]
@@ -272,6 +274,11 @@ for _section in ("tail", "hedge"):
 _need("hedge.bond_years", lambda use: "rho" in use.file.hedge.greeks, "rho is not among hedge.greeks")
 _need("hedge.training_paths", lambda use: use.regresses, "the PDE's surfaces serve every policy")
 _need("hedge.method", lambda use: use.regresses, _ALL_OPTIMAL)
+_need(
+    "hedge.method",
+    lambda use: not regresses(use.basis, use.policies, Hedging()),
+    "the PDE can price no policy, so all are regressed anyway",
+)
 _need("tail.expenses.inflation", lambda use: use.file.tail.expenses.per_policy, "there is no per_policy")
 _need(
     "stresses.+.lapse", lambda use: use.lapses and use.basis.behaviour.strategy == "assumed", "nobody lapses"

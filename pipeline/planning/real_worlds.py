@@ -9,7 +9,8 @@ from pipeline.inputs import Run
 from pipeline.inputs.limits import refuse_above
 from pipeline.inputs.run_file import Hedge
 from pricers.engines.montecarlo.pool import pool_size
-from pricers.measures.hedging.exposures import MOST_TRAINING_PATHS, HedgeJob
+from pricers.measures.hedging.exposures import HedgeJob
+from pricers.measures.hedging.proxies import MOST_TRAINING_PATHS
 from pricers.measures.hedging.worlds import World
 from pricers.terms.basis import Basis
 from pricers.terms.settings import Hedging, RiskPremia

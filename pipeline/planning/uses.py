@@ -10,7 +10,7 @@ from pipeline.planning.arrays import Columns, policies_of
 from pricers.contract.features import can_empty
 from pricers.contract.rules.income import closing_month
 from pricers.engines.choice import alike, choose_engine
-from pricers.engines.pde import engine as pde
+from pricers.measures.hedging.proxies import regresses
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
@@ -127,11 +127,8 @@ class Use:
     @property
     def regresses(self) -> bool:
         """Whether a hedge would."""
-        assumed, hedge = self.basis.acting("assumed"), self.file.hedging
-        asked = hedge and hedge.method == "regression"
-        return self.basis.behaviour.strategy == "assumed" and bool(
-            asked or pde.obstacle(assumed, self.policies)
-        )
+        hedge, assumed = self.file.hedging, self.basis.behaviour.strategy == "assumed"
+        return bool(hedge and assumed and regresses(self.basis, self.policies, hedge))
 
     @property
     def has_rider_fee(self) -> bool:

@@ -39,8 +39,13 @@ def hedge(results: Results) -> Section | None:
             "worst_5",
             "variance_removed",
         ]
+        names = (
+            names
+            if table["scenario"].nunique() > 1
+            else ["gains", "average", "deviation", "variance_removed"]
+        )
         amounts = summary.rename(columns={"mean": "average", "mean_error": "average_error"})
-        reading, parts = _reading(table, summary.set_index(["over", "gains"])), [*_charts(table)]
+        reading, parts = hedge_reading(results), [*_charts(table)]
         parts += [
             tabulate(
                 title, amounts[amounts["over"] == over], names, headings=_HEADINGS, folded=over == "month"
@@ -71,11 +76,12 @@ def hedge(results: Results) -> Section | None:
     )
 
 
-def _reading(table: pd.DataFrame, summary: pd.DataFrame) -> str:
+def hedge_reading(results: Results) -> str:
+    table, summary = results.tables["hedge"], results.tables["hedge_summary"].set_index(["over", "gains"])
     count, years = table["scenario"].nunique(), f"{table['month'].max() / 12:.3g}"
     unhedged, hedged, costs = (summary.loc["whole", name] for name in ("unhedged", "hedged", "costs"))
     if count == 1:
-        reading = f"Over {years} years the book gains {amount(unhedged['mean'])} unhedged, "
+        reading = f"Over {years} years the book's gains come to {amount(unhedged['mean'])} unhedged, "
         reading += f"and {amount(hedged['mean'])} hedged."
     else:
         reading = (

@@ -7,10 +7,13 @@ from pipeline.report.content import Section
 from pipeline.report.exhibits import heading_of, tabulate
 from pipeline.report.summary_views import totals_by
 from pipeline.report.wording import amount, listed, moves
-from pipeline.results.close import CLOSING, MOVES, OPENING
+from pipeline.results.close import CLOSING, OPENING
+from pipeline.results.close_moves import BEHAVIOUR, EXPECTATIONS, EXPECTED, MOVES, OTHER
 from pipeline.results.contents import Results
 
 MOST_YEARS = 130
+_SHORTER = {OPENING[-1]: "opening", EXPECTED[1]: "attributed fees", BEHAVIOUR: "actual behaviour"}
+_SHORTER |= {EXPECTATIONS: "expected behaviour", OTHER: "other assumptions", CLOSING[0]: "closing"}
 
 
 def opening_reserve(steps: pd.DataFrame) -> float:
@@ -73,9 +76,7 @@ def roll_forward(table: pd.DataFrame) -> Section:
             charts.waterfall(
                 "Before own credit",
                 "Market risk benefit",
-                amounts[[OPENING[-1], *MOVES, CLOSING[0]]].rename(
-                    {OPENING[-1]: "opening", CLOSING[0]: "closing"}
-                ),
+                amounts[[OPENING[-1], *MOVES, CLOSING[0]]].rename(_SHORTER),
             ),
             tabulate(
                 "Roll-forward", shown[:-1].reset_index(names="line"), headings=headings | {"amount": "Total"}

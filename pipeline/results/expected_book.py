@@ -26,15 +26,14 @@ _SAMPLE = 2000  # policies from which the returns are found
 class Expected(NamedTuple):
     book: pd.DataFrame  # by policy id
     counts: Floats  # by row and path
-    flows: (
-        pd.DataFrame
-    )  # by product, `claims` and attributed `fees`: as worth at the earlier date, on each path
+    claims: pd.DataFrame  # by product and path, as worth at the earlier date; so are the attributed fees
+    fees: pd.DataFrame
 
 
 def expected_book(start: Inputs, actual: pd.DataFrame, elapsed: pd.Series) -> Expected:
     """`elapsed` is in months, by earlier policy. One that is still there keeps what markets explain of its amounts."""
-    funds = list(start.any_basis.market.funds)
-    books, counts, flows = [], [], []
+    books, counts = [start.book[:0]], [np.zeros((0, WIDTH))]
+    claims, fees = (pd.DataFrame(0.0, start.book["product"].unique(), range(WIDTH)) for _ in range(2))
     for months, some in start.book.groupby(elapsed):
         if not months:
             books.append(_as_markets_left(start, some, some, some, actual))
@@ -42,40 +41,19 @@ def expected_book(start: Inputs, actual: pd.DataFrame, elapsed: pd.Series) -> Ex
             continue
         book = some.reset_index()
         for rows in _along(start, book, months, _index_returns(start, some, actual, months)):
-            columns, old = rows.columns(funds), rows.cohort.policies
+            columns, old = rows.columns(list(start.any_basis.market.funds)), rows.cohort.policies
+            later = book.iloc[rows.places].assign(policy_id=rows.ids(book)).set_index("policy_id")
+            product, left = later["product"].iloc[0], columns["count"].any(axis=1)
             mean, low, high = (
-                book.iloc[rows.places]
-                .assign(
-                    policy_id=rows.ids(book), **{name: of(each, axis=1) for name, each in columns.items()}
-                )
-                .set_index("policy_id")
+                later.assign(**{name: of(each, axis=1) for name, each in columns.items()})[left]
                 for of in (np.mean, np.min, np.max)
             )
-            mean["withdrawal_rate"] = mean["withdrawal_rate"].fillna(low["withdrawal_rate"])
-            mean["duration_months"] = low["duration_months"].astype(np.int64)
-            left = (mean["count"] > 0).to_numpy()
-            books.append(_as_markets_left(start, mean[left], low[left], high[left], actual))
+            mean = mean.assign(duration_months=low["duration_months"].astype(np.int64))
+            books.append(_as_markets_left(start, mean, low, high, actual))
             counts.append(columns["count"][left])
-            paid = (
-                old.count @ rows.cohort.fields[CLAIMED],
-                (old.count * old.fee_ratio) @ rows.cohort.fields[CHARGED],
-            )
-            flows.append(
-                pd.DataFrame(
-                    {
-                        "product": mean["product"].iloc[0],
-                        "path": range(WIDTH),
-                        "claims": paid[0],
-                        "fees": paid[1],
-                    }
-                )
-            )
-    flows.append(pd.DataFrame({"product": "", "path": range(WIDTH), "claims": 0.0, "fees": 0.0}))
-    return Expected(
-        pd.concat(books) if books else start.book,
-        np.vstack([np.zeros((0, WIDTH)), *counts]),
-        pd.concat(flows).groupby(["product", "path"]).sum().drop(""),
-    )
+            claims.loc[product] += old.count @ rows.cohort.fields[CLAIMED]
+            fees.loc[product] += (old.count * old.fee_ratio) @ rows.cohort.fields[CHARGED]
+    return Expected(pd.concat(books), np.vstack(counts), claims, fees)
 
 
 def _along(start: Inputs, book: pd.DataFrame, months: int, returns: Floats) -> Iterator[Aged]:

@@ -9,8 +9,9 @@ from pipeline.inputs import Run
 from pipeline.planning.jobs import Job
 from pipeline.planning.real_worlds import scenario_ids
 from pricers.engines.estimates import error, value
-from pricers.measures.hedging.exposures import ACCOUNTS, OUTGO
+from pricers.measures.hedging.exposures import OUTGO
 from pricers.measures.hedging.gains import Gains, gains
+from pricers.measures.hedging.in_full import ACCOUNTS
 from pricers.measures.hedging.splines import DELTA, INDICES, RESERVE, RHO
 from pricers.measures.tail import Projection, tail_expectation
 from pricers.terms.spec import Floats

@@ -90,7 +90,7 @@ class Hedging(Spec):
     """A share of each amount traded."""
     method: Literal["auto", "regression"] = "auto"
     """`auto` reads the PDE's own surfaces for each policy that the PDE can price, and regresses the others."""
-    training_paths: Annotated[Whole, Field(ge=512, le=2**16, multiple_of=32)] | None = None
+    training_paths: Annotated[Whole, Field(ge=512, le=2**15, multiple_of=256)] | None = None
     """Pricing paths for each policy's regression; by default from 8,192 in a small book to 2,048 in a large one."""
 
     @model_validator(mode="after")

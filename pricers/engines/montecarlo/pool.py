@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import REPLICATES, UNSEEN, Estimates
+from pricers.engines.estimates import REPLICATES, SIZE, UNSEEN, Estimates
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import padded
 from pricers.kernels.references import by_reference
@@ -17,6 +17,7 @@ from pricers.terms.spec import Floats, Ints
 
 SLAB = 2048  # paths that are drawn at once, so that memory does not grow with their number
 _SIGNS = np.arange(48, 64, dtype=np.uint64)  # bits of a shuffled lot
+SIZE_FOR_ADDING = SIZE + len(_SIGNS)
 
 
 def pool_size(basis: Basis) -> int:

@@ -30,20 +30,23 @@ class Records(NamedTuple):
     fields: Floats  # by policy, date, field and path; after the date that ends it, a policy has zeros
 
     @staticmethod
-    def blank(basis: Basis, policies: Policies, dates: Ints, paths: int) -> "Records":
+    def blank(basis: Basis, policies: Policies, dates: Ints, paths: int, shared: bool) -> "Records":
+        """Policies that each have paths of their own may share one policy's fields."""
         return Records(
             np.searchsorted(dates, np.arange(dates[-1] + 1)),
             float(basis.product.fees.management_share),
             basis.market.fixed_funds,
             np.array(policies.fund_shares, order="C"),
-            aligned_zeros(len(policies), len(dates), SHARES + len(basis.market.funds), paths),
+            aligned_zeros(
+                1 if shared else len(policies), len(dates), SHARES + len(basis.market.funds), paths
+            ),
         )
 
 
 @inlined
 def record(records: Records, p: int, m: int, path: int, state: State, table: Floats, ledger: Floats) -> None:
     """Each month writes over the one before, until a date has passed. The ledger is left clear."""
-    into, claims = records.fields[p, records.places[m]], like(state.account, 0.0)
+    into, claims = records.fields[p % len(records.fields), records.places[m]], like(state.account, 0.0)
     for base in range(AMOUNT):
         store_at(into[base], path, load(state.rows[base]))
     store_at(into[AMOUNT], path, state.account)

@@ -66,24 +66,28 @@ class _OnOneGrid:
 
 
 class Surfaces:
-    """Up to so many months from today, on two grids. They are a step finer than today's, as maturity draws near."""
+    """Up to so many months from today, on two grids."""
 
     def __init__(self, contract: Contracts, months: int) -> None:
-        self.contract, self.space = contract, states.space(contract.basis)
+        self.contract, self.space, self.grids = contract, states.space(contract.basis), []
         systems, measures = Systems(contract), measures_of(replace(contract, money_only=True))
-        refinement = int(first_refinement(contract)[0]) + (not states.is_wide(contract.basis))
-        blocks = (next(systems.blocks(refinement, finer, len(measures))) for finer in (0, 1))
-        self.grids = [_OnOneGrid(block, measures, months) for block in blocks]
+        is_cheap = not states.is_wide(contract.basis)
+        for finer in (0, 1):
+            block = next(systems.blocks(int(first_refinement(contract)[0]) + is_cheap, finer, len(measures)))
+            steps = block.steps * (1 + 2 * is_cheap)  # slopes are read before a kink's ripples have died down
+            steps[-1] *= 4
+            self.grids.append(_OnOneGrid(block._replace(steps=steps), measures, months))
 
     def at(self, month: int, account: Floats, bases: Floats, locked_rate: Floats, level: Floats) -> Floats:
         """In that date's money: the value, its slope in the account's log and in the factor; by measure and case.
 
-        `locked_rate` is zero for a holder who has not started, and `level` is that of any second factor.
+        `locked_rate` is of instalments that have started since today, and `level` is that of any second factor.
         """
         status = None
         if self.space.second == WITHDRAWAL_STATUS:
             into_year = (self.contract.policies.duration[0] + month) % 12
             drawn = self.space.optimal and into_year >= self.space.decision_months
+            locked_rate = np.maximum(locked_rate, self.grids[0].block.starts.second[0] % DRAWN)
             status = (locked_rate > 0) * (locked_rate + DRAWN * drawn)
         ones = np.ones(len(account))
         amounts = states.ratios(self.space, account, bases, status)

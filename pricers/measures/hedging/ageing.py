@@ -32,16 +32,20 @@ class Standing(NamedTuple):
         return self.fields[CLAIMED] - fee_ratio * self.fields[CHARGED]
 
 
-def trace(contracts: Contracts, world: World, dates: Ints, draw: Floats | float = -1.0) -> Floats:
+def trace(
+    contracts: Contracts, world: World, dates: Ints, draw: Floats | float = -1.0, shared: bool = False
+) -> Floats:
     """Records by policy, date, field and path, for one of each count. The dates are months, and end with the world's.
 
-    A start by chance goes by `draw`, or by each path's own if that is negative.
+    A start by chance goes by `draw`, or by each path's own if that is negative. If the paths are `shared` out among
+    the policies, there is one record for all.
     """
     records, blocks = (
-        Records.blank(contracts.basis, contracts.policies, dates, world.size),
+        Records.blank(contracts.basis, contracts.policies, dates, world.size, shared),
         len(world.noise.values),
     )
-    slab = Slab(world.trend, world.noise, Allotment(np.zeros(len(contracts), np.int64), blocks, blocks))
+    each = blocks // len(contracts) if shared else blocks
+    slab = Slab(world.trend, world.noise, Allotment(np.arange(len(contracts)) * each % blocks, each, blocks))
     post_paths(contracts, slab, aligned_zeros(1, 1, 1, len(KINDS), WIDTH), False, draw, records)
     return records.fields
 

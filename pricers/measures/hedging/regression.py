@@ -2,8 +2,8 @@
 
 Each date's fit is of what the paths go on to pay, as in Longstaff and Schwartz's method. The gains of a hedge are
 taken off first, which leaves the mean and removes most of the noise. That hedge comes from the next date's fit, so
-that it knows nothing of the shocks that it meets. The paths' first month is made wide, to spread them over the
-states that a real world may reach.
+that it knows nothing of the shocks that it meets. The paths start from several accounts and have a wide first month,
+to spread them over the states that a real world may reach.
 """
 
 import numpy as np
@@ -20,7 +20,8 @@ from pricers.terms.basis import Basis
 from pricers.terms.policies import Policies
 from pricers.terms.spec import Floats
 
-_WIDTHS = (1.5, 3.0, 5.0, 8.0)  # of the first month, in its own deviations
+_ACCOUNTS = np.exp(np.linspace(-0.35, 0.35, 8))  # times today's; no move of an index could show what these do
+_WIDTHS = (1.0, 2.0, 4.0, 8.0)  # of the first month, in its own deviations
 _STRIDE = 6  # months between fits, beyond the last date that is wanted
 
 
@@ -40,11 +41,11 @@ class Regression:
         """With a fit for each of so many months."""
         length, ratio = int(contract.schedule.length[0]), contract.policies.fee_ratio[0]
         dates = np.unique([*range(1, min(months, length)), *range(months, length, _STRIDE), world.months])
-        fields, self.design, self.fits = (
-            trace(contract, world, dates)[0],
-            Design.of(contract),
-            dict[int, Floats](),
+        copies = contract[np.zeros(len(_ACCOUNTS), int)].holding(
+            account=contract.policies.account * _ACCOUNTS
         )
+        fields = trace(copies, world, dates, shared=True)[0]
+        self.design, self.fits = Design.of(contract), dict[int, Floats]()
         penalty, self.variances = self.design.penalty(), len(world.variances)
         functions, fit, ahead = (
             aligned_zeros(len(penalty) + 1, world.size),

@@ -1,6 +1,6 @@
 """The functions of a policy's state that a regression weighs.
 
-A reserve is proportional to the amounts in the state. So for each guarantee G, one living and one on death, it has
+A reserve is proportional to the amounts in the state. So for each guarantee G, a base or the greatest of some, it has
 terms (A + G) f(A / (A + G)), with f a cubic spline. The first is fine. Each of the others is coarse, and is multiplied
 by one or two *traits*: whatever else moves the reserve, in units of about how far it varies.
 """
@@ -17,6 +17,7 @@ from pricers.kernels.lanes import (
     DOUBLES,
     Lanes,
     aligned_zeros,
+    exp,
     larger,
     load,
     load_at,
@@ -31,25 +32,20 @@ from pricers.market.factors import EQUITY, MONTH, RATE_SUM, Factors
 from pricers.measures.hedging.ageing import Standing
 from pricers.measures.hedging.worlds import FORCE_ROW, RATE_ROW, VARIANCE_ROWS
 from pricers.terms.bases import BASES
-from pricers.terms.spec import Flags, Floats, Ints
+from pricers.terms.basis import Basis
+from pricers.terms.spec import Flags, Floats, Ints, decayed_time
 
 # The rows of a policy's figures. Rho is for a move of the short rate. The delta of each index follows.
 RESERVE, DELTA, RHO, INDICES = range(4)
 
 # The traits. Each base over the first guarantee comes first, and the volatility of each random variance last.
 ONE, SPREAD, FIXED, STARTED, LOCKED, RATE, FORCE, VOLATILITIES = range(len(BASES), len(BASES) + 8)
-_OF_BASE, _OF_SPREAD, _OF_FIXED, _OF_LOCKED, _OF_RATE, _OF_FORCE, _OF_VOLATILITY = (
-    0.15,
-    0.05,
-    0.3,
-    0.01,
-    0.02,
-    0.01,
-    0.1,
-)
-_USUAL_LOCKED, _USUAL_VOLATILITY = 0.05, 0.2
-_PAIRS = ((RATE, RATE), (RATE, SPREAD), (STARTED, RATE), (STARTED, SPREAD), (VOLATILITIES, SPREAD))
-_ON_DEATH = 3  # traits that the second guarantee has
+_OF_BASE, _OF_SPREAD, _OF_FIXED, _OF_LOCKED = 0.15, 0.05, 0.3, 0.01
+_OF_RATE, _OF_FORCE, _OF_VOLATILITY = 0.02, 0.01, 0.1
+_USUAL_LOCKED, _USUAL_VOLATILITY, _LONG_YEARS = 0.05, 0.2, 10
+_PAIRS = [(RATE, each) for each in (RATE, SPREAD, STARTED, FORCE)]
+_PAIRS += [(STARTED, SPREAD), (FORCE, FORCE), (VOLATILITIES, SPREAD), (VOLATILITIES, VOLATILITIES)]
+_OF_OTHERS = 3  # traits that each guarantee has, after the first
 
 _FINE, _COARSE = 12, 3  # intervals. A spline has three more weights than that, and one for an empty account.
 _CROWDING = 4.0  # of the knots, towards the money
@@ -68,6 +64,7 @@ class Design(NamedTuple):
     is_fixed: Flags
     covariance: Floats  # a year's, of the indices and then of the rate's integral
     usual_spread: float
+    duration: float  # of a long bond, whose price stands for the short rate
     # Room to work in, by row and lane.
     exposures: Floats  # to those, and then the same times the covariance
     traits: Floats  # and the value's slope in each
@@ -75,53 +72,28 @@ class Design(NamedTuple):
 
     @staticmethod
     def of(contract: Contracts) -> "Design":
-        basis, policy, market, product = (
-            contract.basis,
-            contract.policies,
-            contract.basis.market,
-            contract.basis.product,
-        )
-        living = [*product.accumulation.bases, *(product.income.bases if product.income else ())]
-        living += ["benefit_base"] * bool(product.withdrawal_guarantee)
-        guarantees = [*filter(None, dict.fromkeys(map(base_set, (living, product.death.pays))))]
-        guarantees = guarantees or [base_set(basis.followed_bases)]
+        basis, policy, market = contract.basis, contract.policies, contract.basis.market
+        guarantees, months = _guarantees(basis), min(int(contract.schedule.length[0]), 120)
+        traits = _traits(contract, guarantees[0])
+        terms = [(0, *each) for each in traits]
+        terms += [(other, *each) for other in range(1, len(guarantees)) for each in traits[: 1 + _OF_OTHERS]]
 
-        held = policy.fund_shares[0] * policy.in_funds[0] > 0
-        waits = bool(contract.schedule.months["may_start"].any())
-        present = {RATE: basis.random_rates, SPREAD: held.sum() > 1, STARTED: waits}
-        present |= {VOLATILITIES + place: True for place in range(len(market.random_variances))}
-        present |= {
-            FIXED: 0 < (held & market.fixed_funds).sum() < held.sum(),
-            LOCKED: waits,
-            FORCE: basis.random_mortality,
-        }
-        present |= {BASES.index(base): base_set([base]) not in guarantees for base in basis.followed_bases}
-        traits = [(ONE, ONE), *((each, ONE) for each in present if present[each])]
-        traits += [pair for pair in _PAIRS if all(map(present.get, pair))]
-        terms = [(0, *each) for each in traits] + [(1, *each) for each in traits[: 1 + _ON_DEATH]] * (
-            len(guarantees) - 1
-        )
-
-        months, kept = (
-            min(int(contract.schedule.length[0]), 120),
-            [*range(EQUITY, EQUITY + len(market.all_indices)), RATE_SUM],
-        )
-        covariance = np.array(
-            Factors.of(basis).covariance[months][np.ix_(kept, kept)] / (months * MONTH), order="C"
-        )
+        kept = [*range(EQUITY, EQUITY + len(market.all_indices)), RATE_SUM]
+        covariance = Factors.of(basis).covariance[months][np.ix_(kept, kept)] / (months * MONTH)
         today, exposures = np.append(policy.exposures(market)[0], 1.0), aligned_zeros(2, len(kept), DOUBLES)
         exposures[0] = today[:, None]
         return Design(
-            *(
-                np.array(guarantees),
-                np.array(terms),
-                bool(policy.in_funds[0]),
-                market.fund_mixes,
-                market.fixed_funds,
-            ),
-            *(covariance, float(max(today @ covariance @ today, 0) ** 0.5), exposures),
-            aligned_zeros(2, VOLATILITIES + len(market.random_variances), DOUBLES),
-            aligned_zeros(2, 2, _FINE + 4, DOUBLES),
+            guarantees=np.array(guarantees),
+            terms=np.array(terms),
+            in_funds=bool(policy.in_funds[0]),
+            mixes=market.fund_mixes,
+            is_fixed=market.fixed_funds,
+            covariance=np.ascontiguousarray(covariance),
+            usual_spread=float(max(today @ covariance @ today, 0) ** 0.5),
+            duration=float(decayed_time(basis.rate_process[0], _LONG_YEARS)),
+            exposures=exposures,
+            traits=aligned_zeros(2, VOLATILITIES + len(market.random_variances), DOUBLES),
+            splines=aligned_zeros(2, 2, _FINE + 4, DOUBLES),
         )
 
     def penalty(self) -> Floats:
@@ -134,6 +106,32 @@ class Design(NamedTuple):
 
         fine, coarse = of_spline(_FINE, 2, 1e-4), of_spline(_COARSE, 1, _SIZE)
         return block_diag(*(fine if trait == ONE else coarse for trait in self.terms[:, 1]))
+
+
+def _guarantees(basis: Basis) -> list[int]:
+    """What each benefit and the fee are on, all the living benefits first; and each base that ratchets."""
+    product = basis.product
+    living: list[tuple[str, ...]] = [
+        product.accumulation.bases,
+        product.income.bases if product.income else (),
+    ]
+    living.append(("benefit_base",) * bool(product.withdrawal_guarantee))
+    alone = ([base] for base in (product.fees.base, *basis.ratcheting_bases))
+    sets = [sum(living, ()), *living, product.death.pays, *alone]
+    return [*filter(None, dict.fromkeys(map(base_set, sets)))] or [base_set(basis.followed_bases)]
+
+
+def _traits(contract: Contracts, first: int) -> list[tuple[int, int]]:
+    """In pairs: those that vary for this policy, whose first guarantee is on these bases."""
+    basis, policy, market = contract.basis, contract.policies, contract.basis.market
+    held = policy.fund_shares[0] * policy.in_funds[0] > 0
+    waits, beside_fixed = contract.schedule.months["may_start"].any(), (held & market.fixed_funds).sum()
+    varies = {RATE: basis.random_rates, SPREAD: held.sum() > 1, STARTED: waits}
+    varies |= {VOLATILITIES + place: True for place in range(len(market.random_variances))}
+    varies |= {FIXED: 0 < beside_fixed < held.sum(), LOCKED: waits, FORCE: basis.random_mortality}
+    varies |= {BASES.index(base): base_set([base]) != first for base in basis.followed_bases}
+    pairs = (pair for pair in _PAIRS if all(map(varies.get, pair)))
+    return [(ONE, ONE), *((each, ONE) for each in varies if varies[each]), *pairs]
 
 
 @inlined
@@ -177,7 +175,8 @@ def _find_traits(design: Design, now: Standing, at: int) -> Lanes:
     store(traits[FIXED], fixed * (1 / _OF_FIXED))
     store(traits[STARTED], where(locked > 0.0, spread(1.0), 0.0))
     store(traits[LOCKED], where(locked > 0.0, (locked - _USUAL_LOCKED) * (1 / _OF_LOCKED), 0.0))
-    store(traits[RATE], load_at(now.market[RATE_ROW], at) * (1 / _OF_RATE))
+    bond = exp(load_at(now.market[RATE_ROW], at) * -design.duration)
+    store(traits[RATE], (1.0 - bond) * (1 / (design.duration * _OF_RATE)))
     store(traits[FORCE], load_at(now.market[FORCE_ROW], at) * (1 / _OF_FORCE))
     for place in range(len(traits) - VOLATILITIES):
         volatility = sqrt(load_at(now.market[VARIANCE_ROWS + place], at) + 1e-3)
@@ -233,11 +232,13 @@ def evaluate(design: Design, now: Standing, weights: Floats, figures: Floats, fu
 
     Any rows of `functions` get each weight's own, and the last the size that they are relative to.
     """
-    traits, slopes = design.traits[0], design.traits[1]
+    traits, slopes, guaranteed = design.traits[0], design.traits[1], 0
+    for bases in design.guarantees:
+        guaranteed |= bases
     for at in range(0, now.fields.shape[1], DOUBLES):
         account, volatility = load_at(now.fields[AMOUNT], at), _find_traits(design, now, at)
         value = delta = size = share = spread(0.0)
-        whole, k = account + _greatest(now, design.guarantees[0] | design.guarantees[-1], at) + _TINY, 0
+        whole, k = account + _greatest(now, guaranteed, at) + _TINY, 0
         for row in range(len(slopes)):
             store(slopes[row], 0.0)
         for term in range(len(design.terms)):
@@ -264,7 +265,7 @@ def evaluate(design: Design, now: Standing, weights: Floats, figures: Floats, fu
 
         store_at(figures[RESERVE], at, value)
         store_at(figures[DELTA], at, delta)
-        store_at(figures[RHO], at, load(slopes[RATE]) * (1 / _OF_RATE))
+        store_at(figures[RHO], at, load(slopes[RATE]) * (1 / _OF_RATE - design.duration * load(traits[RATE])))
         _find_deltas(design, now, at, delta, volatility, figures)
         for place in range(len(traits) - VOLATILITIES):  # through the volatility's mean slope over a step
             root = sqrt(4.0 * load_at(now.market[VARIANCE_ROWS + place], at) + 0.02)

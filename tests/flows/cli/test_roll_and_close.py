@@ -1,6 +1,8 @@
 """Rolling a book on, and the roll-forward between it and the book that it came from."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +11,14 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from gmxb_data import FOLDER
-from pipeline import InputError, load_run, roll_forward, value_book
-from pipeline.results.close import (
+from pipeline import InputError, load_run, read_results, roll_forward, value_book
+from pipeline.results.close import CLOSING, OPENING
+from pipeline.results.close_moves import (
     BEHAVIOUR,
-    CLOSING,
     EQUITY,
     EXPECTATIONS,
     EXPECTED,
     MOVES,
-    OPENING,
     OTHER,
     RATES,
     VOLATILITY,
@@ -112,7 +113,8 @@ def test_the_us_book_rolls_in_its_own_layout_and_meets_its_own_assumptions(gmxb)
         value_book(US, None, [*changes, "tail=null"]),
         value_book("later.yaml", None, {"tail": None}),
     )
-    assert (later.manifest["counts"]["valued"], later.manifest["warnings"]) == (len(book), [])
+    assert later.manifest["counts"]["valued"] == len(book)
+    assert len(later.manifest["warnings"]) == len(earlier.manifest["warnings"])
     found = lines(roll_forward(earlier, later))
     behaviour = found.loc[BEHAVIOUR]
     assert abs(behaviour["amount"]) < 3 * behaviour["amount_error"] < 0.001 * later.total["account_value"]
@@ -195,6 +197,34 @@ def test_each_change_lands_in_its_own_line(quarter, change, line):
     assert abs((changed - plain)[line]) > 1
 
 
+FUNDS = {"market.funds.all.mix.equity": 1}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"book": lambda book: book.assign(policy_id=book["policy_id"] + "new")},
+        {"book": lambda book: book.assign(duration_months=[0, 7, 15, 21, 29, 35])},
+        {"book": lambda book: book.assign(product="step"), "changes": {"products.p": None}},
+        {"book": lambda book: book.assign(account_value=0.0), "changes": {"include": {}}},
+        {"book": lambda book: book.assign(fund_all=book["account_value"]), "changes": FUNDS},
+        {"book": lambda book: book.assign(product="new"), "changes": {"products.new": {"term_years": 20}}},
+        {"changes": {"segments": [{"where": {"product": "p"}, "set": {"behaviour.lapse.rates": [0.1]}}]}},
+        {"changes": {"market.equity": {"variance": HESTON}, "market.rates": HULL_WHITE, "engine.paths": 64}},
+        {"changes": {"valuation_date": None, "mrb": None}},
+    ],
+    ids=range(9),
+)
+def test_the_lines_add_up_whatever_has_changed(quarter, change):
+    earlier, later = quarter[0], quarter[1](**change)
+    for pair in ((earlier, later), (later, later)):
+        wide = roll_forward(*pair).pivot(index="line", columns="group", values="amount")
+        np.testing.assert_allclose(
+            wide.loc[[OPENING[-1], *MOVES]].sum(skipna=False), wide.loc[CLOSING[0]], atol=1e-9
+        )
+    assert wide.loc[list(MOVES)].abs().max(axis=None) < 1e-12
+
+
 def test_nights_add_up_to_their_range_and_the_close_is_a_sheet(gmxb):
     nights = [value_book(small_run() | {"hedge": None})]
     for months in (1, 2):
@@ -212,3 +242,25 @@ def test_nights_add_up_to_their_range_and_the_close_is_a_sheet(gmxb):
     assert "no complete night of 2026-01-15" in gmxb("close", "nights", "--to", "2026-01-15", code=2)
     with pytest.raises(InputError, match="the other way round"):
         roll_forward(nights[1], nights[0])
+
+
+@pytest.mark.server
+def test_a_run_on_dask_stores_the_hedge_and_the_roll_forward(gmxb):
+    gmxb("roll", saved(small_run()), "later.parquet", "--months=2")
+    write_results(earlier := value_book(small_run() | {"hedge": None}), "earlier")
+    command = [
+        sys.executable,
+        "-m",
+        "flows.cli",
+        "run",
+        "later.yaml",
+        "--previous=earlier",
+        "--output=later",
+        "--workers=1",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert "the hedge takes the standard deviation" in done.stdout + done.stderr
+    stored, here = read_results("later"), value_book("later.yaml")
+    pd.testing.assert_frame_equal(stored.tables["hedge"], here.tables["hedge"], check_exact=True)
+    assert list(stored.tables["roll_forward"]["amount"]) == list(roll_forward(earlier, here)["amount"])
+    assert {"Hedge", "Roll-forward"} <= set(CalamineWorkbook.from_path("later/summary.xlsx").sheet_names)

@@ -117,6 +117,14 @@ SECTIONS = {
     "TableSource": {"source": 2581},
     "MarketRiskBenefit": {"issue_market": FLAT},
     "Tail": {"paths": 32},
+    "Hedge": {
+        "paths": 32,
+        "years": 1,
+        "checks": 1,
+        "training_paths": 512,
+        "reserve_limit": 1,
+        "delta_limit": 1,
+    },
     "Stress": {"rates": 0.01},
     "Segment": {"where": {"region": "N"}, "set": {"products.p.fees.rider": 0.02}},
     "Between": {"from": 0},
@@ -138,6 +146,7 @@ OTHERS = {
     "portfolio": [[POLICY | {"account_value": 50}]], "columns": [{"benefit_base": "high_water"}],
     "product": [{"p": "q"}], "sex": [{"male": "female"}], "include": [{"region": "S"}],
     "where": [{"region": "S"}], "set": [{"products.p.term_years": 5}], "encoding": ["cp1250"],
+    "training_paths": [768], "checks": [2], "greeks": [["rho"]], "rebalance_months": [2], "cost": [0.01],
     "in_percent": [["rider_fee"]], "plausible": [["rider_fee"]], "time_zone": ["Asia/Tokyo"],
 }  # fmt: skip
 ENTRIES = {
@@ -147,10 +156,11 @@ ENTRIES = {
     "where": "issue_age",
     "segments": "0",
 }
-# These take effect on what the runs here do not have: text to be read in more than one way, or a woman's life.
+# These take effect on what the runs here do not have: text to be read in more than one way, a woman's life or a misfit.
 ELSEWHERE = (
     r"decimal_mark|date_order|.*\.encoding|mortality\.(improvement\.)?female.*|mortality\..*male\.name"
     r"|date_origin|time_zone|plausible"
+    r"|hedge\.(delta|reserve)_limit"
 )
 SWITCHES = r"\.where|income\.last_age"  # these can make their whole section idle, which is an effect
 

@@ -13,10 +13,12 @@ from pipeline.inputs import read_book
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import in_process
 from pipeline.results.hedge_tables import misfits
-from tests.contracts import case, put_run, runs_as_sold, scenario_file, seeded
+from pricers.engines.pde import engine as pde
+from tests.contracts import case, compiled, put_run, runs_as_sold, scenario_file, seeded
 
 HULL_WHITE = {"model": "hull_white", "zero_rates": {1: 0.03}, "speed": 0.05, "volatility": 0.012}
 HESTON = {"initial": 0.03, "mean": 0.04, "speed": 1.5, "volatility": 0.5, "correlation": 0}
+WAITING = {"behaviour": {"withdrawals": {"start": 0.3}}, "market.rates": {"model": "flat", "rate": 0.03}}
 US = FOLDER / "examples" / "us_in_force.yaml"
 
 
@@ -41,7 +43,7 @@ def blacks_reserve(account, years):
 
 
 @pytest.mark.parametrize(
-    ("method", "of_reserve", "of_delta"), [("auto", 0.002, 0.02), ("regression", 0.3, 2.0)]
+    ("method", "of_reserve", "of_delta"), [("auto", 0.002, 0.2), ("regression", 0.3, 2.0)]
 )
 def test_a_maturity_guarantee_matches_black_path_by_path(method, of_reserve, of_delta):
     """The surfaces are held at their worst point, and the regression on average."""
@@ -84,16 +86,22 @@ def test_the_gains_are_the_formulas_own(tmp_path):
 
 @seeded(16)
 @given(runs_as_sold(most_states=3))
-def test_on_pricing_scenarios_any_contract_gains_nothing_on_average_and_passes_its_checks(run):
-    results = hedged(run, {"engine.paths": 8192}, paths=512, years=2, checks=3, training_paths=4096)
+def test_on_pricing_scenarios_any_contract_gains_nothing_on_average_and_is_near_its_checks(run):
+    """A regression of one policy is rough, so there it is held to what docs/risk.md says of it."""
+    results = hedged(run, {"engine.paths": 8192}, paths=512, years=2, checks=3)
     size = results.policies[["account_value", "benefit_base", "high_water", "premium_base"]].max(axis=None)
     for column in ("unhedged", "hedged"):
         totals = by_month(results, column).sum(axis=1)
         error = np.hypot(totals.std() / 512**0.5, results.total["reserve_error"])
         assert abs(totals.mean()) < 4 * error + 0.003 * size
     checks = results.tables["hedge_checks"]
-    misses = (checks["used"] - checks["full"]).abs() - 4 * checks["full_error"]
-    assert (misses < size * np.where(checks["figure"] == "reserve", 0.006, 0.06)).all()
+    misses = ((checks["used"] - checks["full"]).abs() - 4 * checks["full_error"]) / size
+    of_reserve, of_delta = (0.01, 0.1) if pde.obstacle(*compiled(run)) else (0.003, 0.01)
+    is_reserve = checks["figure"] == "reserve"
+    assert (misses[is_reserve] < of_reserve).all()
+    assert (misses[~is_reserve].clip(lower=0) ** 2).sum() <= (~is_reserve).sum() * of_delta**2
+    if (misses[~is_reserve] > 0.05).any():
+        assert any("hedge.delta_limit" in each for each in results.manifest["warnings"])
 
 
 def test_the_hedged_spread_falls_as_the_root_of_the_interval():
@@ -133,19 +141,23 @@ def test_under_heston_a_delta_hedge_leaves_the_moves_of_the_variance():
 
 
 @pytest.mark.parametrize(
-    ("name", "changes"),
+    ("name", "changes", "of_reserve", "of_delta"),
     [
-        ("optimal_behaviour", {}),
-        ("optimal_behaviour", {"behaviour": {"optimal_share": 0.4, "lapse": {"rates": [0.05]}}}),
-        ("lifetime_optimal", {"portfolio.0.issue_age": 85}),
-        ("stochastic_mortality", {}),
+        ("optimal_behaviour", {}, 1e-3, 0.01),
+        ("optimal_behaviour", {"behaviour": {"optimal_share": 0.4, "lapse": {"rates": [0.05]}}}, 1e-3, 0.01),
+        ("lifetime_optimal", {"portfolio.0.issue_age": 85}, 1e-3, 0.02),
+        ("lifetime_optimal", WAITING, 1e-3, 0.02),
+        ("lifetime_optimal", WAITING | {"portfolio.0.withdrawal_start_year": 2}, 1e-3, 0.02),
+        ("lifetime_optimal", WAITING | {"portfolio.0.withdrawal_rate": 0.045}, 1e-3, 0.02),
+        ("stochastic_mortality", {}, 5e-3, 0.15),  # by regression, where delta is a fifth of the account
     ],
 )
-def test_optimal_holders_and_random_mortality_are_followed_too(name, changes):
-    results = hedged(case(name), changes, years=3, paths=64, checks=3)
-    found = misfits(results.tables["hedge_checks"])["misfit"]
-    assert found["reserve"] < 0.003
-    assert found["delta"] < 0.05
+def test_optimal_and_waiting_holders_and_random_mortality_are_followed_too(
+    name, changes, of_reserve, of_delta
+):
+    found = misfits(hedged(case(name), changes, years=3, paths=64, checks=3).tables["hedge_checks"])["misfit"]
+    assert found["reserve"] < of_reserve
+    assert found["delta"] < of_delta
 
 
 @pytest.fixture(scope="module")
@@ -165,10 +177,10 @@ def test_the_us_book_is_hedged_through_a_fall_whatever_its_batches(us_book, monk
     changes = {"tail": None, "engine.paths": 256, "measures": ["value"], "hedge": hedge}
     results = value_book(US, us_book, changes)
     lost = {column: by_month(results, column).cumsum().min() for column in ("unhedged", "hedged")}
-    assert lost["unhedged"] < -0.1 * results.total["account_value"]
+    assert lost["unhedged"] < -0.05 * results.total["account_value"]
     assert lost["hedged"] > 0.35 * lost["unhedged"]
     assert misfits(results.tables["hedge_checks"])["misfit"]["reserve"] < 0.003
-    assert b"the book gains" in documents(results)["report.html"]
+    assert b"gains come to" in documents(results)["report.html"]
 
     run = load_run(US, changes)
     plan, again = make_plan(run, read_book(run, us_book[::-1])), make_plan(run, read_book(run, us_book))

@@ -1,0 +1,170 @@
+"""The lines between the opening and the closing balance, each the difference between two totals.
+
+Like the attribution this changes one kind of input at a time, but its first step is to the book that was expected. So
+what holders did is measured against what they were assumed to do.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.inputs import Variant
+from pipeline.planning.aged_books import parent_ids
+from pipeline.planning.pricing import Executor
+from pipeline.result_columns import SEGMENTS
+from pipeline.results.contents import Results
+from pipeline.results.expected_book import expected_book
+from pipeline.results.mixed_inputs import Inputs, revalued, with_volatilities
+from pricers.engines.estimates import Estimates, error
+from pricers.engines.montecarlo.pool import SIZE_FOR_ADDING
+from pricers.market.factors import Factors
+from pricers.market.reached import mortality_reached, reached
+from pricers.terms.basis import Basis
+from pricers.terms.mortality import MeanReverting
+from pricers.terms.spec import Floats
+
+ISSUANCES, INTEREST, FEES, BENEFITS = "issuances", "interest", "attributed fees collected", "benefit payments"
+RATES, EQUITY, VOLATILITY = "interest rates", "equity markets", "volatility"
+BEHAVIOUR, EXPECTATIONS = "actual behaviour against expected", "changes in expected behaviour"
+OTHER = "changes in other assumptions"
+EXPECTED = (INTEREST, FEES, BENEFITS)  # not what was really earned, taken or paid
+MOVES = (ISSUANCES, *EXPECTED, RATES, EQUITY, VOLATILITY, BEHAVIOUR, EXPECTATIONS, OTHER)
+
+
+def moves(earlier: Results, later: Results, execute: Executor) -> pd.DataFrame:
+    """`amount` and `amount_error`, indexed by `by` and `group` as a summary has them, and by line."""
+    start, end = map(Inputs.of, (earlier, later))
+    before, after = (each.policies.set_index("policy_id") for each in (earlier, later))
+    totals = _Totals(pd.Index(sorted({*before["product"], *after["product"]})), execute)
+    issued = ~after.index.isin(before.index) & ~parent_ids(after.index).isin(before.index)
+    elapsed, months = _elapsed(start, end)
+    expected, staying = expected_book(start, end.book, elapsed), end._replace(book=end.book[~issued])
+
+    amounts, errors, now = dict[str, Floats](), dict[str, Floats](), totals.valued(start, before["reserve"])
+    now = now._replace(reserves=before["reserve"], totals=totals.of(before, before["reserve"]))
+    for line, step in _steps(start, staying, expected.book, months):
+        last = now
+        if not step.book.index.equals(now.inputs.book.index) or step.differs_from(now.inputs).any():
+            now = totals.valued(step, now.reserves.combine_first(after["reserve"]))
+        amounts[line], errors[line] = (
+            now.totals - last.totals,
+            error(_with_the_book(now.estimates - last.estimates)),
+        )
+        if line == EQUITY:
+            each = (now.reserves / step.book["count"]).fillna(0).to_numpy()
+            of_the_path = _spread(
+                np.array([totals.of(step.book, each * counts) for counts in expected.counts.T])
+            )
+    amounts[OTHER] += (
+        totals.of(staying.book, after["reserve"][~issued]) - now.totals
+    )  # a change of version too
+    amounts[ISSUANCES] = totals.of(after, after["reserve"] * issued)
+    errors[ISSUANCES] = _with_the_book(totals.of(after, after["reserve_error"] * issued))
+
+    log_discount = Factors.of(start.any_basis).log_discount
+    amounts[INTEREST] = totals.of(before, before["reserve"] * np.expm1(-log_discount[elapsed.to_numpy()]))
+    errors[INTEREST], carried = np.zeros(len(totals.products) + 1), np.exp(-log_discount[months] / 2)
+    for line, present in ((FEES, expected.fees), (BENEFITS, -expected.claims)):
+        flows = (
+            carried * present.reindex(totals.products, fill_value=0.0).to_numpy().T
+        )  # to about when they fell due
+        amounts[line], errors[line] = flows.mean(axis=0), _spread(flows)
+        amounts[INTEREST] = amounts[INTEREST] + (carried - 1) * amounts[line]
+    amounts[EQUITY] -= sum(amounts[line] for line in EXPECTED)
+    for line in (EQUITY, BEHAVIOUR):
+        errors[line] = np.hypot(errors[line], of_the_path)
+
+    groups = [("book", "all"), *(("product", name) for name in totals.products)]
+    index = pd.MultiIndex.from_tuples(
+        [(*group, line) for line in MOVES for group in groups], names=["by", "group", "line"]
+    )
+    figures = [np.column_stack([_with_the_book(amounts[line]), errors[line]]) for line in MOVES]
+    return pd.DataFrame(np.vstack(figures) + 0.0, index, ["amount", "amount_error"]).sort_index()
+
+
+class _Valued(NamedTuple):
+    inputs: Inputs
+    reserves: pd.Series  # by policy
+    totals: Floats  # by product, as are the next
+    estimates: Estimates
+
+
+class _Totals(NamedTuple):
+    products: pd.Index
+    execute: Executor
+
+    def of(self, book: pd.DataFrame, amounts: pd.Series | Floats) -> Floats:
+        sums = pd.Series(np.asarray(amounts, float)).groupby(book["product"].to_numpy()).agg(math.fsum)
+        return sums.reindex(self.products, fill_value=0.0).to_numpy(float)
+
+    def valued(self, inputs: Inputs, otherwise: pd.Series) -> _Valued:
+        """A policy that cannot be priced on this mix keeps the reserve that it had."""
+        book = inputs.book
+        products = self.products.get_indexer(book["product"])
+        rows, found = revalued(inputs, np.ones(len(book), bool), self.execute, products)
+        reserves = otherwise.reindex(book.index, fill_value=0.0).to_numpy(copy=True)
+        reserves[rows] = found.columns.get("reserve", ())
+        sums = found.sums.get("reserve", np.zeros((0, SIZE_FOR_ADDING)))
+        estimates = np.pad(sums, ((0, len(self.products) - len(sums)), (0, 0)))
+        return _Valued(inputs, pd.Series(reserves, book.index), self.of(book, reserves), estimates)
+
+
+def _with_the_book(by_product: Floats) -> Floats:
+    return np.insert(by_product, 0, by_product.sum(axis=0), axis=0)
+
+
+def _spread(by_path: Floats) -> Floats:
+    """For the book and each product, from amounts by path and product."""
+    return _with_the_book(by_path.T).std(axis=1).round(9)
+
+
+def _elapsed(start: Inputs, end: Inputs) -> tuple[pd.Series, int]:
+    """The months by which each earlier policy has aged, and the usual number, which stands for those that left."""
+    elapsed = (end.book["duration_months"].reindex(start.book.index) - start.book["duration_months"]).clip(
+        lower=0
+    )
+    first, last = start.any_basis.valuation_date, end.any_basis.valuation_date
+    by_dates = round((last - first).days * 12 / 365.25) if first and last else 0
+    months = int(elapsed.median()) if elapsed.notna().any() else by_dates
+    return elapsed.fillna(months).astype(int), months
+
+
+def _steps(start: Inputs, end: Inputs, expected: pd.DataFrame, months: int) -> Iterator[tuple[str, Inputs]]:
+    """The earlier market first moves on as its own forward rates and volatilities said that it would."""
+    old, new = start.any_basis, end.any_basis
+    market = old.market if old.scenarios else reached(old, months).market
+    same_indices = old.market.all_indices.keys() == new.market.all_indices.keys()
+    same_segments = start.segmenting == end.segmenting
+
+    def moved_on(basis: Basis) -> Basis:
+        if isinstance(basis.mortality, MeanReverting) and months:
+            basis = basis.replace(mortality=mortality_reached(basis.mortality, months))
+        today = new.valuation_date or basis.valuation_date
+        return basis.replace(market=market, scenarios=old.scenarios, valuation_date=today)
+
+    def behaving(variant: Variant, basis: Basis) -> Basis:
+        """Where the segments themselves have changed, their own behaviour goes with the other assumptions."""
+        later = end.bases.get(variant) if same_segments or not variant.segments else None
+        return basis.replace(behaviour=later.behaviour) if later else basis
+
+    bases = {variant: moved_on(basis) for variant, basis in (end.bases | start.bases).items()}
+    now = Inputs(bases, expected, start.segmenting)
+    yield EQUITY, now
+    now = now._replace(book=end.book)
+    if not same_segments:
+        were = start.book.reindex(end.book.index)
+        now = now.with_columns(were[[SEGMENTS]].where(were["product"] == end.book["product"], "", axis=0))
+    if list(old.market.funds) != list(new.market.funds):  # the later accounts need the later funds
+        market = with_volatilities(new.market.replace(rates=market.rates), market)
+        now = now.with_bases(market=market, scenarios=old.scenarios if same_indices else new.scenarios)
+    yield BEHAVIOUR, now
+    market = market.replace(rates=new.market.rates)
+    now = now.with_bases(market=market, scenarios=new.scenarios if same_indices else now.any_basis.scenarios)
+    yield RATES, now
+    now = now.with_bases(market=with_volatilities(market, new.market))
+    yield VOLATILITY, now
+    yield EXPECTATIONS, now._replace(bases={each: behaving(each, basis) for each, basis in now.bases.items()})
+    yield OTHER, end
