@@ -22,13 +22,13 @@ from benchmarks import (
 from pipeline.errors import InputWarning
 
 BENCHMARKS = (
+    *(hedging.target, calibration.heston_fit, finite_differences.two_factors),
     *(monte_carlo.speed, monte_carlo.variance, monte_carlo.numeraire, monte_carlo.groups, monte_carlo.heston),
     *(finite_differences.speed, finite_differences.time_to_tolerance, finite_differences.optimal),
-    *(measures.closed_forms, measures.further_measures, measures.costs),
-    *(own_paths.against_the_release, own_paths.large_pool),
-    *(release.unused_features, release.segments, release.first_demo),
+    *(own_paths.against_the_release, own_paths.large_pool, release.first_demo),
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
-    *(errors.book_gamma, calibration.heston_fit, finite_differences.two_factors, hedging.target),
+    *(measures.closed_forms, measures.further_measures, measures.costs),
+    *(release.unused_features, release.segments, errors.book_gamma),
 )
 LONG = (errors.study, errors.second_factors, own_paths.study, soak.thirty_nights)
 

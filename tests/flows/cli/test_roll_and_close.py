@@ -25,6 +25,7 @@ from pipeline.results.close_moves import (
 )
 from pipeline.results.store import write_results
 from tests.contracts import put_run
+from tests.operations import environment
 
 US = FOLDER / "examples" / "us_in_force.yaml"
 HESTON = {"initial": 0.03, "mean": 0.04, "speed": 1.5, "volatility": 0.5, "correlation": -0.6}
@@ -245,7 +246,7 @@ def test_nights_add_up_to_their_range_and_the_close_is_a_sheet(gmxb):
 
 
 @pytest.mark.server
-def test_a_run_on_dask_stores_the_hedge_and_the_roll_forward(gmxb):
+def test_a_run_on_dask_stores_the_hedge_and_the_roll_forward(gmxb, tmp_path):
     gmxb("roll", saved(small_run()), "later.parquet", "--months=2")
     write_results(earlier := value_book(small_run() | {"hedge": None}), "earlier")
     command = [
@@ -258,7 +259,7 @@ def test_a_run_on_dask_stores_the_hedge_and_the_roll_forward(gmxb):
         "--output=later",
         "--workers=1",
     ]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=environment(tmp_path))
     assert "the hedge takes the standard deviation" in done.stdout + done.stderr
     stored, here = read_results("later"), value_book("later.yaml")
     pd.testing.assert_frame_equal(stored.tables["hedge"], here.tables["hedge"], check_exact=True)
