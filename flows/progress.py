@@ -15,11 +15,10 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter
 
-from flows.cli.output import figure
+from flows.figures import with_error
 from pipeline.cluster.fanout import Watcher
+from pipeline.watching import watcher
 
-# Is told the stage, and the share of it that is done if that is known.
-watcher: ContextVar[Callable[[str, float | None], None]] = ContextVar("watcher", default=lambda *_: None)
 adviser: ContextVar[Callable[[str], None]] = ContextVar("adviser", default=lambda _: None)
 
 EVERY = 2.0  # seconds between updates of an artifact
@@ -63,7 +62,7 @@ def _markdown(title: str, table: pd.DataFrame, notes: list[str], link: str | Non
     rows = [[name.replace("_", " ") for name in names]]
     rows.append(["--:" if table[name].dtype.kind in "iuf" else ":--" for name in names])
     for row in table.to_dict("records"):
-        rows.append([_literal(figure(row[name], row.get(f"{name}_error"))) for name in names])
+        rows.append([_literal(with_error(row, name)) for name in names])
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     links = [f"Open the [report]({link}/report.html) or the [workbook]({link}/summary.xlsx)."] * bool(link)
     return "\n\n".join([f"### {title}", *links, grid, *map(_literal, notes)])

@@ -14,7 +14,7 @@ from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
 
 from flows import digest
-from flows.progress import adviser, correct, progress_of, publish, watcher
+from flows.progress import adviser, correct, progress_of, publish
 from flows.runs import Work, failing_plainly, this_run
 from pipeline.cluster.checkpoints import Checkpoints
 from pipeline.cluster.connection import Cluster
@@ -35,6 +35,7 @@ from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.history import as_previous
 from pipeline.results.store import amend_results, check_output, read_manifest, read_results, write_results
 from pipeline.results.stored_inputs import stored_inputs
+from pipeline.watching import announce
 
 T = TypeVar("T")
 
@@ -120,7 +121,7 @@ class Valuation:
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
-        watcher.get()(name, None)
+        announce(name)
         started = time.perf_counter()
         yield
         self.timings[name.replace(" ", "_")] = round(time.perf_counter() - started, 3)
@@ -220,7 +221,7 @@ def report(valuation: Valuation, held: Held[Results]) -> Held[Results]:
     with valuation.timing("report"):
         pages = documents(results)
     timings |= valuation.timings
-    watcher.get()("write", None)
+    announce("write")
     write_results(results, output, pages, valuation.force)
     if "failed" not in results.tables:
         Checkpoints(output).clear()

@@ -9,7 +9,8 @@ MEASURES = (
     *("fair_fee", "exercise_probability", "delta", "gamma", "vega", "rho"),
     *("reserve_assumed", "reserve_optimal", "optimal_cost", "market_risk_benefit", "own_credit_effect"),
 )
-LIFETIME_STATUS = "lifetime_status"  # where `group_by` names it and the book has none of its own
+LIFETIME_STATUS = "lifetime_status"  # where there is a lifetime guarantee, unless the book has its own
+STATUSES = NO_LIFETIME, WAITING, DRAWING = "no lifetime guarantee", "waiting", "drawing"
 SEGMENTS = "segments_applied"  # where a run has any
 SPLIT_GREEKS = ("delta_", "rho_")  # start the names of deltas by index and rhos by key rate
 

@@ -1,11 +1,12 @@
 """Commands that look closely at single policies."""
 
+from textwrap import indent
 from typing import Annotated
 
 import typer
 
 from flows.cli.options import Force, Json, Output, PolicyId, RunFile, Set
-from flows.cli.output import print_json, print_record, print_table, say, stop_if_rejected
+from flows.cli.output import print_json, print_record, print_table, say, stop_if_rejected, tell
 from pipeline.errors import InputError
 
 
@@ -24,12 +25,13 @@ def explain(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Show one policy as an auditor would ask: terms, engine, value by benefit and cash flows.
+    """Show how its value came about, as an auditor would ask.
 
     Example: gmxb explain run.yaml A-1009
     """
     import yaml
 
+    from flows.digest import results_of
     from pipeline.analyses import one_policy
     from pipeline.inputs import load_run
 
@@ -38,13 +40,13 @@ def explain(
     if as_json:
         print_json(found._asdict())
         return
-    print_record(found.results.to_dict(), title="Inputs and results")
-    typer.echo(
-        "Terms that differ from the defaults\n\n"
-        + yaml.safe_dump(found.terms, sort_keys=False, default_flow_style=None)
-    )
-    print_table(found.engines, title="Engines")
+    results = results_of(found.results)
+    print_record(results, title=f"Policy {policy_id}")
     print_record({name: each for name, each in found.benefits.items() if each}, title="Present values")
+    print_table(found.engines)
+    print_record(found.results.drop(["policy_id", *results]).to_dict(), title="Inputs")
+    terms = yaml.safe_dump(found.terms, sort_keys=False, default_flow_style=None, width=60)
+    tell("Terms that differ from the defaults", indent(terms, "  "))
     flows = found.cash_flows.filter(regex="^(?!pv_)")
     print_table(flows.loc[:, flows.any()], title="Expected cash flows, by year from the valuation")
 
@@ -61,7 +63,7 @@ def illustrate(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Follow a policy year by year, through the rules that the engines use.
+    """Follow it year by year, through the rules that engines use.
 
     Example: gmxb illustrate run.yaml --returns 0.03,0.04,-0.05 --withdrawals 0,0,5000
     """
@@ -72,13 +74,16 @@ def illustrate(
     years = one_policy.illustrate(
         policy, _numbers("--returns", returns), _numbers("--withdrawals", withdrawals)
     )
-    (print_json if as_json else print_table)(years)
+    if as_json:
+        print_json(years)
+    else:
+        print_table(years.dropna(axis=1, how="all"), cents=True)
 
 
 def deferral(
     run_file: RunFile, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
 ) -> None:
-    """Should the holder put off income by a year, and what is that right worth?
+    """Ask whether to put off income, and what that is worth.
 
     JSON is an object for one policy, and a list of them for more.
 
@@ -93,8 +98,7 @@ def deferral(
     if as_json:
         print_json(rows[0] if len(rows) == 1 else rows)
     for row in () if as_json else rows:
-        print_record({name: each for name, each in row.items() if name != "decision"})
-        typer.echo(row["decision"])
+        print_record(row, title=f"Policy {row.pop('policy_id')}: {row.pop('decision')}")
     stop_if_rejected(book.rejected)
 
 
@@ -106,7 +110,9 @@ def strategy(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Map the optimal holder's action and withdrawal by year and account over base, and by any second factor.
+    """Map what the holder who costs most would do.
+
+    The action and the withdrawal go by year, account over base and any second factor.
 
     Example: gmxb strategy run.yaml --output best
     """
@@ -120,5 +126,8 @@ def strategy(
     table = one_policy.strategies(run, book)
     if as_json:
         print_json(table)
+    else:
+        shares = table.groupby("policy_id")["action"].value_counts(normalize=True).reset_index(name="share")
+        print_table(shares, "The best action, by its share of the years and accounts mapped")
     say(pair.write(table, strategy_page(table)))
     stop_if_rejected(book.rejected)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli.options import Force, Json, RunFile, Set
-from flows.cli.output import print_json, print_record, print_table, print_warnings, say
+from flows.cli.output import print_json, print_record, print_table, print_warnings, say, tell
 from pipeline.errors import InputError
+from pipeline.watching import announce
 
 if TYPE_CHECKING:
     from pipeline.results.pairs import Pair
@@ -22,14 +23,14 @@ def calibrate(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Fit the market to the quotes that it names, and draw them against the fit.
+    """Fit the market to its quotes, and draw them beside the fit.
 
     Example: gmxb calibrate run.yaml --set market.equity.variance.speed=1.5
     """
     from pipeline.inputs import load_run
     from pipeline.inputs.calibration import fit_records, quote_table
     from pipeline.report import calibration_page
-    from pipeline.report.quotes_and_fit import dropped_by_reason, misfit_by_term
+    from pipeline.report.quotes_and_fit import dropped_by_reason, fit_reading, misfit_by_term
     from pipeline.results.pairs import Pair
 
     pair, run = Pair(output, "calibration", force), load_run(run_file, changes or ())
@@ -43,10 +44,12 @@ def calibrate(
             market["scenarios"] = file
         print_json({"market": market})
     for key, each in () if as_json else run.calibrations.items():
-        print_record(
-            {name + " (held)" * (name in each.held): value for name, value in each.parameters.items()}, key
-        )
-        print_table(misfit_by_term(each.quotes).round(5), "By term; the misfit is a root mean square")
+        tell(fit_reading(key, each.quotes), "")
+        parameters = {
+            name + " (held)" * (name in each.held): value for name, value in each.parameters.items()
+        }
+        print_record(parameters, key)
+        print_table(misfit_by_term(each.quotes), "By term; the misfit is a root mean square")
         if len(dropped := dropped_by_reason(each.quotes)):
             print_table(dropped, "Dropped")
     print_warnings(run.warnings)
@@ -67,16 +70,18 @@ def scenarios(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Write the run's scenarios, and a page with their martingale test and fan charts.
+    """Write the run's scenarios, with their test and charts.
 
     Example: gmxb scenarios run.yaml scenarios.parquet --set engine.paths=1024
     """
     from pipeline.analyses.generating import scenarios_of
     from pipeline.inputs import load_run
     from pipeline.report import scenarios_page
+    from pipeline.report.audit import martingale_section
     from pipeline.results.projections import scenario_table
 
     pair, run = _pair(file, force), load_run(run_file, changes or ())
+    announce("draw")
     found = scenarios_of(run, real_world, years)
     print_warnings([*run.warnings, *found.warnings])
     count, months = found.paths.rate.shape
@@ -85,7 +90,7 @@ def scenarios(
     if as_json:
         print_json({"scenarios": count, "months": months, "martingale": found.martingale})
     elif found.martingale is not None:
-        print_table(found.martingale, "The martingale test")
+        print_table(found.martingale, martingale_section(found.martingale, real_world).reading)
     say(f"{written}: {count:,} scenarios of {months:,} months.")
 
 
@@ -106,7 +111,9 @@ def roll(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Age the book along one scenario, and write it with a run file for that date.
+    """Age the book along one scenario.
+
+    It is written with a run file for the date that it reaches.
 
     Example: gmxb roll run.yaml later.parquet --months 12 --scenario 7
     """
@@ -122,17 +129,9 @@ def roll(
     pair = _pair(dated(file, today and later_date(today, months)), force, ".yaml")
     print_warnings(run.warnings)
     rolled = rolling_on.roll(run, months, scenario)
-    text = yaml.safe_dump(
-        {"portfolio": pair.names[0]} | rolled.run_file,
-        sort_keys=False,
-        default_flow_style=None,
-        allow_unicode=True,
-    )
-    record = {
-        "scenario": rolled.scenario,
-        "valuation_date": rolled.run_file.get("valuation_date"),
-        **rolled.counts,
-    }
+    later = {"portfolio": pair.names[0]} | rolled.run_file
+    text = yaml.safe_dump(later, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    record = {"scenario": rolled.scenario, "valuation_date": later.get("valuation_date"), **rolled.counts}
     (print_json if as_json else print_record)(record)
     say(pair.write(rolled.book, text))
 

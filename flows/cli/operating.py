@@ -10,9 +10,10 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli.options import Force, Json
-from flows.cli.output import FAILED, print_json, print_table, say
+from flows.cli.output import FAILED, print_json, print_table, say, tell
 from flows.cli.running import Scheduler, Tls, Verbose, Workers
 from pipeline.errors import InputError, InputWarning
+from pipeline.watching import followed
 
 
 def _setting(metavar: str, text: str, default: str) -> Any:
@@ -43,8 +44,9 @@ def serve(
     tls: Tls = None,
     verbose: Verbose = False,
 ) -> None:
-    """Serve the nightly run and the forms, on a Prefect server of its own unless PREFECT_API_URL names one.
+    """Serve the nightly run, the forms and the reports.
 
+    It starts a Prefect server, unless PREFECT_API_URL names one.
     Alerts, late inputs and the rest are set by GMXB_ variables, which docs/operations.md lists.
 
     Example: gmxb serve inputs/run.yaml --cron "30 21 * * 1-5" --timezone America/New_York
@@ -82,7 +84,7 @@ def serve(
                 url = os.environ["GMXB_REPORTS_URL"] = reports.enter_context(
                     reports_served(site, password, port + 1)
                 )
-                lines.append(f"Each run links to its report, under {url}")
+                lines.append(f"The nights and their reports are at {url}")
             else:
                 lines.append(f"warning: reports are not served: {_NO_PASSWORD}")
             if server.process and not given_password():
@@ -92,7 +94,7 @@ def serve(
 
 
 def serve_reports(results: ResultsFolder = None) -> None:
-    """Serve the reports that runs link to, where a work pool takes the place of `gmxb serve`.
+    """Serve the reports alone, beside a work pool.
 
     Example: gmxb serve-reports /srv/results
     """
@@ -115,7 +117,9 @@ def status(
     timezone: Annotated[str | None, _setting("NAME", "Of the cron.", "as last served")] = None,
     as_json: Json = False,
 ) -> None:
-    """Show the last nights, and what is due, late or missing. It needs no server.
+    """Show the last nights, and what is due, late or missing.
+
+    It needs no server.
 
     Exit codes: 0 all those shown are complete, running or only just due; 1 one is not; 2 bad input.
 
@@ -132,16 +136,18 @@ def status(
         print_json({"ok": found.ok, "next_due": next_due, "service": serving, "nights": table})
     else:
         if len(table):
-            shown = table[["valuation_date", "state", "valued", "rejected", "reserve", "move"]]
+            shown = table[
+                ["valuation_date", "state", "valued", "rejected", "reserve", "reserve_error", "move"]
+            ]
             print_table(shown.rename(columns={"valuation_date": "date"}))
         for night in table[table["message"].fillna("") != ""].itertuples():
-            typer.echo(f"{night.valuation_date} {night.state}: {night.message.strip()}")
+            tell(f"{night.valuation_date} {night.state}: {night.message.strip()}")
         if found.next_due:
-            typer.echo(f"The next night is due at {found.next_due:%Y-%m-%d %H:%M %Z}.")
+            tell(f"The next night is due at {found.next_due:%Y-%m-%d %H:%M %Z}.")
         else:
-            typer.echo("No night is scheduled." if found.timetable else "Give --cron to see what is due.")
+            tell("No night is scheduled." if found.timetable else "Give --cron to see what is due.")
         if service and not service.is_alive:
-            typer.echo(f"gmxb serve is down. It was last seen at {service.seen:%Y-%m-%d %H:%M} UTC.")
+            tell(f"gmxb serve is down. It was last seen at {service.seen:%Y-%m-%d %H:%M} UTC.")
     if not found.ok:
         raise typer.Exit(FAILED)
 
@@ -151,7 +157,7 @@ def certificates(
     days: Annotated[int, typer.Option(min=1, max=36500, help="How long they are valid.")] = 730,
     force: Force = False,
 ) -> None:
-    """Write TLS certificates for a dask scheduler, its workers and its clients.
+    """Write TLS certificates for a dask cluster.
 
     Example: gmxb certificates tls
     """
@@ -173,10 +179,14 @@ def compile_kernels() -> None:
     endowment = {"products.rollup_income.engine": {"name": "montecarlo", "sampling": "endowment"}}
     run = load_run(FOLDER / "examples/demo.yaml", endowment)
     one_of_each = read_book(run).policies.groupby("product").head(1)
+    hedge = {"paths": 32, "years": 1, "method": "regression", "training_paths": 512, "checks": 1}
+    uses: list[tuple[Any, ...]] = [
+        (run, one_of_each),
+        (run, one_of_each, {"cashflows": True}),
+        (FOLDER / "cases/lifetime_optimal.yaml", None, {"measures": ["value"], "cashflows": True}),
+        (FOLDER / "cases/fee_on_base.yaml", None, {"measures": ["value"], "hedge": hedge}),
+    ]
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        for more in ({}, {"cashflows": True}):
-            value_book(run, one_of_each, more)
-        value_book(FOLDER / "cases/lifetime_optimal.yaml", None, {"measures": ["value"], "cashflows": True})
-        hedge = {"paths": 32, "years": 1, "method": "regression", "training_paths": 512, "checks": 1}
-        value_book(FOLDER / "cases/fee_on_base.yaml", None, {"measures": ["value"], "hedge": hedge})
+        for each in followed("compile", uses):
+            value_book(*each)
     say("The engines are compiled.")

@@ -1,8 +1,8 @@
 """Printing: tables for people, JSON for programs, and messages on standard error."""
 
 import json
-import math
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,77 +10,61 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from flows.cli.grids import GridColumn, columns_of, grid, printable, width
+from flows.cli.progress_bar import BAR
+from flows.figures import plain, with_error
 from pipeline.errors import InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FAILED, BAD_INPUT, REJECTED_ROWS = 1, 2, 3  # exit codes
+FAILED, BAD_INPUT, REJECTED_ROWS, INCOMPLETE = 1, 2, 3, 4  # exit codes
 MOST_LINES = 20
 
 
+def _write(text: str, to_errors: bool = False) -> None:
+    BAR.clear()
+    typer.echo(text, err=to_errors)
+
+
+def _wrapped(text: str) -> str:
+    """A path stays whole, so that it can be copied."""
+    style = textwrap.TextWrapper(
+        width(), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(map(style.fill, text.split("\n")))
+
+
+def tell(*lines: str) -> None:
+    """Prose that is part of the answer."""
+    _write(_wrapped(printable("\n".join(lines)).replace("\N{MINUS SIGN}", "-")))
+
+
 def say(message: str) -> None:
-    typer.echo(message, err=True)
-
-
-def _plain(value: Any) -> Any:
-    """As JSON can hold it, with null for whatever is missing."""
-    import pandas as pd
-
-    if isinstance(value, pd.DataFrame):
-        value = value.to_dict("records")
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.tolist() if hasattr(value, "tolist") else value
-    missing = value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value))
-    return None if missing else value
+    """In a log, a message stays on one line, where it can be searched for."""
+    message = printable(message)
+    _write(_wrapped(message) if sys.stderr.isatty() else message, to_errors=True)
 
 
 def print_json(value: Any) -> None:
-    typer.echo(json.dumps(_plain(value), indent=2, default=str))
+    _write(json.dumps(plain(value), indent=2, default=str))
 
 
-def figure(value: Any, error: Any = None, amounts: bool = False) -> str:
-    """Cents for amounts, and six digits for what is small."""
-    value, error = _plain(value), _plain(error)
-    if not isinstance(value, float):
-        return "-" if value is None else str(value)
-    text = f"{value:z,.2f}" if amounts or abs(value) >= 100 else f"{value:.6g}"
-    if not error:
-        return text
-    return f"{text} ± {error:,.0f}" if error >= 10 else f"{text} ± {error:.2g}"
-
-
-def print_table(table: "pd.DataFrame", title: str = "") -> None:
-    """Columns that end in `_error` join their figures. Cells are plain text, and are never cut short."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    shown = [name for name in table if not (name.endswith("_error") and name.removesuffix("_error") in table)]
-    grid = Table(
-        title=Text(title) if title else None, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False
-    )
-    for name in shown:
-        grid.add_column(
-            Text(name), justify="right" if table[name].dtype.kind in "iuf" else "left", max_width=90
-        )
-    amounts = table.select_dtypes(float).abs().max() >= 100
-    for row in table.to_dict("records"):
-        grid.add_row(*(Text(figure(row[n], row.get(f"{n}_error"), amounts.get(n, False))) for n in shown))
-    Console(width=1000, file=sys.stdout).print(grid)
+def print_table(table: "pd.DataFrame", title: str = "", cents: bool = False) -> None:
+    """Large amounts are in whole units, unless their cents matter."""
+    if title:
+        tell(title)
+    _write(grid(list(columns_of(table, cents))))
 
 
 def print_record(record: Mapping[str, Any], title: str = "") -> None:
     """One line for each entry that has a value."""
-    import pandas as pd
-
-    names = [name for name in record if not name.endswith("_error") and _plain(record[name]) is not None]
-    values = [figure(record[name], record.get(f"{name}_error")) for name in names]
-    print_table(pd.DataFrame({title: names, " ": values}))
+    names = [name for name in record if not name.endswith("_error") and plain(record[name]) is not None]
+    labels = [printable(f"{'  ' * bool(title)}{name}") for name in names]
+    values = [printable(with_error(record, name)) for name in names]
+    if title:
+        tell(title)
+    _write(grid([GridColumn("", labels, is_text=True), GridColumn("", values, is_text=True)]))
 
 
 def print_warnings(messages: Iterable[str]) -> None:

@@ -2,19 +2,15 @@
 
 import logging
 import os
-import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from flows.cli.options import Force, Output, RunFile, Set
-from flows.cli.output import print_table, print_warnings, stop_if_rejected
-
-INCOMPLETE = 4  # exit code
+from flows.cli.options import Force, Json, Output, RunFile, Set
+from flows.cli.output import INCOMPLETE, print_json, print_table, print_warnings, stop_if_rejected, tell
+from pipeline.watching import announce, watcher
 
 Workers = Annotated[
     int | None,
@@ -51,8 +47,11 @@ def run(
     patience: Patience = 60,
     verbose: Verbose = False,
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
-    """Value a book, and write its results and report. The same command resumes a run that was cut short.
+    """Value a book, and write its results and report.
+
+    The same command resumes a run that was cut short.
 
     Exit codes: 1 could not finish, 2 bad input, 3 some rows rejected, 4 some policies failed.
 
@@ -61,9 +60,12 @@ def run(
     from flows.server import temporary_server
     from pipeline.cluster.processes import importing, prepare_workers
 
-    if not verbose:
+    if verbose:
+        watcher.set(lambda *_: None)  # the logs show how it goes
+    else:
         silence_logs()
-    with _progress_bar(shown=not verbose) as show, temporary_server(verbose) as server:
+    announce("start")
+    with temporary_server(verbose) as server:
         # With the server starting too, a third process that imports would slow the two that are needed first.
         early = server.process is None or (os.cpu_count() or 1) > 2
         if early and not scheduler:
@@ -81,29 +83,43 @@ def run(
         if not scheduler:
             prepare_workers()
         cluster = Cluster(scheduler, workers, tls, patience)
-        progress.watcher.set(show)
         progress.adviser.set(lambda advice: print_warnings([advice]))
         with server.in_use():
             results = revalue(run_file, output, overrides or (), previous, cluster, force)
 
-    print_table(digest.totals(results))
+    if as_json:
+        print_json(digest.as_data(results, output))
+    else:
+        tell(digest.lead(results), "")
+        print_table(digest.totals(results))
+        tell(*digest.notes(results, output))
     print_warnings(results.manifest["warnings"])
-    typer.echo("\n".join(digest.notes(results, output)))
     if results.manifest["status"] != "complete":
         raise typer.Exit(INCOMPLETE)
     stop_if_rejected(results.rejected)
 
 
 def demo(
-    output: Output = "gmxb-demo", workers: Workers = None, verbose: Verbose = False, force: Force = False
+    output: Output = "gmxb-demo",
+    workers: Workers = None,
+    verbose: Verbose = False,
+    force: Force = False,
+    as_json: Json = False,
 ) -> None:
-    """Value the example book of 2,000 policies, and write its report.
+    """Value the example book of 2,000 policies, with a report.
 
     Example: gmxb demo
     """
     from gmxb_data import FOLDER
 
-    run(str(FOLDER / "examples/demo.yaml"), output, workers=workers, verbose=verbose, force=force)
+    run(
+        str(FOLDER / "examples/demo.yaml"),
+        output,
+        workers=workers,
+        verbose=verbose,
+        force=force,
+        as_json=as_json,
+    )
 
 
 def silence_logs() -> None:
@@ -112,15 +128,3 @@ def silence_logs() -> None:
     os.environ["DASK_LOGGING__DISTRIBUTED"] = "critical"
     logging.getLogger().addHandler(logging.NullHandler())
     warnings.filterwarnings("ignore", module="distributed|prefect")
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[str, float | None], None]]:
-    from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
-
-    columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
-    console, hidden = Console(stderr=True), not (shown and sys.stderr.isatty())
-    with Progress(*columns, console=console, transient=True, disable=hidden, refresh_per_second=4) as bar:
-        line = bar.add_task("start", total=1.001)  # never quite full, which would stop its clock
-        yield lambda stage, done: bar.update(line, description=f"{stage:14}", completed=done)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import Force, Json
-from flows.cli.output import print_json, print_table, say
+from flows.cli.output import print_json, print_table, say, tell
 from pipeline.errors import InputError
 
 
@@ -21,18 +21,22 @@ def attribute(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Walk the reserve from one run to the next, step by step.
+    """Walk the reserve from one run to the next.
 
     Example: gmxb attribute results/november results/december --output move
     """
-    from pipeline.report import attribution_page
+    from pipeline.report import attribution_page, movement
     from pipeline.results import attribution
     from pipeline.results.pairs import Pair
     from pipeline.results.store import read_results
 
     pair = Pair(output, "attribution", force) if output else None
     table = attribution.attribute(read_results(earlier), read_results(later))
-    (print_json if as_json else print_table)(table)
+    if as_json:
+        print_json(table)
+    else:
+        tell(movement.attribution(table).reading, "")
+        print_table(table, cents=True)
     if pair:
         say(pair.write(table, attribution_page(table)))
 
@@ -62,11 +66,11 @@ def close(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Roll the market risk benefit forward, in the lines of its disclosure.
+    """Roll the market risk benefit forward, as it is disclosed.
 
     Example: gmxb close results/september results/december --output close
     """
-    from pipeline.report import close_documents
+    from pipeline.report import close_documents, movement
     from pipeline.results.close import over_nights, roll_forward
     from pipeline.results.history import History
     from pipeline.results.pairs import Pair
@@ -83,26 +87,32 @@ def close(
         print_json(table)
     else:
         book = table[table["by"] == "book"]
-        print_table(
-            book.assign(line=book["line"] + book["expected"].map({True: " (expected)", False: ""}))[
-                ["line", "amount", "amount_error"]
-            ]
-        )
+        lines = book["line"] + book["expected"].map({True: " (expected)", False: ""})
+        tell(movement.roll_forward(table).reading, "")
+        print_table(book.assign(line=lines)[["line", "amount", "amount_error"]], cents=True)
     if pair:
         say(pair.write(table, *close_documents(table)))
 
 
 def report(
-    folder: Annotated[str, typer.Argument(metavar="DIR", help="A folder that `gmxb run` wrote.")],
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A folder that `gmxb run` wrote, or a folder of nights.")
+    ],
     force: Force = False,
 ) -> None:
-    """Rebuild the report and the workbook from stored results.
+    """Rebuild a run's report, or write the page of many nights.
 
     Example: gmxb report results/december
     """
-    from pipeline.report import documents
-    from pipeline.results.store import amend_results, read_results
+    from pipeline.report import documents, history_page
+    from pipeline.results.history import History
+    from pipeline.results.pairs import Pair
+    from pipeline.results.store import MANIFEST, amend_results, read_results
+    from pipeline.storage.folders import Folder
 
+    if MANIFEST not in Folder(folder).names() and len(nights := History(folder).latest()):
+        say(Pair(folder, "nights", force).write(nights, history_page(nights)))
+        return
     results = read_results(folder)
     built = documents(results)
     amend_results(results, folder, built, force=force)

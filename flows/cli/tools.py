@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import Force, Json, RunFile, Set
-from flows.cli.output import FAILED, print_json, print_record, print_table, say
+from flows.cli.output import FAILED, print_json, print_record, print_table, say, tell
+from flows.figures import with_error
 from pipeline.errors import InputError
+from pipeline.watching import followed
 
 
 class Target(StrEnum):
@@ -37,7 +39,7 @@ def solve(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Find the value of one key at which the policies together break even.
+    """Find the value of a key at which the book breaks even.
 
     Example: gmxb solve run.yaml --for products.gmib.income.rate --target premium
     """
@@ -49,7 +51,11 @@ def solve(
     )
     record = found._asdict()
     record |= record.pop("totals")
-    (print_json if as_json else print_record)(record)
+    if as_json:
+        print_json(record)
+    else:
+        tell(f"{key} breaks even at {with_error(record, 'solution')}.", "")
+        print_record({name: each for name, each in record.items() if name not in ("solution", "key")})
 
 
 def sweep(
@@ -73,7 +79,7 @@ def sweep(
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Value the book over a grid of one or two keys, to Parquet and a chart.
+    """Value the book over a grid of one or two keys.
 
     Example: gmxb sweep run.yaml --over market.equity.volatility=0.1:0.4:7 --output vol
     """
@@ -99,7 +105,7 @@ def sweep(
         print_json(table)
     else:
         print_table(
-            table[list(dict.fromkeys([*axes, "guarantee_value", "fee_value", measure, f"{measure}_error"]))]
+            table[list(dict.fromkeys([*axes, measure, f"{measure}_error", "guarantee_value", "fee_value"]))]
         )
     say(pair.write(table, sweep_page(table, list(axes), measure)))
 
@@ -111,13 +117,11 @@ def validate(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Reprice the shipped reference figures, and fail on any miss.
+    """Reprice the reference figures, and fail on any miss.
 
     Example: gmxb validate --topic papers
     """
     import pandas as pd
-    from rich.console import Console
-    from rich.progress import track
 
     from pipeline.analyses.validation import check, references
 
@@ -127,18 +131,20 @@ def validate(
         for engine in row["engines"]
         if not topics or row["topic"] in topics
     ]
-    console = Console(stderr=True)
-    steps = track(work, "Repricing", console=console, transient=True, disable=not console.is_terminal)
     table = pd.DataFrame(
         {"row": n} | verdict._asdict()
-        for n, row, engine in steps
+        for n, row, engine in followed("reprice", work)
         for verdict in check(row, engine, changes or ())
     )
+    misses = int((table["verdict"] != "pass").sum())
+    outcome = f"{len(table) - misses} of {len(table)} figures hold; {misses} missed."
     if as_json:
         print_json(table)
     else:
-        print_table(table.drop(columns=["topic", "changes"]))
-    misses = int((table["verdict"] != "pass").sum())
-    say(f"{len(table) - misses} of {len(table)} figures hold; {misses} missed.")
+        tell(outcome, "")
+        for (source, case), some in table.groupby(["source", "case"], sort=False):
+            print_table(some.drop(columns=["topic", "changes", "source", "case"]), f"{case}: {source}")
+    if misses or as_json:
+        say(outcome)
     if misses:
         raise typer.Exit(FAILED)

@@ -1,4 +1,4 @@
-"""Reports and workbooks for a browser, behind the password of Prefect's UI. No other file is served.
+"""The page of nights, reports and workbooks, behind the password of Prefect's UI. No other file is served.
 
 It has a port of its own, so that no page can reach the password which the UI keeps in the browser.
 """
@@ -14,14 +14,15 @@ from threading import Thread
 import uvicorn
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from flows.site import FOLDER_NAME, Site
 from pipeline.errors import InputError, RunError, warn
 from pipeline.inputs.files import Source
 from pipeline.locations import joined
-from pipeline.results.history import NIGHT
+from pipeline.report import history_page
+from pipeline.results.history import NIGHT, History
 from pipeline.results.store import read_manifest
 
 _TYPES = {
@@ -40,6 +41,8 @@ def _app(results: str, password: str) -> Starlette:
             asking = {"WWW-Authenticate": 'Basic realm="gmxb", charset="UTF-8"'}
             text = "Log in as to Prefect's UI. The user is what comes before the colon in that password."
             return PlainTextResponse(text, 401, asking)
+        if not request.path_params["path"]:
+            return HTMLResponse(history_page(History(results).latest()), headers=_HEADERS)
         folder, _, name = request.path_params["path"].rpartition("/")
         if name in _TYPES and re.fullmatch(f"{NIGHT}|on_demand/{FOLDER_NAME}", folder):
             with suppress(InputError):

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
 
 import pandas as pd
 
@@ -11,13 +10,9 @@ from flows.service.timetable import Timetable
 from flows.site import Site
 from pipeline.errors import InputError
 from pipeline.locations import without_credentials
-from pipeline.results.attribution import unattributed
-from pipeline.results.history import History
-from pipeline.results.store import read_manifest, read_tables
 
 SOUND = ("complete", "running", "due")  # the states that need nobody's attention
 _GRACE = timedelta(minutes=15)  # for a night to start
-_COUNTS = ("valued", "excluded", "rejected", "failed")
 
 
 @dataclass(frozen=True)
@@ -55,38 +50,16 @@ def status_of(site: Site, count: int) -> Status:
         first = min([*stored, *entries], default=at.date())
         found = timetable.nights(datetime.combine(first - timedelta(1), time(), UTC), at)
         due = {day: when for day, when in found if day >= first}
-    rows = []
-    for day in sorted({*stored, *entries, *due})[-count:]:
-        row = _stored(history, day) if day in stored else {}
-        entry = entries.get(day)
-        if entry and ("created" not in row or entry.seen >= datetime.fromisoformat(row["created"])):
+    days = sorted({*stored, *entries, *due})[-count:]
+    nights = history.totals(days).astype({"state": object, "message": object})
+    for place, (day, created) in enumerate(zip(days, nights["created"], strict=True)):
+        entry, stands = entries.get(day), pd.notna(created)
+        if entry and (not stands or entry.seen >= datetime.fromisoformat(created)):
             state, message = _under_way(entry)
-            row |= {"state": state, "message": message + " Its earlier results stand." * ("created" in row)}
-        rows.append({"valuation_date": day} | (row or _not_started(due[day], site)))
-    columns = ["valuation_date", "state", *_COUNTS, "reserve", "reserve_error", "move", "since", "created"]
-    kinds = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(("reserve", "reserve_error", "move"), "float64")
-    nights = pd.DataFrame(rows, columns=[*columns, "message"]).astype(kinds)
+            nights.loc[place, ["state", "message"]] = state, message + " Its earlier results stand." * stands
+        elif day not in stored:
+            nights.loc[place, ["state", "message"]] = _not_started(due[day], site)
     return Status(nights, timetable.next_due(at) if timetable else None, timetable, service)
-
-
-def _stored(history: History, day: date) -> dict[str, Any]:
-    try:
-        manifest = read_manifest(history.night(day))
-        total = read_tables(history.night(day), manifest, ["summary"])["summary"].iloc[0]
-    except InputError as fault:
-        return {"state": "missing", "message": str(fault)}
-    row = {name: manifest["counts"].get(name, 0) for name in _COUNTS} | {"created": manifest["created"]}
-    row |= {"state": manifest["status"], "reserve": total["reserve"], "reserve_error": total["reserve_error"]}
-    if manifest["status"] != "complete":
-        return row | {"message": f"{manifest.get('incomplete', 'some policies failed')}. It is no baseline."}
-    if history.is_stale(day) or unattributed(manifest):
-        return row | {
-            "state": "stale",
-            "message": "Its move is not attributed from the night before as it is.",
-        }
-    if previous := manifest.get("previous"):
-        row |= {"move": total["reserve"] - previous["reserve"], "since": previous["valuation_date"]}
-    return row
 
 
 def _under_way(entry: Entry) -> tuple[str, str]:
@@ -104,7 +77,7 @@ def _under_way(entry: Entry) -> tuple[str, str]:
     return "interrupted", f"Its process was last seen at {entry.seen:%Y-%m-%d %H:%M} UTC."
 
 
-def _not_started(due: datetime, site: Site) -> dict[str, Any]:
+def _not_started(due: datetime, site: Site) -> tuple[str, str]:
     waited, patience = now() - due, timedelta(seconds=site.late_retries * site.late_wait)
     state = "due" if waited < _GRACE else "late" if waited < patience else "missing"
-    return {"state": state, "message": f"It fell due at {due:%Y-%m-%d %H:%M %Z}, and has not started."}
+    return state, f"It fell due at {due:%Y-%m-%d %H:%M %Z}, and has not started."

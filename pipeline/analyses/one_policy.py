@@ -15,6 +15,7 @@ from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.jobs import jobs_of
 from pipeline.planning.plan import make_plan
 from pipeline.results.projections import yearly_cash_flows
+from pipeline.watching import announce, followed
 from pricers.contract.contracts import Contracts
 from pricers.engines.choice import CannotPrice, choose_engine, obstacles
 from pricers.engines.estimates import error, value
@@ -36,7 +37,7 @@ class Policy(NamedTuple):
 
 def each_policy(run: Run, book: Book) -> Iterator[Policy]:
     jobs_of(run, book.policies)  # for its checks
-    for place in range(len(book.policies)):
+    for place in followed("policies", range(len(book.policies))):
         row = book.policies.iloc[[place]].reset_index(drop=True)
         ((variant, _, columns),) = by_variant(row, list(run.market.funds))
         basis, alone = run.basis(variant), replace(book, policies=row, rows=book.rows[[place]])
@@ -69,7 +70,8 @@ def one_policy(run: Run, policy_id: str | None) -> Policy:
         raise InputError(f"{run.name} has {count:,} policies; name one with --policy")
     for message in book.rejected["message"]:
         raise InputError(message)
-    return next(each_policy(run, book))
+    (policy,) = each_policy(run, book)
+    return policy
 
 
 def illustrate(policy: Policy, returns: Sequence[float], withdrawals: Sequence[float] = ()) -> pd.DataFrame:
@@ -130,29 +132,21 @@ class Explanation(NamedTuple):
 
 
 def explain(run: Run, policy: Policy) -> Explanation:
-    warn(
-        make_plan(run, read_book(run)).warnings
-    )  # a key may do nothing for this policy, and much for another
+    # The whole book's, as a key may do nothing for this policy and much for another.
+    warn(make_plan(run, read_book(run)).warnings)
     results = price_book(run, policy.book).iloc[0]
     basis, terms = policy.basis, policy.terms.replace(fee_ratio=np.array([results["attributed_fee_ratio"]]))
-    engines = []
+    chosen = "the cheapest that is exact" if basis.engine.name == "auto" else "named in the run file"
+    engines = list[dict[str, Any]]()
     for name, obstacle in obstacles(basis, terms).items():
-        chosen = "the cheapest that is exact" if basis.engine.name == "auto" else "named in the run file"
-        why = (
-            f"cannot price {obstacle}"
-            if obstacle
-            else f"used: {chosen}"
-            if name == results["engine"]
-            else "a second opinion"
-        )
-        row: dict[str, Any] = {"engine": name, "why": why}
-        if not obstacle:
-            reserve = (
-                Pricer.of(basis.replace(engine=basis.engine.replace(name=name)), terms).reserve()[0]
-                * terms.count[0]
-            )
-            row |= {"reserve": float(value(reserve)), "reserve_error": float(error(reserve))}
-        engines.append(row)
+        if obstacle:
+            engines.append({"engine": name, "why": f"cannot price {obstacle}"})
+            continue
+        announce(name)
+        pricer = Pricer.of(basis.replace(engine=basis.engine.replace(name=name)), terms)
+        reserve, why = pricer.reserve()[0] * terms.count[0], "a second opinion"
+        row = {"engine": name, "why": f"used: {chosen}" if name == results["engine"] else why}
+        engines.append(row | {"reserve": float(value(reserve)), "reserve_error": float(error(reserve))})
 
     flows = yearly_cash_flows(Pricer.of(basis, terms).cash_flows_and_amounts())
     benefits = {

@@ -20,11 +20,21 @@ from pipeline.inputs.messages import suggestion
 Overrides = Sequence[str] | Mapping[str, Any]
 Path = tuple[str, ...]
 
+REVIEW = "REVIEW"  # marks a guess in a run file that was drafted
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9_]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _ADVICE = "keep a large book in a file of its own"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _SECTIONS_OF_NAMES = {"portfolio", "columns", "values", "group_by", "sheet"}  # here 1e3 and 1.10 are names
+
+
+def unreviewed(text: str) -> Iterator[str]:
+    """A warning, while any line is still marked as a guess."""
+    if lines := [number for number, line in enumerate(text.split("\n"), 1) if f"# {REVIEW}:" in line]:
+        which = (
+            f"{len(lines):,} lines, from line {lines[0]}, are" if len(lines) > 1 else f"line {lines[0]} is"
+        )
+        yield f"{which} marked {REVIEW}, so the figures rest on guesses; put each right, and take its mark off"
 
 
 def parse(text: str, name: str, path: Path = ()) -> Any:

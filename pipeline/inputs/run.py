@@ -211,7 +211,10 @@ def load_run(
         origin = _Origin(document.plain(source), Source("", "run file"), files)
     else:
         file = files.source(str(source), None)
-        data = document.parse(as_utf8(file.read(MOST_RUN_FILE_BYTES), file).decode(), file.name)
+        text = as_utf8(file.read(MOST_RUN_FILE_BYTES), file).decode()
+        data = document.parse(text, file.name)
+        for warning in document.unreviewed(text):
+            file.warn(warning)
         if not isinstance(data, dict):
             raise InputError(f"{file.name} is not a run file; expected keys such as products and market")
         origin = _Origin(data, file, replace(files, home=parent(file.location)))

@@ -23,7 +23,7 @@ from pipeline.planning.scenario_checks import (
     reach_warnings,
     repeat_warnings,
 )
-from pipeline.result_columns import LIFETIME_STATUS
+from pipeline.result_columns import LIFETIME_STATUS, SEGMENTS, STATUSES
 from pricers.contract.starting import Starting
 from pricers.engines.choice import ENGINES, alike, choose_engine
 from pricers.terms.spec import Ints
@@ -37,7 +37,6 @@ MONEYNESS_BANDS = {
     "150% and over": 1.5,
     "empty account": np.inf,
 }
-_STATUSES = ("no lifetime guarantee", "waiting", "drawing")
 GROUPINGS = ("product", "age_band", "moneyness_band", "engine")
 
 
@@ -97,7 +96,8 @@ def make_plan(run: Run, book: Book) -> Plan:
             f'{run.name}: group_by names "{unknown[0]}", which is not a column; the book\'s own are {extras}'
         )
 
-    groupings = dict.fromkeys((*GROUPINGS, *run.file.group_by))
+    derived = [name for name in (LIFETIME_STATUS, SEGMENTS) if name in policies and name not in book.extras]
+    groupings = dict.fromkeys((*GROUPINGS, *run.file.group_by, *derived))
     groups, table = [("book", "all")], np.zeros((len(policies), 1 + len(groupings)), dtype=np.int32)
     for place, by in enumerate(groupings, 1):
         codes, labels = pd.factorize(policies[by], sort=True, use_na_sentinel=False)
@@ -144,7 +144,7 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         (book["issue_age"] + book["duration_months"] / 12).to_numpy(),
     )
     moneyness = np.divide(base, account, out=np.full(len(book), np.inf), where=account > 0)
-    asked = LIFETIME_STATUS in run.file.group_by and LIFETIME_STATUS not in book
+    told = (status.any() or LIFETIME_STATUS in run.file.group_by) and LIFETIME_STATUS not in book
     return {
         "attained_age": age,
         "age_band": _banded(age, AGE_BANDS),
@@ -154,7 +154,7 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         "charged_fee": fee,
         "engine": pd.array(list(ENGINES), dtype="str").take(engine),
         "approximations": pd.array([each or None for each in approximations], dtype="str").take(approximated),
-    } | ({LIFETIME_STATUS: pd.array(_STATUSES, dtype="str").take(status)} if asked else {})
+    } | ({LIFETIME_STATUS: pd.array(STATUSES, dtype="str").take(status)} if told else {})
 
 
 def _banded(values: np.ndarray, bands: dict[str, float] | dict[str, int]) -> pd.Categorical:

@@ -1,5 +1,6 @@
 """Results as people read them: the report, its workbook, and the chart pages of the analysis tools."""
 
+from pipeline.report.nights import history_page
 from pipeline.report.outline import documents
 from pipeline.report.tool_pages import (
     attribution_page,
@@ -15,6 +16,7 @@ __all__ = [
     "calibration_page",
     "close_documents",
     "documents",
+    "history_page",
     "scenarios_page",
     "strategy_page",
     "sweep_page",

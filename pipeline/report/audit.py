@@ -1,38 +1,51 @@
 """The sections for whoever checks the run: what became of each row, what was tested, and what went in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from pipeline.report.content import Section
 from pipeline.report.exhibits import Exhibit, tabulate
-from pipeline.report.wording import clipped, counted, policies
+from pipeline.report.summary_views import totals_by, values_table
+from pipeline.report.wording import clipped, counted, format_for, listed, policies, settings_text
 from pipeline.results.contents import Results
 
-LEFT_OUT, MARTINGALE, RECORD = "Left out", "Martingale test", "Run record"
+ROWS_READ, LEFT_OUT, MARTINGALE, RECORD = "Rows read", "Left out", "Martingale test", "Run record"
 MOST_SETTINGS = 200
-LONGEST_LIST = 40
 _BASIS = ("market", "mortality", "behaviour", "engine")
+_RATES = {"flat": "flat", "curve": "today's curve", "vasicek": "Vasicek's", "hull_white": "Hull-White's"}
+_LIVES = {
+    "none": "Nobody dies",
+    "gompertz": "Lives follow Gompertz's law",
+    "table": "Lives follow tables",
+    "mean_reverting": "Mortality is random",
+}
+
+
+def tied_out(results: Results) -> str:
+    """All that was read as the sum of what became of it, in rows and in money."""
+    *parts, read = results.fates.itertuples()
+    money = format_for(results.fates["account_value"]).text
+    whole = f"Of {counted(read.rows, 'row')} read, with accounts of {money(read.account_value)}"
+    if parts[0].rows == read.rows:
+        return f"{whole}, every row was valued."
+    fates = [f"{each.rows:,} {each.fate} ({money(each.account_value)})" for each in parts if each.rows]
+    return f"{whole}: {listed(fates, len(fates))}."
 
 
 def rows_read(results: Results) -> Section:
     fates = results.fates.assign(fate=lambda table: table["fate"].str.capitalize())
-    read, valued = fates["rows"].iloc[[-1, 0]]
     return Section(
-        "Rows read",
-        f"The run read {counted(read, 'row')} and valued {'all of them' if valued == read else f'{valued:,}'}.",
+        ROWS_READ,
+        tied_out(results),
         [tabulate("What became of them", fates[:-1], headings={"fate": "Rows that were"}, total=fates[-1:])],
         "Set these against the source system. An account that could not be read counts as nothing.",
     )
 
 
 def left_out(results: Results) -> Section | None:
-    rejected, failed, excluded = (
-        results.rejected,
-        results.tables.get("failed"),
-        results.tables.get("excluded"),
-    )
+    rejected, (failed, excluded) = results.rejected, map(results.tables.get, ("failed", "excluded"))
     readings, tables = [], []
     if excluded is not None and len(excluded):
         reasons = excluded.groupby("reason")["account_value"].agg(rows="size", account_value="sum")
@@ -48,19 +61,15 @@ def left_out(results: Results) -> Section | None:
         if columns.iloc[0] > 1:
             readings.append(f"The most common fault is in {columns.index[0]}, with {columns.iloc[0]:,}.")
             tables.append(tabulate("Rejections by column", columns.reset_index(name="rows")))
-        tables.append(
-            tabulate(
-                "Rejected rows",
-                rejected,
-                ["row", "policy_id", "reason", "account_value"],
-                source="rejected.parquet",
-            )
-        )
+        names = ["row", "policy_id", "reason", "account_value"]
+        tables.append(tabulate("Rejected rows", rejected, names, source="rejected.parquet"))
     return Section(LEFT_OUT, " ".join(readings), tables, "No total includes them.") if tables else None
 
 
 def martingale(results: Results) -> Section | None:
-    return martingale_section(results.tables["martingale"]) if "martingale" in results.tables else None
+    """A test that is passed needs only its tick on the first screen."""
+    table = results.tables.get("martingale")
+    return None if table is None or table["passed"].all() else martingale_section(table)
 
 
 def martingale_section(table: pd.DataFrame, real_world: bool = False) -> Section:
@@ -97,15 +106,17 @@ def assumptions(results: Results) -> Section:
     tables = [
         _settings("Market, mortality, behaviour and engine", _opened({key: run[key] for key in _BASIS})),
         _settings("Product terms", terms, folded=True),
-        _settings("Segments", {str(n): each for n, each in enumerate(run.get("segments", ()))}, folded=True),
         _settings("Stress definitions", stresses, folded=True),
         _settings("Other settings", others, folded=True),
     ]
-    rates, mortality = run["market"]["rates"]["model"], run["mortality"]["model"]
+    market = run["market"]
+    indices = [each for each in (market["equity"], *market["indices"].values()) if each]
+    equity = "Heston's" if any(each.get("variance") for each in indices) else "lognormal"
+    model = f"Rates are {_RATES[market['rates']['model']]} and equity is {equity}."
     return Section(
         "Assumptions",
-        f"The run has {counted(len(run['products']), 'product')}, the rates model “{rates}” "
-        f"and the mortality model “{mortality}”.",
+        f"{'Rates and returns come from a scenario file.' if market['scenarios'] else model} "
+        f"{_LIVES[run['mortality']['model']]}. There are terms for {counted(len(run['products']), 'product')}.",
         tables,
         "As in the run file, with defaults filled in; rates are decimals a year. In full in manifest.json.",
     )
@@ -116,14 +127,22 @@ def record(results: Results) -> Section:
     facts = {key: manifest.get(key) for key in ("name", "created", "status", "seed", "accuracy", "counts")}
     facts |= {"timings, seconds": manifest["timings"], "versions": manifest["versions"]}
     warnings = pd.DataFrame({"warning": manifest["warnings"]})
+    engines = totals_by(results, "engine")["policies"]
+    reading = f"Made by gmxb {manifest['versions']['gmxb']} with seed {manifest['seed']}"
+    reading += f", and with {counted(len(warnings), 'warning')}." if len(warnings) else ", without a warning."
+    if len(engines):
+        reading += f" Policies by engine: {listed([f'{count:,} {name}' for name, count in engines.items()])}."
     return Section(
         RECORD,
-        f"Made by gmxb {manifest['versions']['gmxb']} with seed {manifest['seed']}.",
+        reading,
         [
             tabulate("Warnings", warnings, source="manifest.json") if len(warnings) else None,
-            _settings("Input hashes", manifest["input_hashes"], ("input", "SHA-256")),
+            values_table(results, "Values by engine", "engine", folded=True) if len(engines) > 1 else None,
+            _settings("Input hashes", manifest["input_hashes"], ("input", "SHA-256"), folded=True),
             _settings("The run", facts, ("item", "value"), folded=True),
         ],
+        "An error is one standard error (Monte Carlo) or a cautious estimate of grid error (PDE), "
+        "combined in quadrature; the analytic engine has none.",
     )
 
 
@@ -133,7 +152,7 @@ def _settings(
     headings: tuple[str, str] = ("key", "value"),
     folded: bool = False,
 ) -> Exhibit | None:
-    rows = [(key, text) for key, each in settings.items() if (text := _written(each))]
+    rows = [(key, text) for key, each in settings.items() if (text := settings_text(each))]
     frame = pd.DataFrame(rows, columns=headings)
     return tabulate(title, frame, source="manifest.json", most=MOST_SETTINGS, folded=folded) if rows else None
 
@@ -144,19 +163,3 @@ def _opened(sections: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 
 def _in_use(shocks: Mapping[str, Any]) -> dict[str, Any]:
     return {key: each for key, each in shocks.items() if each}
-
-
-def _written(value: Any, nested: bool = False) -> str:
-    """In the manner of YAML, without what is unset, and with long tables only counted."""
-    if not isinstance(value, Mapping | list):
-        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    if len(value) > LONGEST_LIST:
-        return f"({len(value):,} entries)"
-    text = ", ".join(_entries(value))
-    return (f"[{text}]" if isinstance(value, list) else f"{{{text}}}") if nested and text else text
-
-
-def _entries(value: Mapping[str, Any] | list[Any]) -> Iterator[str]:
-    if isinstance(value, list):
-        return (_written(each, nested=True) for each in value)
-    return (f"{key}: {text}" for key, each in value.items() if (text := _written(each, nested=True)))

@@ -20,6 +20,7 @@ BLUE, ORANGE, TEAL, GOLD, PURPLE, GREY = "#2b5d8a", "#c8622d", "#4f9d94", "#dcb0
 INK, RULE, PAPER = "#1f2933", "#e4e7eb", "#f6f6f4"
 PALETTE = (BLUE, ORANGE, TEAL, GOLD, PURPLE, GREY, INK, "#8fc1e8", "#9c2f4b", "#7d8b35", "#e8a0a8", "#6b4a2b")
 MOST_BARS = 12
+_FEW_DAYS = 7
 
 Json = dict[str, Any]
 
@@ -121,6 +122,23 @@ def lines(
     return Chart(title, traces, x, _titled(axis.title), 360, legend if len(legend) > 1 else {})
 
 
+def over_time(title: str, axis: Axis, values: pd.Series, errors: pd.Series, links: Sequence[str]) -> Chart:
+    """By date, with bars of one error each way. A click on a point follows its link."""
+    trace = (
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "x": list(map(str, values.index)),
+            "y": axis.scaled(values),
+        }
+        | {"line": {"color": BLUE, "width": 2}, "meta": {"leads": True}, "customdata": list(links)}
+        | {"error_y": {"array": axis.scaled(errors), "color": GREY, "thickness": 1, "width": 0}}
+        | _hover(f"{day}: {axis.text(value)}" for day, value in values.items())
+    )
+    days = {"tickvals": trace["x"]} if len(values) <= _FEW_DAYS else {}  # or Plotly would mark the hours
+    return Chart(title, [trace], {"type": "date", "tickformat": "%e %b %Y"} | days, _titled(axis.title), 240)
+
+
 def points_and_lines(title: str, across: str, axis: Axis, series: Mapping[str, pd.DataFrame]) -> Chart:
     """For each name, its table's first column as dots and its second as a line."""
     legend = dict(zip(series, cycle(PALETTE)))
@@ -199,13 +217,11 @@ def heat_map(measure: str, table: pd.DataFrame, across: str, down: str) -> Chart
     """Amounts by two sets of bands, each written in its cell."""
     axis = Axis.of(measure, table)
     decimals = 0 if table.abs().max(axis=None) * axis.factor >= 100 else 1 if axis.factor < 1 else 2
+    texts = (table * axis.factor).map(NumberFormat(decimals).text, na_action="ignore").fillna("")
     trace = {
         "type": "heatmap",
         "z": axis.scaled(table),
-        "text": (table * axis.factor)
-        .map(NumberFormat(decimals).text, na_action="ignore")
-        .fillna("")
-        .values.tolist(),
+        "text": texts.values.tolist(),
         "texttemplate": "%{text}",
         "textfont": {"size": 12, "color": INK},
         "hoverinfo": "skip",

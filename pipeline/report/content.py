@@ -13,6 +13,7 @@ class Headline(NamedTuple):
     value: float | None
     text: str  # the value, rounded for reading
     detail: str
+    section: str = ""  # the title of the one that has more
 
 
 class Finding(NamedTuple):

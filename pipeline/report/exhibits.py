@@ -1,16 +1,17 @@
 """The one description of a table, from which the page and the workbook both draw it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pipeline.report.wording import NumberFormat, clipped, format_for
+from pipeline.results.contents import FATES
 
 MOST_ROWS = 50
 LONGEST_NAME, LONGEST_PROSE = 80, 500
-_PROSE = ("reason", "value", "warning")  # the other columns of text hold names
+_PROSE = ("reason", "value", "warning", "where", "set")  # the other columns of text hold names
 ERROR = "±\N{NO-BREAK SPACE}Error"
 
 WHOLE, PLAIN, AGE, PRICE = NumberFormat(), NumberFormat(grouped=False), NumberFormat(1), NumberFormat(5)
@@ -19,15 +20,10 @@ FEE, SHARE = NumberFormat(2, percent=True), NumberFormat(1, percent=True)
 # A column of numbers that is not here is money.
 _FORMATS = {
     **dict.fromkeys(("policies", "no_fair_fee", "underpriced", "rows", "quotes"), WHOLE),
-    **dict.fromkeys(("row", "year", "month"), PLAIN),
+    **dict.fromkeys(FATES, WHOLE),
+    **dict.fromkeys(("row", "year", "month", "segment"), PLAIN),
     **dict.fromkeys(("attained_age", "years", "count", "in_force"), AGE),
-    **dict.fromkeys(
-        (
-            "charged_fee",
-            "fair_fee",
-        ),
-        FEE,
-    ),
+    **dict.fromkeys(("charged_fee", "fair_fee"), FEE),
     **dict.fromkeys(("moneyness", "exercise_probability", "variance_removed"), SHARE),
     **dict.fromkeys(("mean", "expected", "error"), PRICE),
     **dict.fromkeys(("quoted", "fitted", "misfit"), NumberFormat(3, percent=True)),
@@ -68,6 +64,7 @@ class Exhibit:
     note: str = ""
     total: bool = False  # whether the last row is one
     folded: bool = False  # on the screen, until it is asked for
+    links: Sequence[str] = ()  # where each row's first cell leads
 
     @property
     def rows(self) -> list[tuple[Any, ...]]:

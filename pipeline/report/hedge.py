@@ -28,33 +28,8 @@ def hedge(results: Results) -> Section | None:
     checks, parts = results.tables["hedge_checks"], list[charts.Chart | Exhibit | None]()
     reading = "The tail reserve takes credit for a hedge."
     if "hedge" in results.tables:
-        summary, table = results.tables["hedge_summary"], results.tables["hedge"]
-        names = [
-            "gains",
-            "average",
-            "average_error",
-            "deviation",
-            "percentile_5",
-            "percentile_95",
-            "worst_5",
-            "variance_removed",
-        ]
-        names = (
-            names
-            if table["scenario"].nunique() > 1
-            else ["gains", "average", "deviation", "variance_removed"]
-        )
-        amounts = summary.rename(columns={"mean": "average", "mean_error": "average_error"})
-        reading, parts = hedge_reading(results), [*_charts(table)]
-        parts += [
-            tabulate(
-                title, amounts[amounts["over"] == over], names, headings=_HEADINGS, folded=over == "month"
-            )
-            for over, title in (
-                ("whole", "Gains over the whole of a scenario"),
-                ("month", "Gains in a month"),
-            )
-        ]
+        table = results.tables["hedge"]
+        reading, parts = hedge_reading(results), [*_charts(table), *_gains(results)]
     if len(checks):
         headings = {"misfit": "Misfit", "misfit_error": f"{ERROR} of the revaluation"}
         parts += [
@@ -76,6 +51,19 @@ def hedge(results: Results) -> Section | None:
     )
 
 
+def _gains(results: Results) -> Iterator[Exhibit]:
+    summary = results.tables["hedge_summary"].rename(
+        columns={"mean": "average", "mean_error": "average_error"}
+    )
+    names = ["gains", "average", "deviation", "variance_removed"]
+    if results.tables["hedge"]["scenario"].nunique() > 1:
+        names[2:3] = ["average_error", "deviation", "percentile_5", "percentile_95", "worst_5"]
+    for over, title in {"whole": "Gains over the whole of a scenario", "month": "Gains in a month"}.items():
+        yield tabulate(
+            title, summary[summary["over"] == over], names, headings=_HEADINGS, folded=over == "month"
+        )
+
+
 def hedge_reading(results: Results) -> str:
     table, summary = results.tables["hedge"], results.tables["hedge_summary"].set_index(["over", "gains"])
     count, years = table["scenario"].nunique(), f"{table['month'].max() / 12:.3g}"
@@ -91,9 +79,9 @@ def hedge_reading(results: Results) -> str:
     if pd.notna(removed := summary.loc["month" if count == 1 else "whole", "hedged"]["variance_removed"]):
         effect = f"removes {percent(removed)} of" if removed >= 0 else f"adds {percent(-removed)} to"
         reading += f" It {effect} the variance{' of single months' * (count == 1)}."
-    return reading + f" Trading costs {amount(costs['mean'])}{' on average' * (count > 1)}." * bool(
-        costs["mean"]
-    )
+    if costs["mean"]:
+        reading += f" Trading costs {amount(costs['mean'])}{' on average' * (count > 1)}."
+    return reading
 
 
 def _charts(table: pd.DataFrame) -> Iterator[charts.Chart]:
@@ -104,12 +92,8 @@ def _charts(table: pd.DataFrame) -> Iterator[charts.Chart]:
     }
     if wide["reserve"].shape[1] < _ENOUGH_FOR_A_FAN:
         means = pd.DataFrame({name: each.mean(axis=1) for name, each in series.items()})
-        yield charts.lines(
-            "Gains so far" + ", on average" * (wide["reserve"].shape[1] > 1),
-            "Years",
-            "In today's money",
-            means,
-        )
+        title = "Gains so far" + ", on average" * (wide["reserve"].shape[1] > 1)
+        yield charts.lines(title, "Years", "In today's money", means)
         return
     for title, each in (series | {"The reserve": wide["reserve"]}).items():
         fan = pd.DataFrame(np.percentile(each, _PERCENTILES, axis=1).T, each.index, _PERCENTILES)

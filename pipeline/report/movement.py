@@ -11,6 +11,7 @@ from pipeline.results.close import CLOSING, OPENING
 from pipeline.results.close_moves import BEHAVIOUR, EXPECTATIONS, EXPECTED, MOVES, OTHER
 from pipeline.results.contents import Results
 
+WHAT_MOVED = "What moved"
 MOST_YEARS = 130
 _SHORTER = {OPENING[-1]: "opening", EXPECTED[1]: "attributed fees", BEHAVIOUR: "actual behaviour"}
 _SHORTER |= {EXPECTATIONS: "expected behaviour", OTHER: "other assumptions", CLOSING[0]: "closing"}
@@ -40,7 +41,7 @@ def attribution(steps: pd.DataFrame) -> Section:
     )
     walk = pd.Series([opening, *steps["change"], closing], [*first["step"], *steps["step"], *last["step"]])
     return Section(
-        "What moved",
+        WHAT_MOVED,
         reading,
         [
             charts.waterfall("From the earlier reserve to the later", "Reserve", walk),
@@ -104,6 +105,7 @@ def cash_flows(results: Results) -> Section | None:
     yearly = flows.drop(columns="product").groupby("year").sum()
     present = flows.groupby("product")[[f"pv_{kind}" for kind in kinds]].sum().set_axis(kinds, axis=1)
     missing = products.difference(present.index)
+    lacking = f" There are no cash flows for {listed(missing)}." if len(missing) else ""
     present = present.loc[products.intersection(present.index, sort=False)]
     return Section(
         "Cash flows",
@@ -132,9 +134,7 @@ def cash_flows(results: Results) -> Section | None:
             ),
         ],
         "A claim is the part of a payment above the account; an income counts in full when it starts. Yearly "
-        "amounts are expected over the pricing scenarios: they are for pricing, not forecasts."
-        + f" There are no cash flows for {listed(missing)}."
-        * bool(len(missing)),
+        f"amounts are expected over the pricing scenarios: they are for pricing, not forecasts.{lacking}",
     )
 
 

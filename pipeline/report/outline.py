@@ -2,7 +2,7 @@
 
 from pipeline.inputs.spool import in_turn
 from pipeline.locations import file_name
-from pipeline.report import audit, fees, hedge, movement, overview, quotes_and_fit, risk, values
+from pipeline.report import audit, fees, hedge, movement, overview, quotes_and_fit, risk, slices, values
 from pipeline.report.content import Document
 from pipeline.report.html import page
 from pipeline.report.wording import clipped
@@ -12,20 +12,22 @@ from pipeline.results.contents import Results
 # Each gives None if it has nothing to say.
 _ON_VALUES = (
     values.by_product,
-    values.lapses,
-    fees.charged_and_fair,
-    values.age_and_moneyness,
-    movement.cash_flows,
+    movement.since_last_run,
     risk.greeks,
     risk.stresses,
-    risk.tail,
-    hedge.hedge,
-    movement.since_last_run,
     risk.market_risk_benefit,
     movement.rolled_forward,
-    risk.optimal_behaviour,
+    risk.tail,
+    hedge.hedge,
+    slices.drawing_and_waiting,
+    slices.segments,
+    slices.own_columns,
+    values.age_and_moneyness,
     values.exposures,
-    values.other_totals,
+    fees.charged_and_fair,
+    values.lapses,
+    risk.optimal_behaviour,
+    movement.cash_flows,
 )
 _ON_THE_RUN = (
     audit.rows_read,

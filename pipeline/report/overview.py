@@ -1,41 +1,37 @@
-"""The first screen: the reserve, how sure it is, what moved it, and whether anything is wrong."""
+"""The first screen: the reserve, how sure it is, what moved it, how exposed it is, and whether anything is wrong."""
 
 from collections.abc import Iterator
 
 from pipeline.planning.scenario_checks import FAIL_THE_TEST
-from pipeline.report import audit, hedge, movement
+from pipeline.report import audit, hedge, movement, quotes_and_fit, risk, values
 from pipeline.report.content import Finding, Headline
-from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies
+from pipeline.report.summary_views import was_measured
+from pipeline.report.wording import amount, clipped, counted, format_for, listed, percent, policies, signed
 from pipeline.results.contents import Results
 from pipeline.results.hedge_tables import MISFITS
+
+MOST_WARNINGS = 3
 
 
 def headlines(results: Results) -> list[Headline]:
     book = results.total
-    count = int(book["policies"])
-    if not count:
-        return [
-            Headline("Reserve", None, "Not valued", "No policy could be valued."),
-            Headline("Policies valued", 0, "0", ""),
-        ]
-    size = f"Accounts of {amount(book['account_value'])}."
-    size += f" They stand for {policies(book['count'])}." * bool(book["count"] != count)
-    return [
-        _reserve(results),
-        _error(book["reserve"], book["reserve_error"]),
-        _change(results),
-        Headline("Policies valued", count, f"{count:,}", size),
-    ]
+    if not book["policies"]:
+        return [Headline("Reserve", None, "Not valued", "No policy could be valued.")]
+    error = _error(book["reserve"], book["reserve_error"])
+    return [_reserve(results), error, _change(results), _exposure(results)]
 
 
 def _reserve(results: Results) -> Headline:
-    reserve, account = results.total[["reserve", "account_value"]]
+    reserve, account, count = results.total[["reserve", "account_value", "count"]]
     detail = "A liability" if reserve > 0 else "An asset" if reserve < 0 else "Neither asset nor liability"
-    detail += f": {percent(abs(reserve) / account)} of accounts." if reserve and account else "."
+    detail += f": {percent(abs(reserve) / account)} of accounts" * bool(reserve) if account else ""
+    detail += f", on {policies(count)}."
+    if was_measured(results, "market_risk_benefit") and results.total["own_credit_effect"]:
+        detail += f" With own credit, {amount(results.total['market_risk_benefit'], 4)}."
     if len(results.rejected) or "failed" in results.tables:
         detail += " Part of the book is left out."
     text = amount(reserve, 4) if abs(reserve) >= 1e6 else format_for([reserve]).text(reserve)
-    return Headline("Reserve", reserve, text, detail)
+    return Headline("Reserve", reserve, text, detail, values.BY_PRODUCT)
 
 
 def _error(reserve: float, error: float) -> Headline:
@@ -58,7 +54,24 @@ def _change(results: Results) -> Headline:
     detail += f" at {date}." if (date := previous.get("valuation_date")) else "."
     if steps["change"].any():
         detail += f" Largest step: {movement.largest_step(steps)['step']}."
-    return Headline("Since the last run", change, "+" * bool(change > 0) + amount(change), detail)
+    return Headline("Since the last run", change, signed(change), detail, movement.WHAT_MOVED)
+
+
+def _exposure(results: Results) -> Headline:
+    """The most telling of what was measured, and the rest of it in brief."""
+    found, at_risk = [], results.total["net_amount_at_risk"]
+    if was_measured(results, "delta"):
+        effects = risk.small_moves(results.total).drop(risk.MORE_VOLATILE, errors="ignore")
+        found += [Headline(str(move), each, signed(each), "", risk.GREEKS) for move, each in effects.items()]
+    if "stresses" in results.tables:
+        name, change = risk.worst_first(results)[["stress", "change"]].iloc[0]
+        found.append(
+            Headline(f"Worst stress, {clipped(name, 24)}", change, signed(change), "", risk.STRESSES)
+        )
+    found.append(Headline("Net amount at risk", at_risk, amount(at_risk), ""))
+    first, *others = found
+    detail = " ".join(f"{each.label}: {each.text}." for each in others)
+    return first._replace(detail=detail or "Guarantees above accounts today. No Greeks or stresses were run.")
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -75,14 +88,7 @@ def findings(results: Results) -> Iterator[Finding]:
     if not results.total["policies"]:
         yield from _warnings(manifest["warnings"])
         return
-    if excluded := manifest["counts"]["excluded"]:
-        others = " Every other row was valued." * (not failed and not rejected)
-        yield Finding(
-            True, f"{excluded:,} of {counted(rows, 'row')} left out by include.{others}", audit.LEFT_OUT
-        )
-    elif not failed and not rejected:
-        yield Finding(True, "Every row was valued.")
-
+    yield Finding(not (failed or rejected), audit.tied_out(results), audit.ROWS_READ)
     yield from _approximations(manifest["approximations"])
     if "martingale" in tables:
         passed = bool(tables["martingale"]["passed"].all())
@@ -94,6 +100,7 @@ def findings(results: Results) -> Iterator[Finding]:
     for whose, each in {"": manifest["accuracy"], **by_product}.items():
         if each and each["reached"] <= each["asked"]:  # a miss is among the warnings
             yield Finding(True, f"The error{whose} is within the {percent(each['asked'])} asked for.")
+    yield from quotes_and_fit.findings(results)
     yield from hedge.findings(results)
     yield from _warnings(
         [each for each in manifest["warnings"] if FAIL_THE_TEST not in each and MISFITS not in each]
@@ -101,14 +108,13 @@ def findings(results: Results) -> Iterator[Finding]:
 
 
 def _approximations(by_product: dict[str, list[str]]) -> Iterator[Finding]:
-    if not by_product:
-        yield Finding(True, "No approximation was asked for.")
     for name in sorted({name for names in by_product.values() for name in names}):
         products = [product for product, names in by_product.items() if name in names]
         yield Finding(False, f"The approximation “{name}” was asked for. It applies to {listed(products)}.")
 
 
 def _warnings(warnings: list[str]) -> Iterator[Finding]:
-    if warnings:
-        others = f" (and {len(warnings) - 1:,} more)" * (len(warnings) > 1)
-        yield Finding(False, f"Warning: {clipped(warnings[0], 240)}{others}", audit.RECORD)
+    shown = [f"Warning: {clipped(each, 240)}" for each in warnings[:MOST_WARNINGS]]
+    if len(warnings) > len(shown):
+        shown[-1] += f" (and {len(warnings) - len(shown):,} more)"
+    return (Finding(False, text, audit.RECORD) for text in shown)

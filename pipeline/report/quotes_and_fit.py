@@ -1,6 +1,6 @@
 """The sections on models that were fitted to quotes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 
 from pipeline.inputs.calibration import in_use, misfit
 from pipeline.report import charts
-from pipeline.report.content import Section
+from pipeline.report.content import Finding, Section
 from pipeline.report.exhibits import Exhibit, tabulate
 from pipeline.report.wording import NumberFormat, clipped, counted
 from pipeline.results.contents import Results
 
+TITLE = "Calibration"
 MOST_TERMS = 6  # in a chart
 
 
@@ -29,6 +30,20 @@ def dropped_by_reason(quotes: pd.DataFrame) -> pd.DataFrame:
     return quotes["dropped"].value_counts().rename_axis("reason").reset_index(name="quotes")
 
 
+def fit_reading(key: str, quotes: pd.DataFrame) -> str:
+    name, used, miss = clipped(key.removeprefix("market.")), in_use(quotes), misfit(quotes)
+    size = f"{1e4 * miss:.1f} basis points" if used["tenor"].notna().any() else f"{100 * miss:.2f} points"
+    return f"The fit of {name} is off by {size} of volatility on {counted(len(used), 'quote')}."
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    """A fit that is in doubt is among the warnings, and gets no tick."""
+    for key, fit in results.manifest.get("calibration", {}).items():
+        if not any(fit["file"] in each or key in each for each in results.manifest["warnings"]):
+            table = results.tables["calibration"]
+            yield Finding(True, fit_reading(key, table[table["key"] == key]), TITLE)
+
+
 def calibration(results: Results) -> Section | None:
     fits = results.manifest.get("calibration")
     return calibration_section(fits, results.tables["calibration"]) if fits else None
@@ -38,9 +53,7 @@ def calibration_section(fits: Mapping[str, Mapping[str, Any]], table: pd.DataFra
     readings, parts = [], list[charts.Chart | Exhibit | None]()
     for key, fit in fits.items():
         quotes, name = table[table["key"] == key], clipped(key.removeprefix("market."))
-        used, miss = in_use(quotes), misfit(quotes)
-        size = f"{1e4 * miss:.1f} basis points" if used["tenor"].notna().any() else f"{100 * miss:.2f} points"
-        readings.append(f"The fit of {name} is off by {size} of volatility on {counted(len(used), 'quote')}.")
+        readings.append(fit_reading(key, quotes))
         parameters = pd.DataFrame(
             [
                 (each, f"{value:.5g}", "held" if each in fit["held"] else "fitted")
@@ -50,7 +63,7 @@ def calibration_section(fits: Mapping[str, Mapping[str, Any]], table: pd.DataFra
         )
         dropped = dropped_by_reason(quotes)
         parts += [
-            _chart(name, used),
+            _chart(name, in_use(quotes)),
             tabulate(f"Parameters of {name}, from {clipped(fit['file'])}", parameters),
             tabulate(
                 f"Misfit of {name} by term", misfit_by_term(quotes), source="calibration.parquet", folded=True
@@ -58,7 +71,7 @@ def calibration_section(fits: Mapping[str, Mapping[str, Any]], table: pd.DataFra
             tabulate(f"Quotes dropped for {name}", dropped, folded=True) if len(dropped) else None,
         ]
     note = "A misfit is a root mean square. Each quote is in calibration.parquet, with its fit or why it was dropped."
-    return Section("Calibration", " ".join(readings), parts, note)
+    return Section(TITLE, " ".join(readings), parts, note)
 
 
 def _chart(name: str, used: pd.DataFrame) -> charts.Chart:

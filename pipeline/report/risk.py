@@ -1,5 +1,7 @@
 """The sections on what could change the reserve, and the reserves that are booked."""
 
+from functools import partial
+
 import pandas as pd
 
 from pipeline.report import charts
@@ -10,20 +12,29 @@ from pipeline.report.wording import amount, clipped, counted, moves, policies
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import ratio_sources
 
+GREEKS, STRESSES = "Greeks", "Stresses"
+FALL, MORE_VOLATILE, LOWER_RATES = "Accounts down 1%", "Volatility up 1 point", "Rates down 0.1 point"
 MOST_MARKS = 6
-_ONE_POINT = 0.01
-_SMALL_MOVES = {
-    "delta": ("Accounts down 1%", -_ONE_POINT),
-    "vega": ("Volatility up 1 point", _ONE_POINT),
-    "rho": ("Rates down 0.1 point", -_ONE_POINT / 10),
-}
+
+
+def small_moves(book: pd.Series) -> pd.Series:
+    """What each does to the reserve, to first order."""
+    effects = {
+        FALL: -book["delta"] / 100,
+        MORE_VOLATILE: book["vega"] / 100,
+        LOWER_RATES: -book["rho"] / 1000,
+    }
+    return pd.Series(effects).dropna()
+
+
+def worst_first(results: Results) -> pd.DataFrame:
+    return results.tables["stresses"].sort_values("change", ascending=False, kind="stable")
 
 
 def greeks(results: Results) -> Section | None:
     if not was_measured(results, "delta"):
         return None
-    book = results.total
-    effects = pd.Series({move: size * book[greek] for greek, (move, size) in _SMALL_MOVES.items()}).dropna()
+    book, effects = results.total, small_moves(results.total)
     splits = [
         (name.replace("_", ", ", 1), value, book[f"{name}_error"])
         for name, value in book.dropna().items()
@@ -32,9 +43,9 @@ def greeks(results: Results) -> Section | None:
     split = pd.DataFrame(splits, columns=["greek", "value", "value_error"])
     names = [f"{greek}{part}" for greek in ("delta", "gamma", "vega", "rho") for part in ("", "_error")]
     return Section(
-        "Greeks",
-        f"To first order, a 1% fall in accounts {moves(-_ONE_POINT * book['delta'])}, "
-        f"and a fall of 0.1 point in rates {moves(-_ONE_POINT / 10 * book['rho'])}.",
+        GREEKS,
+        f"To first order, a 1% fall in accounts {moves(effects[FALL])}, "
+        f"and a fall of 0.1 point in rates {moves(effects[LOWER_RATES])}.",
         [
             charts.bars(
                 "Effect of small moves, to first order", "Change in reserve", effects.to_frame("change")
@@ -50,33 +61,25 @@ def greeks(results: Results) -> Section | None:
 def stresses(results: Results) -> Section | None:
     if "stresses" not in results.tables:
         return None
-    table = results.tables["stresses"].sort_values("change", ascending=False, kind="stable")
+    table = worst_first(results)
     worst = table.iloc[0]
     reading = "No stress raises the reserve."
     if worst["change"] > 0:
         reading = f"The worst stress, {clipped(worst['stress'])}, {moves(worst['change'])}"
         reading += f", to {amount(worst['reserve'])}."
     names = ["stress", "change", "change_error", "reserve", "reserve_error"]
-    by_product, headings = results.tables.get("stresses_by_product"), {"reserve": "Stressed reserve"}
+    shown = partial(tabulate, headings={"reserve": "Stressed reserve"})
+    parts = [
+        charts.bars("Change under each stress", "Change in reserve", table.set_index("stress")[["change"]]),
+        shown("Stresses", table, names, source="stresses.parquet"),
+    ]
+    if (by_product := results.tables.get("stresses_by_product")) is not None:  # format 1 has none
+        names, source = ["stress", "product", *names[1:]], "stresses_by_product.parquet"
+        parts.append(shown("Stresses by product", by_product, names, source=source, folded=len(table) > 1))
     return Section(
-        "Stresses",
+        STRESSES,
         reading,
-        [
-            charts.bars(
-                "Change under each stress", "Change in reserve", table.set_index("stress")[["change"]]
-            ),
-            tabulate("Stresses", table, names, headings=headings, source="stresses.parquet"),
-            None
-            if by_product is None  # as in format 1
-            else tabulate(
-                "Stresses by product",
-                by_product,
-                ["stress", "product", *names[1:]],
-                headings=headings,
-                source="stresses_by_product.parquet",
-                folded=len(table) > 1,
-            ),
-        ],
+        parts,
         "Each stress is applied alone, so the changes do not add up. They are defined under Assumptions.",
     )
 

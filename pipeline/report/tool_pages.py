@@ -29,22 +29,16 @@ def attribution_page(table: pd.DataFrame) -> str:
 
 def close_documents(table: pd.DataFrame) -> tuple[str, bytes]:
     """A page and a workbook."""
+    sections = [movement.roll_forward(table)]
     document = Document(
-        "Roll-forward of the market risk benefit",
-        "From the earlier run to the later.",
-        [movement.roll_forward(table)],
+        "Roll-forward of the market risk benefit", "From the earlier run to the later.", sections
     )
     return page(document), workbook(document)
 
 
 def calibration_page(fits: Mapping[str, Mapping[str, Any]], quotes: pd.DataFrame) -> str:
-    return page(
-        Document(
-            "The market's fit",
-            "Each model beside its quotes.",
-            [quotes_and_fit.calibration_section(fits, quotes)],
-        )
-    )
+    sections = [quotes_and_fit.calibration_section(fits, quotes)]
+    return page(Document("The market's fit", "Each model beside its quotes.", sections))
 
 
 def sweep_page(table: pd.DataFrame, keys: Sequence[str], measure: str) -> str:

@@ -4,12 +4,12 @@ from typing import Any
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.exhibits import Exhibit, tabulate
-from pipeline.report.summary_views import totals_by, totals_table, was_measured
-from pipeline.report.wording import amount, clipped, listed, moves, percent
+from pipeline.report.exhibits import tabulate
+from pipeline.report.summary_views import holds_fees_back, totals_by, totals_table, values_table, was_measured
+from pipeline.report.wording import amount, clipped, moves, percent
 from pipeline.results.contents import Results
 
-MOST_GROUPINGS = 12
+BY_PRODUCT = "Value by product"
 MOST_EXPOSURES = 20
 
 
@@ -21,29 +21,16 @@ def by_product(results: Results) -> Section:
         for side, sign in {"liability": 1, "asset": -1}.items():
             if (sizes := sign * products["reserve"]).max() > 0:
                 reading += f" The largest {side} is {clipped(sizes.idxmax())}, at {amount(sizes.max())}."
-    fees = "the fees attributed to them" if _holds_fees_back(results) else "the fees"
+    fees = "the fees attributed to them" if holds_fees_back(results) else "the fees"
     return Section(
-        "Value by product",
+        BY_PRODUCT,
         reading,
         [
             charts.bars("Reserve by product", "Reserve", products[["reserve"]]),
-            _values_table(results, "Values by product", "product"),
+            values_table(results, "Values by product", "product"),
         ],
         f"The reserve is the present value of the guarantees less that of {fees}. Below zero it is an asset.",
     )
-
-
-def _holds_fees_back(results: Results) -> bool:
-    return bool((results.policies["attributed_fee_ratio"] < 1).any())
-
-
-def _values_table(results: Results, title: str, by: str, folded: bool = False) -> Exhibit:
-    """Each row adds up: the reserve is the guarantees less the fees, plus any fees not attributed."""
-    rows = totals_by(results, by)
-    net = rows["guarantee_value"] - rows["fee_value"] - rows["kept_fee_value"].fillna(0)
-    added = {"unattributed": rows["reserve"] - net} if _holds_fees_back(results) else {}
-    names = ["reserve", "reserve_error", "guarantee_value", "fee_value", "kept_fee_value", *added]
-    return totals_table(results, title, [*names, "account_value", "policies"], by, folded, added)
 
 
 def lapses(results: Results) -> Section | None:
@@ -79,9 +66,8 @@ def age_and_moneyness(results: Results) -> Section | None:
     cells = results.policies.groupby(["age_band", "moneyness_band"])["reserve"].sum()
     if len(cells) < 2:
         return None
-    grid = cells.unstack().loc[
-        totals_by(results, "age_band").index, totals_by(results, "moneyness_band").index
-    ]
+    ages, moneynesses = (totals_by(results, by).index for by in ("age_band", "moneyness_band"))
+    grid = cells.unstack().loc[ages, moneynesses]
     age, moneyness = cells.idxmax() if cells.max() > 0 else cells.idxmin()
     largest = "The largest liability" if cells.max() > 0 else "No cell is a liability. The largest asset"
     reading = (
@@ -93,26 +79,11 @@ def age_and_moneyness(results: Results) -> Section | None:
         [
             charts.heat_map("Reserve", grid, "Moneyness", "Age"),
             tabulate("Reserve by age and moneyness", grid.reset_index(names="age_band"), folded=True),
+            values_table(results, "Values by age", "age_band", folded=True),
+            values_table(results, "Values by moneyness", "moneyness_band", folded=True),
         ],
         "Moneyness is the greatest guaranteed base over the account. "
         "Orange is a liability, blue an asset, and a blank cell has no policies.",
-    )
-
-
-def other_totals(results: Results) -> Section | None:
-    if len(results.policies) == 1:
-        return None
-    groupings = [by for by in results.summary["by"].unique() if by not in ("book", "product")]
-    engines = totals_by(results, "engine")["policies"]
-    shown, others = groupings[:MOST_GROUPINGS], groupings[MOST_GROUPINGS:]
-    return Section(
-        "Other totals",
-        f"Policies by engine: {listed([f'{count:,} {engine}' for engine, count in engines.items()])}.",
-        [_values_table(results, f"By {clipped(by).replace('_', ' ')}", by, folded=True) for by in shown],
-        "An error is one standard error (Monte Carlo) or a cautious estimate of grid error (PDE), "
-        "combined in quadrature; the analytic engine has none."
-        + f" Totals by {listed(others)} are in summary.parquet."
-        * bool(others),
     )
 
 

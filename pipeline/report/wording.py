@@ -1,13 +1,14 @@
 """How numbers and names are written, in cells and in sentences."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"
 _SCALES = {"trillion": 1e12, "billion": 1e9, "million": 1e6, "thousand": 1e3}
+_LONGEST_LIST = 40
 
 
 class NumberFormat(NamedTuple):
@@ -52,6 +53,10 @@ def amount(number: float, count: int = 3) -> str:
     return f"{figures(number / scale, count)} {word}" if scale >= 1e6 else figures(number, count)
 
 
+def signed(change: float) -> str:
+    return "+" * bool(change > 0) + amount(change)
+
+
 def percent(share: float) -> str:
     return f"{figures(100 * share, 3 if abs(share) >= 0.995 else 2)}%"
 
@@ -61,6 +66,22 @@ def moves(change: float) -> str:
     if not change:
         return "leaves the reserve unchanged"
     return f"{'raises' if change > 0 else 'lowers'} the reserve by {amount(abs(change))}"
+
+
+def settings_text(value: Any, nested: bool = False) -> str:
+    """In the manner of YAML, without what is unset, and with long tables only counted."""
+    if isinstance(value, bool | float):
+        return str(value).lower().removesuffix(".0")
+    if not isinstance(value, Mapping | list):
+        return "" if value is None else str(value)
+    if len(value) > _LONGEST_LIST:
+        return f"({len(value):,} entries)"
+    if isinstance(value, list):
+        text, brackets = ", ".join(settings_text(each, nested=True) for each in value), "[{}]"
+    else:
+        entries = {str(key).removesuffix(".0"): settings_text(each, True) for key, each in value.items()}
+        text, brackets = ", ".join(f"{key}: {each}" for key, each in entries.items() if each), "{{{}}}"
+    return brackets.format(text) if nested and text else text
 
 
 def counted(count: float, one: str, many: str = "") -> str:

@@ -73,7 +73,7 @@ def _write_overview(sheet: _Sheet, document: Document) -> None:
     sheet.line(document.title, bold=True, font_size=14)
     sheet.line(document.subtitle, italic=True)
     sheet.line()
-    for label, value, text, detail in document.headlines:
+    for label, value, text, detail, _ in document.headlines:
         sheet.cell(0, label, bold=True)
         if value is None:
             sheet.cell(1, text, align="right")

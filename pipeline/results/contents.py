@@ -1,11 +1,13 @@
 """Everything that a run gives back: named tables, and a manifest that says how they were made."""
 
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import pandas as pd
 
 FATES = ("valued", "excluded", "rejected", "failed")  # of a row that is read
+_MOST_PRODUCTS = 10  # in a notebook
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,3 +53,28 @@ class Results:
     def total(self) -> pd.Series:
         """The summary's row for the whole book."""
         return self.summary.iloc[0]
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{self._brief().to_string(index=False, max_colwidth=22)}"
+
+    def _repr_html_(self) -> str:
+        """For a notebook, which must not take a name's dollar signs for mathematics."""
+        table = self._brief().to_html(index=False, border=0)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self._caption())}</p>{table}</div>'
+
+    def _caption(self) -> str:
+        day, counts, warnings = (self.manifest[key] for key in ("valuation_date", "counts", "warnings"))
+        fates = ", ".join(f"{counts[fate]:,} {fate}" for fate in FATES if counts[fate])
+        caption = f"Results{f' at {day}' if day else ''}: {fates}"
+        caption += "" if self.manifest["status"] == "complete" else "; incomplete"
+        return caption + f"; {len(warnings):,} in manifest['warnings']" * bool(warnings)
+
+    def _brief(self) -> pd.DataFrame:
+        """The largest products, and the book."""
+        products = self.summary[self.summary["by"] == "product"].sort_values("account_value", ascending=False)
+        rows = pd.concat([products[:_MOST_PRODUCTS], self.summary[:1]]).rename(columns={"group": "product"})
+        if len(products) > _MOST_PRODUCTS:
+            rows.iloc[-1, rows.columns.get_loc("product")] = f"all {len(products):,}"
+        money = rows[["account_value", "reserve", "reserve_error"]]
+        style = "{:z,.0f}" if money.abs().max(axis=None) >= 1e5 else "{:z,.4f}"
+        return pd.concat([rows[["product", "policies"]], money.map(style.format)], axis=1)

@@ -1,19 +1,32 @@
 """A folder of nightly results, one for each valuation date, and how each hangs on the one before."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from pipeline.errors import InputError
 from pipeline.locations import joined
-from pipeline.results.contents import Results
-from pipeline.results.store import Manifest, read_manifest
+from pipeline.results.attribution import unattributed
+from pipeline.results.contents import FATES, Results
+from pipeline.results.store import Manifest, read_manifest, read_tables
 from pipeline.storage.folders import Folder
 
 NIGHT = r"valuation_date=(\d{4}-\d\d-\d\d)"  # the name of a night's folder
+MOST_NIGHTS = 400  # that are shown together
 _FIGURES = "policies.parquet"
+_TOTALS = (
+    *(f"{name}{part}" for name in ("reserve", "delta", "gamma", "vega", "rho") for part in ("", "_error")),
+    "account_value",
+)
+
+
+def night_name(day: date) -> str:
+    return f"valuation_date={day}"
 
 
 def as_previous(earlier: Results) -> dict[str, Any]:
@@ -31,7 +44,7 @@ class History:
         self.location = location
 
     def night(self, day: date) -> str:
-        return joined(self.location, f"valuation_date={day}")
+        return joined(self.location, night_name(day))
 
     def days(self) -> list[date]:
         """Those with a folder, whatever it holds."""
@@ -69,6 +82,36 @@ class History:
         else:  # format 1
             same = earlier["created"] <= manifest["created"]
         return not same or previous["valuation_date"] != earlier["valuation_date"]
+
+    def totals(self, days: Iterable[date]) -> pd.DataFrame:
+        """For each: how its results stand and why, what became of its rows, and the whole book's figures."""
+        kinds = dict.fromkeys(FATES, "Int64") | dict.fromkeys((*_TOTALS, "move"), "float64")
+        columns = ["valuation_date", "state", *kinds, "since", "created", "message"]
+        with ThreadPoolExecutor(8) as readers:  # an object store is slow to answer each request
+            rows = list(readers.map(lambda day: {"valuation_date": day} | self._totals(day), days))
+        return pd.DataFrame(rows, columns=columns).astype(kinds)
+
+    def latest(self) -> pd.DataFrame:
+        return self.totals(self.days()[-MOST_NIGHTS:])
+
+    def _totals(self, day: date) -> dict[str, Any]:
+        try:
+            manifest = read_manifest(self.night(day))
+            total = read_tables(self.night(day), manifest, ["summary"])["summary"].iloc[0]
+        except InputError as fault:
+            return {"state": "missing", "message": str(fault)}
+        row = {fate: manifest["counts"].get(fate, 0) for fate in FATES} | total[list(_TOTALS)].to_dict()
+        row |= {"state": manifest["status"], "created": manifest["created"]}
+        if not _is_complete(manifest):
+            return row | {
+                "message": f"{manifest.get('incomplete', 'some policies failed')}. It is no baseline."
+            }
+        if self.is_stale(day) or unattributed(manifest):
+            message = "Its move is not attributed from the night before as it is."
+            return row | {"state": "stale", "message": message}
+        if previous := manifest.get("previous"):
+            row |= {"move": total["reserve"] - previous["reserve"], "since": previous["valuation_date"]}
+        return row
 
     def resting_on(self, first: date, last: date) -> Iterator[date]:
         """These dates, and the later ones whose baseline may be among them."""

@@ -3,6 +3,7 @@ const charts = [...document.querySelectorAll(".chart")];
 for (const chart of charts) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   Plotly.newPlot(chart, data, { ...layout, ...sizeOf(chart) }, { displayModeBar: false });
+  chart.on("plotly_click", ({ points: [point] }) => point.data.meta?.leads && location.assign(point.customdata));
 }
 
 function sizeOf(chart) {
