@@ -4,7 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-_RATES = ("fair_fee", "charged_fee", "exercise_probability", "critical_rate", "quoted", "fitted", "misfit")
+_RATES = (
+    "fair_fee",
+    "charged_fee",
+    "exercise_probability",
+    "critical_rate",
+    "quoted",
+    "fitted",
+    "misfit",
+    "share",
+)
 
 
 def plain(value: Any) -> Any:
@@ -39,7 +48,8 @@ def error_figure(error: Any, name: str = "") -> str:
     if not (error := plain(error)):
         return ""
     size, unit = (100 * error, "%") if name in _RATES else (error, "")
-    return f"{size:,.0f}{unit}" if size >= 10 else f"{size:.2g}{unit}"
+    decimals = max(1 - math.floor(math.log10(size)), 0)
+    return f"{size:,.{decimals}f}{unit}" if decimals < 8 else f"{size:.1g}{unit}"
 
 
 def with_error(record: Mapping[Any, Any], name: str) -> str:

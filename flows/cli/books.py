@@ -60,7 +60,8 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
 def price(
     run_file: RunFile,
     engine: Annotated[
-        EngineName | None, typer.Option(help="For every product, whatever the run file says.")
+        EngineName | None,
+        typer.Option(metavar="NAME", help="auto, analytic, pde or montecarlo, for every product."),
     ] = None,
     changes: Set = None,
     as_json: Json = False,

@@ -85,7 +85,7 @@ def sample(
     book: Annotated[str, typer.Argument(metavar="BOOK", help="The Parquet or CSV file to write.")],
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another book.")] = 0,
     layout: Annotated[
-        SampleKind, typer.Option(help="For demo.yaml, gan_valdez.yaml or us_in_force.yaml.")
+        SampleKind, typer.Option(metavar="NAME", help="gmxb, for demo.yaml; or gan_valdez, or us_in_force.")
     ] = SampleKind.gmxb,
     force: Force = False,
 ) -> None:

@@ -1,5 +1,6 @@
 """Tables as lines of text that fit the terminal. No figure is broken, and no cell is cut short."""
 
+import math
 import re
 import shutil
 from collections.abc import Iterator, Sequence
@@ -45,17 +46,31 @@ def printable(text: str) -> str:
 
 
 def columns_of(table: "pd.DataFrame", cents: bool) -> Iterator[GridColumn]:
-    """One that ends in `_error` follows its figures, unless it is all zero."""
+    """One that ends in `_error` follows its figures, unless it is all zero.
+
+    Floats share their decimals; in a column of objects each figure has its own.
+    """
+    from pandas.api.types import infer_dtype
+
     names = [name for name in table if not (name.endswith("_error") and name.removesuffix("_error") in table)]
-    sizes = table[names].select_dtypes(float).abs().max().fillna(0)
-    decimals = 2 if cents or not (sizes >= 10_000).any() else 0
+    numbers = table[names].select_dtypes(float)
+    of_amounts = 2 if cents or not (numbers.abs() >= 10_000).any(axis=None) else 0
     for name in names:
-        is_amount = name in sizes and (sizes[name] >= 100 or (cents and not sizes[name]))
-        cells = [printable(figure(each, name, decimals if is_amount else None)) for each in table[name]]
-        is_text = table[name].dtype.kind not in "iuf"
-        yield GridColumn(name if "." in name else name.replace("_", " "), cells, is_text)
+        decimals = _decimals(numbers[name], of_amounts) if name in numbers else None
+        cells = [printable(figure(each, name, decimals)) for each in table[name]]
+        is_text = infer_dtype(table[name]) not in ("floating", "integer", "mixed-integer-float")
+        heading = name.replace(".", ".\n" if len(name) > _ROOM_FOR_TEXT else ".")
+        yield GridColumn(heading if "." in name else name.replace("_", " "), cells, is_text)
         if any(errors := [error_figure(each, name) for each in table.get(f"{name}_error", ())]):
             yield GridColumn(_ERROR, errors, is_text=False)
+
+
+def _decimals(values: "pd.Series", of_amounts: int) -> int:
+    """What is small shows five figures of the largest."""
+    largest = values.abs().max()
+    if not 0 < largest < 100:
+        return of_amounts
+    return 4 - math.floor(math.log10(largest)) if (values % 1).any() else 0
 
 
 def grid(columns: Sequence[GridColumn]) -> str:
@@ -81,7 +96,7 @@ def _drawn(columns: Sequence[GridColumn]) -> str:
     from rich.text import Text
 
     spare, widths = max(_spare(columns), 0), [each.least for each in columns]
-    for wanted in (lambda each: each.natural, lambda each: len(each.heading)):
+    for wanted in (lambda each: each.natural, lambda each: max(map(len, each.heading.split("\n")))):
         for place, column in enumerate(columns):
             more = min(max(wanted(column) - widths[place], 0), spare)
             widths[place], spare = widths[place] + more, spare - more

@@ -104,15 +104,15 @@ def sweep(
     if as_json:
         print_json(table)
     else:
-        print_table(
-            table[list(dict.fromkeys([*axes, measure, f"{measure}_error", "guarantee_value", "fee_value"]))]
-        )
+        names = dict.fromkeys([*axes, measure, f"{measure}_error", "guarantee_value", "fee_value"])
+        print_table(table[list(names)].astype(dict.fromkeys(axes, object)))
     say(pair.write(table, sweep_page(table, list(axes), measure)))
 
 
 def validate(
     topics: Annotated[
-        list[Topic] | None, typer.Option("--topic", help="Only these; repeat for more.")
+        list[Topic] | None,
+        typer.Option("--topic", metavar="NAME", help=f"Only these; repeat for more: {', '.join(Topic)}."),
     ] = None,
     changes: Set = None,
     as_json: Json = False,
@@ -143,7 +143,8 @@ def validate(
     else:
         tell(outcome, "")
         for (source, case), some in table.groupby(["source", "case"], sort=False):
-            print_table(some.drop(columns=["topic", "changes", "source", "case"]), f"{case}: {source}")
+            shown = some.drop(columns=["topic", "changes", "source", "case"]).astype(object)
+            print_table(shown, f"{case}: {source}")
     if misses or as_json:
         say(outcome)
     if misses:
