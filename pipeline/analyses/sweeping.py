@@ -13,10 +13,8 @@ import pandas as pd
 
 from pipeline.analyses.revaluation import revalued, warn_of
 from pipeline.errors import InputError
-from pipeline.inputs import Run
-from pipeline.inputs.document import parse
-from pipeline.inputs.files import Source, as_utf8
-from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.inputs import Run, document
+from pipeline.inputs.files import Source
 
 MOST_POINTS = 2500
 _RANGE = re.compile(r"\s*([-+.\de]+):([-+.\de]+):(\d+)\s*")
@@ -37,12 +35,11 @@ def axis(given: str) -> tuple[str, list[Any]]:
         raise InputError(
             f'--over "{given}" has no values; expected PATH=0.1,0.2,0.3 or PATH=first:last:count'
         )
-    return key, parse(f"[{text}]", f"--over {key}")
+    return key, document.parse(f"[{text}]", f"--over {key}")
 
 
 def read_grid(path: Path) -> dict[str, list[Any]]:
-    source = Source(str(path.absolute()), str(path))
-    grid = parse(as_utf8(source.read(MOST_RUN_FILE_BYTES), source).decode(), source.name)
+    grid = document.read(Source(str(path.absolute()), str(path)))
     if not isinstance(grid, dict) or not all(isinstance(values, list) for values in grid.values()):
         raise InputError(f"{path} is not a grid; expected lines such as market.equity.volatility: [0.1, 0.2]")
     return grid

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pipeline.errors import InputError
 from pipeline.inputs import cells
 from pipeline.inputs.book import Book
-from pipeline.inputs.cells import Column, simplified
+from pipeline.inputs.cells import Column
 from pipeline.inputs.checks import check_policies, fill_defaults
 from pipeline.inputs.columns import (
     AMOUNT,
@@ -31,7 +31,7 @@ from pipeline.inputs.selection import exclusions, reject_undecided, variants_of
 from pipeline.inputs.series import as_series
 from pipeline.inputs.spool import in_turn, let_go, spooled
 from pipeline.inputs.suspicions import unread_columns, unusual_rates
-from pipeline.inputs.tables import Table, from_frame, from_rows, read_table
+from pipeline.inputs.tables import Table, any_of, from_frame, from_rows, read_table
 from pipeline.result_columns import SEGMENTS
 from pricers.terms.spec import Flags, Floats, Ints
 
@@ -62,8 +62,7 @@ def book_table(run: Run, frame: pd.DataFrame | None = None) -> tuple[Table, Sour
         table = from_frame(frame, file)
     elif isinstance(portfolio, str):
         source = run.source(portfolio)
-        known = set(map(simplified, (*book_columns(run.market), *file.columns.values())))
-        table = read_table(source, lambda cell: simplified(cell) in known, file)
+        table = read_table(source, any_of(*book_columns(run.market), *file.columns.values()), file)
     elif portfolio:
         table = from_rows(portfolio, f"{run.name} portfolio", file)
     else:
@@ -112,7 +111,7 @@ class _BookReader:
         def read(column: str) -> Floats:
             values = np.full(len(table.rows), np.nan)
             for header, rows in self._headers_of(column, products):
-                np.copyto(values, cells.numbers(table.columns[header], table.mark or ".")[0], where=rows)
+                np.copyto(values, table.parsed(header)[0], where=rows)
             return np.where(np.abs(values) <= AMOUNT.high, values, np.nan)
 
         account = read("account_value")
@@ -253,7 +252,7 @@ class _BookReader:
             else limits.expected
         )
         for header, rows in self._headers_of(column, products):
-            values, unreadable = cells.numbers(self.table.columns[header], self.table.mark or ".", percent)
+            values, unreadable = self.table.parsed(header, percent)
             bad = rows & (unreadable | limits.excludes(values))
             self.rejections.add_cells(bad, column, header, expected)
             np.copyto(result, values, where=rows & ~bad)

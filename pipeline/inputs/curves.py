@@ -17,7 +17,7 @@ from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.plausibility import too_high, too_low
 from pipeline.inputs.sources import CurveSource
-from pipeline.inputs.tables import Recogniser, Table, read_table, warn_of_unused
+from pipeline.inputs.tables import Recogniser, Table, any_of, read_table, warn_of_unused
 from pipeline.inputs.tenors import years_in
 from pricers.terms.spec import Floats
 
@@ -178,8 +178,7 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
         raise InputError(
             f"{source.name}: the shocked sheets hold stale values; use RFR_spot_no_VA with a stress"
         )
-    headers = {"mainmenu", "euro", simplified(country)}
-    table = _read(source, lambda cell: simplified(cell) in headers, spec.replace(sheet=sheet))
+    table = _read(source, any_of("Main menu", "Euro", country), spec.replace(sheet=sheet))
     maturity = table.find("Main menu") or next(iter(table.columns))
     countries = [header for header in table.columns if header != maturity]
     header = table.find(country)
@@ -195,8 +194,7 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
 
 
 def _plain_rates(source: Source, spec: CurveSource) -> Rates:
-    known = set(map(simplified, _YEARS + _RATE))
-    table = _read(source, lambda cell: simplified(cell) in known, spec)
+    table = _read(source, any_of(*_YEARS, *_RATE), spec)
     tenor, rate = table.require(*_YEARS), table.require(*_RATE)
     table = table.with_mark([tenor, rate], spec.decimal_mark)
     stated = spec.percent if "percent" in spec.model_fields_set else None
@@ -218,7 +216,7 @@ def _plain_rates(source: Source, spec: CurveSource) -> Rates:
         )
         source.warn(f"{doubt}; {advice}")
     long = {years for years in rates if years > 12} - {18}
-    bare = np.isfinite(cells.numbers(table.columns[tenor], table.mark or ".")[0]).all()
+    bare = np.isfinite(table.parsed(tenor)[0]).all()
     if bare and "year" not in simplified(tenor) and len(long) > 1 and not any(years % 12 for years in long):
         source.warn(
             f"{tenor} is read as years, up to {max(long):g}; write months as {max(long):g}M, or name the column years"
@@ -232,7 +230,7 @@ def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expec
     rates = table.numbers(rate, percent)
     table.refuse((rates < -0.2) | (rates > 0.5), rate, expected)
     labelled = [years_in(label or "") or np.nan for label in cells.text(table.columns[tenor]).to_pylist()]
-    years = np.fmax(cells.numbers(table.columns[tenor], table.mark or ".")[0], labelled)
+    years = np.fmax(table.parsed(tenor)[0], labelled)
     table.refuse(
         ~((years > 0) & (years <= _LONGEST)),
         tenor,

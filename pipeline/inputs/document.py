@@ -14,6 +14,7 @@ import yaml
 from pydantic import BaseModel
 
 from pipeline.errors import InputError
+from pipeline.inputs.files import Source, as_utf8
 from pipeline.inputs.limits import DEEPEST_NESTING, MOST_RUN_FILE_BYTES, MOST_RUN_FILE_VALUES, refuse_above
 from pipeline.inputs.messages import suggestion
 
@@ -25,6 +26,11 @@ _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9_]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]
 _ADVICE = "keep a large book in a file of its own"
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _SECTIONS_OF_NAMES = {"portfolio", "columns", "values", "group_by", "sheet"}  # here 1e3 and 1.10 are names
+
+
+def read(source: Source) -> Any:
+    """The data in a YAML file."""
+    return parse(as_utf8(source.read(MOST_RUN_FILE_BYTES), source).decode(), source.name)
 
 
 def parse(text: str, name: str, path: Path = ()) -> Any:

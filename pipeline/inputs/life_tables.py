@@ -26,7 +26,7 @@ from pipeline.inputs.soa_layouts import (
     year_columns,
 )
 from pipeline.inputs.sources import TableSource
-from pipeline.inputs.tables import parse_table, warn_of_unused
+from pipeline.inputs.tables import any_of, parse_table, warn_of_unused
 from pipeline.inputs.workbooks import is_workbook
 from pricers.terms.mortality import ImprovementScale, LifeTable
 
@@ -231,8 +231,7 @@ def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool
     """A column for each sex, a row for each age and sex, one column of rates, or one for each year."""
     words = [word for word, meaning in SEXES.items() if meaning == sex] + [f"{sex}s"]
     for_sex = [name for rate in ("", *_RATE) for word in words for name in (word + rate, rate + word)]
-    known = set(map(simplified, (*_AGE, *_RATE, *for_sex, "sex", spec.column or "age")))
-    table = parse_table(data, source, lambda cell: simplified(cell) in known, spec)
+    table = parse_table(data, source, any_of(*_AGE, *_RATE, *for_sex, "sex", spec.column or "age"), spec)
     refuse_above(MOST_LINES, len(table.rows), source.name, "rows")
     if header := table.find("sex", "gender"):
         codes, places = cells.distinct(table.columns[header])

@@ -12,7 +12,7 @@ from pipeline.inputs.files import Source
 from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
 from pipeline.inputs.option_chains import CHAIN_HEADERS, day_of_download, is_chain, read_chain
 from pipeline.inputs.sources import QuoteSource
-from pipeline.inputs.tables import Table, first_header, parse_table, warn_of_unused
+from pipeline.inputs.tables import Table, any_of, first_header, parse_table, warn_of_unused
 from pipeline.inputs.tenors import years_in
 from pricers.terms.spec import Flags, Floats
 
@@ -29,20 +29,19 @@ _PLAIN = (
     "dividend_yield",
     *_VOLATILITY,
 )
-_KNOWN = set(map(simplified, (*_PLAIN, *CHAIN_HEADERS)))
 _EXPIRY = ("expiry", "option_expiry", "years")
 _DAYS_APART = 7
 _LONGEST = 100  # years
 
 
-def _table(source: Source, data: bytes, spec: QuoteSource, is_matrix: bool) -> Table:
-    def known(cell: str) -> object:
-        return years_in(cell) or simplified(cell) == "expiry" if is_matrix else simplified(cell) in _KNOWN
+def _heads_a_matrix(cell: str) -> object:
+    return years_in(cell) or simplified(cell) == "expiry"
 
-    table = parse_table(data, source, known, spec)
-    refuse_above(
-        MOST_QUOTES, len(table.rows) * (len(table.columns) if is_matrix else 1), table.name, "quotes"
-    )
+
+def _table(source: Source, data: bytes, spec: QuoteSource, is_matrix: bool) -> Table:
+    table = parse_table(data, source, _heads_a_matrix if is_matrix else any_of(*_PLAIN, *CHAIN_HEADERS), spec)
+    count = len(table.rows) * (len(table.columns) if is_matrix else 1)
+    refuse_above(MOST_QUOTES, count, table.name, "quotes")
     if not len(table.rows):
         raise InputError(f"{table.name} has no rows; expected quotes")
     return table

@@ -14,8 +14,7 @@ from pipeline.inputs.assumptions import AssumptionReader
 from pipeline.inputs.calibration import Calibration, as_fitted, unlike_the_fit
 from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.document import Overrides
-from pipeline.inputs.files import Files, Source, as_utf8, dated
-from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.inputs.files import Files, Source, dated
 from pipeline.inputs.messages import checked, suggestion
 from pipeline.inputs.plausibility import doubtful_figures
 from pipeline.inputs.run_file import RunFile, Stress
@@ -211,7 +210,7 @@ def load_run(
         origin = _Origin(document.plain(source), Source("", "run file"), files)
     else:
         file = files.source(str(source), None)
-        data = document.parse(as_utf8(file.read(MOST_RUN_FILE_BYTES), file).decode(), file.name)
+        data = document.read(file)
         if not isinstance(data, dict):
             raise InputError(f"{file.name} is not a run file; expected keys such as products and market")
         origin = _Origin(data, file, replace(files, home=parent(file.location)))

@@ -119,7 +119,7 @@ def _resemblance(table: Table, header: str, column: str, market: Market) -> str:
         if name == simplified(column) + simplified(term.removeprefix("rollup_")):
             return f"{unread}; give it as a base's {term} under products or segments, and {otherwise}"
     if limits:
-        values = cells.numbers(table.columns[header], table.mark or ".", "allowed")[0]
+        values = table.parsed(header, "allowed")[0]
         if np.isfinite(values).any() and limits.excludes(values[np.isfinite(values)]).all():
             return (
                 f"{unread}; it resembles {column}, which is {limits.expected}. If it is not that, {otherwise}"

@@ -77,13 +77,17 @@ class Table:
         columns = spooled((header, column.filter(mask)) for header, column in self.columns.items())
         return replace(self, columns=columns, rows=self.rows[keep])
 
+    def parsed(self, header: str, percent: Percent = "refused") -> tuple[Floats, Flags]:
+        """A column's numbers, NaN where blank or unreadable, and which cells are unreadable."""
+        return cells.numbers(self.columns[header], self.mark or ".", percent)
+
     def numbers(
         self, header: str, percent: Percent = "allowed", blanks: bool = False, per: float = 1
     ) -> Floats:
         """A column of a file that is of no use unless every row is sound. `per` divides all but percentages."""
         for row, problem in self.ragged.items():
             raise InputError(f"{self.name} row {row} {problem}")
-        values, unreadable = cells.numbers(self.columns[header], self.mark or ".", percent)
+        values, unreadable = self.parsed(header, percent)
         self.refuse(unreadable | np.isinf(values) if blanks else ~np.isfinite(values), header, "a number")
         return values if per == 1 else np.where(cells.in_percent(self.columns[header]), values, values / per)
 
@@ -99,6 +103,12 @@ def quoted(cell: str | None) -> str:
         return "a formula with no saved value (recalculate the workbook in a spreadsheet, and save it)"
     shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], (cell or "")[:60])
     return "blank" if cell is None else f'"{shown}"'
+
+
+def any_of(*names: str) -> Recogniser:
+    """Knows these headers, in any letter case and spacing."""
+    known = set(map(simplified, names))
+    return lambda cell: simplified(cell) in known
 
 
 def read_table(source: Source, known: Recogniser, saved: SavedAs, limit: int = MOST_TABLE_BYTES) -> Table:
