@@ -12,11 +12,12 @@ from pipeline.errors import InputError
 from pipeline.inputs.calibration import Calibration, calibrate_heston, calibrate_hull_white
 from pipeline.inputs.curves import read_curve, stated_curve
 from pipeline.inputs.files import Files, Source
+from pipeline.inputs.implied_markets import completed, implied_market
 from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
 from pipeline.inputs.messages import Keys, checked
 from pipeline.inputs.run_file import RunFile
 from pipeline.inputs.saved_as import SavedAs
-from pipeline.inputs.scenario_files import completed, implied_market, read_scenarios
+from pipeline.inputs.scenario_files import read_scenarios
 from pipeline.inputs.soa_layouts import OLDEST_IN_A_TABLE
 from pipeline.inputs.sources import (
     CurveSource,

@@ -1,7 +1,7 @@
-"""Scenario files from another generator, and the market that they imply."""
+"""Scenario files from another generator, in any layout, as continuous rates and simple returns."""
 
-from itertools import combinations
-from typing import Any
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,14 +10,18 @@ from pipeline.inputs import scenario_returns
 from pipeline.inputs.files import Source
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.plausibility import too_high, too_low
-from pipeline.inputs.scenario_layouts import Layout, Series, layout_of
+from pipeline.inputs.scenario_funds import FundFiles
+from pipeline.inputs.scenario_history import DatedFile
+from pipeline.inputs.scenario_layouts import Layout, LongFile, Series
 from pipeline.inputs.sources import ScenarioSource
+from pipeline.inputs.tables import any_of, read_table, warn_of_unused
 from pipeline.inputs.tenors import years_in
 from pricers.terms.basis import GivenScenarios
 from pricers.terms.spec import Floats
 
 _KEYS = ("scenario", "month", "date", "rate", "vix")
 _PERIODS = {"annual": 1, "semiannual": 2}
+_FUND_FILE = re.compile(r"[^/._~][^/]*\.(csv|txt)", re.IGNORECASE)
 
 
 def read_scenarios(
@@ -29,15 +33,15 @@ def read_scenarios(
         ("dividends", spec.dividends, indices),
     ):
         for name in sorted(given.keys() - set(known)):
-            raise InputError(
-                f"{source.name}: {key}.{name} is not an index of the market; {suggestion(name, known)}"
-            )
-    layout = layout_of(source, spec, ("equity", *indices))
+            hint = suggestion(name, known)
+            raise InputError(f"{source.name}: {key}.{name} is not an index of the market; {hint}")
+    layout = _layout(source, spec, ("equity", *indices))
+    _warn_of_unused_keys(layout)
     if not indices or (for_pricing and layout.has("equity")):
         indices = tuple(dict.fromkeys(("equity", *indices)))
     layout.expect(("rate", *indices))
-    rates = _rates(layout, source)
-    returns = {index: _returns(layout, source, index, rates if for_pricing else None) for index in indices}
+    rates = _rates(layout)
+    returns = {index: _returns(layout, index, rates if for_pricing else None) for index in indices}
     vix = None
     if with_vix and layout.has("vix"):
         vix = (series := layout.series("vix", in_percent=True)).figures
@@ -47,15 +51,39 @@ def read_scenarios(
     return GivenScenarios(rates, returns, layout.ids, vix, layout.dates)
 
 
+def _layout(source: Source, spec: ScenarioSource, indices: Sequence[str]) -> Layout:
+    if files := list(filter(_FUND_FILE.fullmatch, source.contents() or ())):
+        return FundFiles(source, spec, files)
+    known = ["scenario", "month", "date", "rate", *indices]
+    for given in spec.columns.values():
+        known += [given] if isinstance(given, str) else given
+    table = read_table(source, any_of(*known), spec)
+    if not len(table.rows):
+        raise InputError(f"{table.name} has no rows; expected one for each scenario and month")
+    is_history = "date" in spec.columns or (
+        table.find("date") and not ("scenario" in spec.columns or table.find("scenario"))
+    )
+    return (DatedFile if is_history else LongFile)(source, spec, table)
+
+
+def _warn_of_unused_keys(layout: Layout) -> None:
+    if not layout.dates:
+        of_history = ("date_order", "dividends", "first_month", "last_month")
+        warn_of_unused(layout.spec, layout.source, "the file has no dates", *of_history)
+    for key in layout.lacks:
+        if key in layout.spec.columns:
+            layout.source.warn(f"columns.{key} has no effect: this layout has no such column")
+
+
 def _series(layout: Layout, name: str, kind: str) -> Series:
     percent = layout.spec.percent
     return layout.series(name, percent in (kind, "both") if percent else None)
 
 
-def _rates(layout: Layout, source: Source) -> Floats:
-    spec, form = layout.spec, layout.rate_form
+def _rates(layout: Layout) -> Floats:
+    source, spec, form = layout.source, layout.spec, layout.rate_form
     if form == "fund":
-        return 12 * np.log1p(_returns(layout, source, "rate", None))
+        return 12 * np.log1p(_returns(layout, "rate", None))
     series, in_percent = _series(layout, "rate", "rate"), scenario_returns.percent_key(spec, "rate")
     kind = "a continuous yearly rate" if form == "earned" else "a yield"
     series.refuse(np.abs(rates := series.figures) >= 1, f"{kind} as a decimal, such as 0.03; {in_percent}")
@@ -71,12 +99,11 @@ def _rates(layout: Layout, source: Source) -> Floats:
 
 
 def _continuous(yields: Floats, form: str) -> Floats:
-    return (
-        _PERIODS[form] * np.log1p(np.maximum(yields, -0.99) / _PERIODS[form]) if form in _PERIODS else yields
-    )
+    periods = _PERIODS.get(form)
+    return periods * np.log1p(np.maximum(yields, -0.99) / periods) if periods else yields
 
 
-def _returns(layout: Layout, source: Source, index: str, rates: Floats | None) -> Floats:
+def _returns(layout: Layout, index: str, rates: Floats | None) -> Floats:
     """With the rates if the scenarios are for pricing."""
     if layout.dates and index != "rate" and (years := years_in(layout.headers(index)[0])):
         return _bond_returns(layout, index, years)
@@ -88,10 +115,10 @@ def _returns(layout: Layout, source: Source, index: str, rates: Floats | None) -
     if problem := None if layout.dates else scenario_returns.misread(simple, spec):
         if scenario_returns.is_ample(simple) or np.median(simple) > 0.5:
             raise InputError(f"{where} {problem}")
-        source.warn(f"{index} {problem}")
+        layout.source.warn(f"{index} {problem}")
     series.refuse(~((simple > -1) & (simple <= 10)), scenario_returns.expected(simple, spec))
     if not problem and (doubt := scenario_returns.doubt(index, simple, rates, spec)):
-        source.warn(f"{index} {doubt}")
+        layout.source.warn(f"{index} {doubt}")
     return simple
 
 
@@ -102,39 +129,3 @@ def _bond_returns(layout: Layout, index: str, years: float) -> Floats:
     series.refuse(np.abs(series.figures) >= 1, f"a yield as a decimal, such as 0.03; {advice}")
     opening, closing = (_continuous(each, layout.rate_form) for each in (series.opening, series.figures))
     return np.expm1(opening * years - closing * max(years - 1 / 12, 0))
-
-
-def implied_market(scenarios: GivenScenarios) -> dict[str, Any]:
-    """The curve of the mean discount factors, with the realised volatilities and correlations."""
-    years = np.arange(1, scenarios.rate.shape[1] + 1) / 12
-    discount = np.exp(-np.cumsum(scenarios.rate, axis=1) / 12).mean(axis=0)
-    zero_rates = dict(zip(years.tolist(), (-np.log(discount) / years).tolist(), strict=True))
-    names = list(scenarios.returns)
-    excess = [(np.log1p(returns) - scenarios.rate / 12).ravel() for returns in scenarios.returns.values()]
-    covariance = 12 * np.atleast_2d(np.cov(excess, bias=True))
-    volatility = np.sqrt(np.diag(covariance))
-    correlation = np.clip(covariance / np.maximum(np.outer(volatility, volatility), 1e-18), -1, 1)
-    correlations: dict[str, dict[str, float]] = {}
-    for one, other in combinations(range(len(names)), 2):
-        correlations.setdefault(names[one], {})[names[other]] = float(correlation[one, other])
-    return {
-        "rates": {"model": "curve", "zero_rates": zero_rates},
-        "indices": {
-            name: {"volatility": value} for name, value in zip(names, volatility.tolist(), strict=True)
-        },
-        "correlations": correlations,
-    }
-
-
-def completed(market: dict[str, Any], implied: dict[str, Any]) -> dict[str, Any]:
-    """A market's keys, with what they leave out taken from the implied market."""
-    indices = implied["indices"] | market["indices"]
-    equity = indices.pop("equity", None)
-    given = market["correlations"]
-    correlations = {name: dict(row) for name, row in given.items()}
-    for one, row in implied["correlations"].items():
-        for other, value in row.items():
-            if one not in given.get(other, {}):
-                correlations.setdefault(one, {}).setdefault(other, value)
-    defaults = {"rates": implied["rates"], "equity": equity}
-    return defaults | market | {"indices": indices, "correlations": correlations}

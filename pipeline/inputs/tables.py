@@ -60,9 +60,10 @@ class Table:
     def require(self, *names: str) -> str:
         if header := self.find(*names):
             return header
-        raise InputError(
-            f"{self.name} has no column {one_of(names)}; its columns are {', '.join(self.columns)[:300]}"
-        )
+        raise InputError(self.lacks(*names))
+
+    def lacks(self, *names: str) -> str:
+        return f"{self.name} has no column {one_of(names)}; its columns are {', '.join(self.columns)[:300]}"
 
     def with_mark(self, headers: Iterable[str], stated: str | None) -> Self:
         """The table with its decimal mark settled, as stated or by these columns of numbers."""
