@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -10,12 +11,16 @@ from pipeline.errors import InputError
 from pipeline.inputs import scenario_returns
 from pipeline.inputs.cells import Percent, simplified
 from pipeline.inputs.files import Source, as_utf8
-from pipeline.inputs.limits import MOST_TABLE_BYTES, refuse_above
+from pipeline.inputs.limits import MOST_LINE_BYTES, MOST_TABLE_BYTES, refuse_above
 from pipeline.inputs.messages import one_of
 from pipeline.inputs.scenario_layouts import LAST_MONTH, MOST_SCENARIO_FIGURES, Layout, Series
 from pipeline.inputs.sources import ScenarioSource
 from pipeline.inputs.tables import Table, parse_table, warn_of_unused
-from pricers.terms.spec import Flags
+from pricers.terms.spec import Flags, Ints
+
+_ROW = re.compile(
+    rb'^[ "]*[-+]?[\d.][-+\d.eE% "]*[,;\t|][ "]*[-+.\d].*', re.MULTILINE
+)  # opens with two figures
 
 
 class FundFiles(Layout):
@@ -23,6 +28,7 @@ class FundFiles(Layout):
 
     usual = {"equity": "US", "rate": "MONEY"}  # noqa: RUF012
     lacks = ("scenario", "month", "date")
+    rows: Ints  # of the file that was read last
 
     def __init__(self, source: Source, spec: ScenarioSource, files: list[str]) -> None:
         super().__init__(source, spec)
@@ -43,7 +49,7 @@ class FundFiles(Layout):
         if self.spec.returns in (None, "levels", "factors"):
             assert series.start is not None
             if (series.start != 1).any():
-                row = int((series.start != 1).argmax()) + 1
+                row = self.rows[(series.start != 1).argmax()]
                 raise InputError(
                     f"{where} does not open at 1 in row {row}; expected month 0 first, and no header"
                 )
@@ -59,7 +65,7 @@ class FundFiles(Layout):
             raise InputError(f"{self.name} has no file {header} for {name}; set columns.{name} to {found}")
         table = self._table(self.source.member(path))
         self._check_shape(path, table)
-        self.ids = tuple(range(1, len(table.rows) + 1))
+        self.ids, self.rows = tuple(range(1, len(table.rows) + 1)), table.rows
         percent: Percent = "implied" if in_percent else "allowed"
         values = np.column_stack([table.numbers(each, percent) for each in table.columns])
 
@@ -81,17 +87,28 @@ class FundFiles(Layout):
         refuse_above(MOST_SCENARIO_FIGURES, count * months * len(self.shapes), self.name, "rates and returns")
 
     def _table(self, file: Source) -> Table:
-        """Under a header of our own."""
+        """Without its titles, and under a header of our own."""
         text = as_utf8(file.read(MOST_TABLE_BYTES), file, self.spec.encoding, self.spec)
-        line = text.lstrip()[: 2**20].partition(b"\n")[0].rstrip()
-        delimiter = next((each for each in (b";", b"\t", b"|") if each in line), b",")
-        count = line.rstrip(delimiter + b" ").count(delimiter) + 1
-        refuse_above(LAST_MONTH, count - 1, file.name, "months")
-        header = delimiter.join(b"month %d" % month for month in range(count))
+        delimiter, width, titles = _outline(text[:MOST_LINE_BYTES])
+        refuse_above(LAST_MONTH, width - 1, file.name, "months")
+        header = delimiter.join(b"month %d" % month for month in range(width))
+        text = b"\n".join([header, memoryview(text)[sum(map(len, titles)) :]])
         saved = self.spec.replace(encoding=None, sheet=None)
-        table = parse_table(
-            header + b"\n" + text, file, lambda cell: cell.startswith("month "), saved, MOST_TABLE_BYTES
-        )
-        ragged = {row - 1: each for row, each in table.ragged.items()}
-        table = replace(table, rows=table.rows - 1, ragged=ragged)
+        table = parse_table(text, file, lambda cell: cell.startswith("month "), saved, MOST_TABLE_BYTES)
+        shift = len(titles) - 1  # back to the file's own lines
+        ragged = {row + shift: each for row, each in table.ragged.items()}
+        table = replace(table, rows=table.rows + shift, ragged=ragged)
         return table.with_mark(table.columns, self.spec.decimal_mark)
+
+
+def _outline(opening: bytes) -> tuple[bytes, int, list[bytes]]:
+    """The delimiter, the cells in a row, and the titles. A line as wide as a row may be a faulty one, and is kept."""
+    row = _ROW.search(opening)
+    line = row[0] if row else opening.lstrip().partition(b"\n")[0]
+    delimiter = next((each for each in (b";", b"\t", b"|") if each in line.rstrip()), b",")
+
+    def width(line: bytes) -> int:
+        return line.rstrip(delimiter + b" \t\n").count(delimiter) + 1
+
+    above, count = opening[: row.start() if row else 0].splitlines(keepends=True), width(line)
+    return delimiter, count, list(takewhile(lambda each: width(each) < count, above))

@@ -26,9 +26,9 @@ def read(plain):
 
 @pytest.fixture
 def folder(saved):
-    def write(files, **style):
+    def write(files, above="", **style):
         texts = {
-            name: pd.DataFrame(each).to_csv(header=False, index=False, **style)
+            name: above + pd.DataFrame(each).to_csv(header=False, index=False, **style)
             for name, each in files.items()
         }
         return [saved(text, f"funds/{name}.csv") for name, text in texts.items()][-1].parent
@@ -53,6 +53,29 @@ def assert_same(found):
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "lineterminator": "\r\n"}])
 def test_a_folder_of_wealth_needs_no_key(read, folder, section, style):
     assert_same(read(folder(WEALTH, **style), section))
+
+
+@pytest.mark.parametrize(
+    "titles", ["US equity\n", "Wealth; 12 paths, monthly\n\n2025-12-31\n12\n", "Wealth" + 36 * "{0}" + "\n"]
+)
+@pytest.mark.parametrize("style", [{"sep": ","}, {"sep": ";", "decimal": ","}, {"sep": "\t"}])
+def test_titles_above_a_funds_rows_change_nothing(read, folder, titles, style):
+    assert_same(read(folder(WEALTH, titles.format(style["sep"]), **style)))
+
+
+@pytest.mark.parametrize(
+    ("above", "wealth", "message"),
+    [
+        ("Title\n\n", np.where(np.eye(12, 37, 3), "n/a", WEALTH["US"]), "US.csv row 3: month 3 is"),
+        ("Title\n\n", np.where(np.eye(12, 37), "", WEALTH["US"]), "US.csv row 3: month 0 is blank"),
+        ("Title\n\n", 100 * WEALTH["US"], "does not open at 1 in row 3"),
+        ("Title\nId" + 36 * ",M" + "\n", WEALTH["US"], 'MONEY.csv row 2: month 0 is "Id"'),
+    ],
+    ids=["a later month", "month 0", "not from 1", "a header"],
+)
+def test_a_fault_below_titles_is_told_by_its_line(read, folder, above, wealth, message):
+    with pytest.raises(InputError, match=message):
+        read(folder(WEALTH | {"US": wealth}, above))
 
 
 @pytest.mark.parametrize("columns", [{}, {"rate": "UST_3m"}])
