@@ -6,6 +6,7 @@ policy's last step lands on its stored reserve in the later run, so the steps ad
 
 import math
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,19 +36,14 @@ def attribute(earlier: Results, later: Results, execute: Executor = in_process) 
     start, end = (each._replace(book=each.book.loc[staying]) for each in map(Inputs.of, (earlier, later)))
 
     steps = dict(_steps(start, end, later.manifest.get("calibration", {})))
-    changed = [
-        inputs.differs_from(last)
-        for inputs, last in zip(steps.values(), [start, *steps.values()], strict=False)
-    ]
+    changed = np.array([now.differs_from(last) for last, now in pairwise([start, *steps.values()])])
     # A reserve that moves with no change of input was priced by another version, which counts as an assumption.
-    changed[list(steps).index(ASSUMPTIONS)] = changed[list(steps).index(ASSUMPTIONS)] | ~np.any(
-        changed, axis=0
-    )
+    changed[list(steps).index(ASSUMPTIONS)] |= ~changed.any(axis=0)
 
     moves = {"exits": -before.drop(staying).to_numpy()}
     reserve = before[staying].to_numpy()
     for place, (step, inputs) in enumerate(steps.items()):
-        more_to_come = np.any([np.zeros(len(staying), dtype=bool), *changed[place + 1 :]], axis=0)
+        more_to_come = changed[place + 1 :].any(axis=0)
         reached = np.where(changed[place] & ~more_to_come, after[staying], reserve)
         rows, found = revalued(inputs, changed[place] & more_to_come, execute)
         reached[rows] = found.columns.get("reserve", ())
@@ -120,18 +116,13 @@ def _rolled_up(start: Inputs, end: Inputs) -> dict[str, Floats]:
     bases, later = (each.book[list(GROWING_BASES)].to_numpy(float, copy=True) for each in (start, end))
     elapsed = (end.book["duration_months"] - start.book["duration_months"]).to_numpy()
     for variant, places, columns in by_variant(start.book.reset_index(), list(start.any_basis.market.funds)):
-        basis, rising = (
-            start.bases[variant],
-            np.flatnonzero((elapsed[places] > 0) & (later[places] > bases[places]).any(axis=1)),
-        )
+        basis = start.bases[variant]
+        rising = np.flatnonzero((elapsed[places] > 0) & (later[places] > bases[places]).any(axis=1))
         for first in range(0, len(rising), CHUNK):
             some = rising[first : first + CHUNK]
-            paths, rows = (
-                rolled_up(Contracts.compile(basis, policies_of(take(columns, some), basis))),
-                places[some],
-            )
+            paths = rolled_up(Contracts.compile(basis, policies_of(take(columns, some), basis)))
+            rows = places[some]
             reached = paths[np.arange(len(rows)), np.minimum(elapsed[rows], paths.shape[1]) - 1]
-            bases[rows] = np.where(
-                later[rows] > bases[rows], np.clip(reached, bases[rows], later[rows]), bases[rows]
-            )
+            low, high = bases[rows], later[rows]
+            bases[rows] = np.where(high > low, np.clip(reached, low, high), low)
     return dict(zip(GROWING_BASES, bases.T, strict=True))

@@ -52,12 +52,12 @@ def over_nights(history: History, first: date | None, last: date | None) -> pd.D
     for day in days[1:]:
         later = read_results(history.night(day))
         fresh = "roll_forward" in later.tables and later.manifest.get("previous") == as_previous(earlier)
-        table, earlier = later.tables["roll_forward"] if fresh else roll_forward(earlier, later), later
-        parts.append(
-            table[table["line"].isin(MOVES)].set_index(["by", "group", "line"])[["amount", "amount_error"]]
-        )
+        table = later.tables["roll_forward"] if fresh else roll_forward(earlier, later)
+        parts.append(table[table["line"].isin(MOVES)].set_index(["by", "group", "line"]))
+        earlier = later
     # Nights share their scenarios, so their errors are taken to add up.
-    return _table(opening, earlier, pd.concat(parts).groupby(level=[0, 1, 2]).sum())
+    between = pd.concat(parts)[["amount", "amount_error"]].groupby(level=[0, 1, 2]).sum()
+    return _table(opening, later, between)
 
 
 def _table(earlier: Results, later: Results, between: pd.DataFrame) -> pd.DataFrame:
@@ -81,12 +81,6 @@ def _total(results: Results, by: str, group: str) -> pd.Series:
 
 def _balances(total: pd.Series) -> list[tuple[float, float]]:
     """Before own credit, that, and after it. A run without `mrb` has none."""
-    before, credit = (
-        np.nan_to_num(total[[name, f"{name}_error"]].to_numpy(float))
-        for name in ("reserve", "own_credit_effect")
-    )
-    return [
-        (before[0], before[1]),
-        (credit[0], credit[1]),
-        (before[0] + credit[0], np.hypot(before[1], credit[1])),
-    ]
+    names = ["reserve", "reserve_error", "own_credit_effect", "own_credit_effect_error"]
+    before, error, credit, credit_error = np.nan_to_num(total[names].to_numpy(float))
+    return [(before, error), (credit, credit_error), (before + credit, np.hypot(error, credit_error))]

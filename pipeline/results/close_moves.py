@@ -16,7 +16,7 @@ from pipeline.planning.aged_books import parent_ids
 from pipeline.planning.pricing import Executor
 from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
-from pipeline.results.expected_book import expected_book
+from pipeline.results.expected_book import Expected, expected_book
 from pipeline.results.mixed_inputs import Inputs, revalued, with_volatilities
 from pricers.engines.estimates import Estimates, error
 from pricers.engines.montecarlo.pool import SIZE_FOR_ADDING
@@ -43,44 +43,51 @@ def moves(earlier: Results, later: Results, execute: Executor) -> pd.DataFrame:
     elapsed, months = _elapsed(start, end)
     expected, staying = expected_book(start, end.book, elapsed), end._replace(book=end.book[~issued])
 
-    amounts, errors, now = dict[str, Floats](), dict[str, Floats](), totals.valued(start, before["reserve"])
+    now = totals.valued(start, before["reserve"])  # for its errors alone: its figures are those stored
     now = now._replace(reserves=before["reserve"], totals=totals.of(before, before["reserve"]))
+    amounts, errors = dict[str, Floats](), dict[str, Floats]()
     for line, step in _steps(start, staying, expected.book, months):
         last = now
         if not step.book.index.equals(now.inputs.book.index) or step.differs_from(now.inputs).any():
             now = totals.valued(step, now.reserves.combine_first(after["reserve"]))
-        amounts[line], errors[line] = (
-            now.totals - last.totals,
-            error(_with_the_book(now.estimates - last.estimates)),
-        )
+        amounts[line] = now.totals - last.totals
+        errors[line] = error(_with_the_book(now.estimates - last.estimates))
         if line == EQUITY:
-            each = (now.reserves / step.book["count"]).fillna(0).to_numpy()
-            of_the_path = _spread(
-                np.array([totals.of(step.book, each * counts) for counts in expected.counts.T])
-            )
-    amounts[OTHER] += (
-        totals.of(staying.book, after["reserve"][~issued]) - now.totals
-    )  # a change of version too
+            of_the_path = _spread(totals.by_path(step.book, now.reserves, expected.counts))
+    for line in (EQUITY, BEHAVIOUR):  # the expected book lies between them
+        errors[line] = np.hypot(errors[line], of_the_path)
+    # What is left of the stored reserves comes from a change of version.
+    amounts[OTHER] += totals.of(staying.book, after["reserve"][~issued]) - now.totals
+
     amounts[ISSUANCES] = totals.of(after, after["reserve"] * issued)
     errors[ISSUANCES] = _with_the_book(totals.of(after, after["reserve_error"] * issued))
 
     log_discount = Factors.of(start.any_basis).log_discount
-    amounts[INTEREST] = totals.of(before, before["reserve"] * np.expm1(-log_discount[elapsed.to_numpy()]))
-    errors[INTEREST], carried = np.zeros(len(totals.products) + 1), np.exp(-log_discount[months] / 2)
-    for line, present in ((FEES, expected.fees), (BENEFITS, -expected.claims)):
-        flows = (
-            carried * present.reindex(totals.products, fill_value=0.0).to_numpy().T
-        )  # to about when they fell due
-        amounts[line], errors[line] = flows.mean(axis=0), _spread(flows)
-        amounts[INTEREST] = amounts[INTEREST] + (carried - 1) * amounts[line]
-    amounts[EQUITY] -= sum(amounts[line] for line in EXPECTED)
-    for line in (EQUITY, BEHAVIOUR):
-        errors[line] = np.hypot(errors[line], of_the_path)
+    accrued = totals.of(before, before["reserve"] * np.expm1(-log_discount[elapsed.to_numpy()]))
+    carried = np.exp(-log_discount[months] / 2)  # to about when the flows fell due
+    for line, amount, spread in _expected_lines(expected, totals.products, accrued, carried):
+        amounts[line], errors[line] = amount, spread
+    amounts[EQUITY] -= sum(amounts[line] for line in EXPECTED)  # the first step has them in it
+    return _by_line(totals.products, amounts, errors)
 
-    groups = [("book", "all"), *(("product", name) for name in totals.products)]
-    index = pd.MultiIndex.from_tuples(
-        [(*group, line) for line in MOVES for group in groups], names=["by", "group", "line"]
-    )
+
+def _expected_lines(
+    expected: Expected, products: pd.Index, interest: Floats, carried: float
+) -> Iterator[tuple[str, Floats, Floats]]:
+    """Each with its amounts and errors. `interest` is that on the opening balance; the flows add their own."""
+    for line, present in ((FEES, expected.fees), (BENEFITS, -expected.claims)):
+        flows = carried * present.reindex(products, fill_value=0.0).to_numpy().T
+        mean = flows.mean(axis=0)
+        interest = interest + (carried - 1) * mean
+        yield line, mean, _spread(flows)
+    yield INTEREST, interest, np.zeros(len(products) + 1)
+
+
+def _by_line(products: pd.Index, amounts: dict[str, Floats], errors: dict[str, Floats]) -> pd.DataFrame:
+    """Amounts are by product. Errors do not add up, so they come with the book's own first."""
+    groups = [("book", "all"), *(("product", name) for name in products)]
+    keys = [(*group, line) for line in MOVES for group in groups]
+    index = pd.MultiIndex.from_tuples(keys, names=["by", "group", "line"])
     figures = [np.column_stack([_with_the_book(amounts[line]), errors[line]]) for line in MOVES]
     return pd.DataFrame(np.vstack(figures) + 0.0, index, ["amount", "amount_error"]).sort_index()
 
@@ -99,6 +106,11 @@ class _Totals(NamedTuple):
     def of(self, book: pd.DataFrame, amounts: pd.Series | Floats) -> Floats:
         sums = pd.Series(np.asarray(amounts, float)).groupby(book["product"].to_numpy()).agg(math.fsum)
         return sums.reindex(self.products, fill_value=0.0).to_numpy(float)
+
+    def by_path(self, book: pd.DataFrame, reserves: pd.Series, counts: Floats) -> Floats:
+        """Were each row to have the count that each path leaves it."""
+        each = (reserves / book["count"]).fillna(0).to_numpy()
+        return np.array([self.of(book, each * on_path) for on_path in counts.T])
 
     def valued(self, inputs: Inputs, otherwise: pd.Series) -> _Valued:
         """A policy that cannot be priced on this mix keeps the reserve that it had."""
@@ -123,9 +135,8 @@ def _spread(by_path: Floats) -> Floats:
 
 def _elapsed(start: Inputs, end: Inputs) -> tuple[pd.Series, int]:
     """The months by which each earlier policy has aged, and the usual number, which stands for those that left."""
-    elapsed = (end.book["duration_months"].reindex(start.book.index) - start.book["duration_months"]).clip(
-        lower=0
-    )
+    later = end.book["duration_months"].reindex(start.book.index)
+    elapsed = (later - start.book["duration_months"]).clip(lower=0)
     first, last = start.any_basis.valuation_date, end.any_basis.valuation_date
     by_dates = round((last - first).days * 12 / 365.25) if first and last else 0
     months = int(elapsed.median()) if elapsed.notna().any() else by_dates

@@ -43,9 +43,9 @@ class Inputs(NamedTuple):
         }
         book = results.policies.set_index("policy_id").drop(columns=manifest["pass_through"])
         funds = (f"fund_{name}" for name in stored["market"]["funds"])
-        book = book.reindex(columns=["product", "sex", "joint_sex", *NUMBERS, *funds]).assign(
-            **{SEGMENTS: book.get(SEGMENTS, "")}
-        )
+        segments = book.get(SEGMENTS, "")
+        book = book.reindex(columns=["product", "sex", "joint_sex", *NUMBERS, *funds])
+        book[SEGMENTS] = segments
         return Inputs(bases, book, [each["where"] for each in stored.get("segments", ())])
 
     @property
@@ -62,9 +62,8 @@ class Inputs(NamedTuple):
         changed = [variant for variant, basis in self.bases.items() if other.bases.get(variant) != basis]
         mine, theirs = self.book.align(other.book, axis=1)
         unequal = (mine != theirs) & ~(mine.isna() & theirs.isna())
-        return (
-            unequal.any(axis=1) | pd.MultiIndex.from_frame(self.book[["product", SEGMENTS]]).isin(changed)
-        ).to_numpy()
+        on_other_basis = pd.MultiIndex.from_frame(self.book[["product", SEGMENTS]]).isin(changed)
+        return unequal.any(axis=1).to_numpy() | on_other_basis
 
 
 def with_volatilities(market: Market, other: Market) -> Market:
@@ -100,10 +99,8 @@ def revalued(
             if basis.engine.name not in able:
                 jobs[variant] = Job(basis.replace(engine=basis.engine.replace(name="auto")))
             usable[rows[part]] = bool(able) & (months[part] > 0) & (months[part] <= longest)
-    rows, totals = (
-        np.flatnonzero(wanted & usable),
-        np.zeros(len(book), np.int32) if totals is None else totals,
-    )
+    rows = np.flatnonzero(wanted & usable)
+    totals = np.zeros(len(book), np.int32) if totals is None else totals
     outcomes = execute(cut(jobs, book.iloc[rows], totals[rows, None])) if len(rows) else ()
     gathered = Gathered.of(outcomes, len(rows), int(totals.max(initial=0)) + 1)
     if gathered.failed:

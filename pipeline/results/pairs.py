@@ -47,9 +47,8 @@ class Pair:
 
     def write(self, table: pd.DataFrame, *documents: str | bytes) -> str:
         """Gives what to tell the user."""
-        self.folder.write(
-            self.names[0], (_csv_bytes if self.names[0].lower().endswith(".csv") else parquet_bytes)(table)
-        )
+        as_bytes = _csv_bytes if self.names[0].lower().endswith(".csv") else parquet_bytes
+        self.folder.write(self.names[0], as_bytes(table))
         for name, each in zip(self.names[1:], documents, strict=True):
             self.folder.write(name, each.encode() if isinstance(each, str) else each)
         return f"Wrote {', '.join(self.names[:-1])} and {self.names[-1]} to {self.folder}"

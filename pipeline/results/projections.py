@@ -15,17 +15,15 @@ def yearly_cash_flows(monthly: Floats) -> pd.DataFrame:
     """From each month's present values and amounts."""
     years = -(-len(monthly) // 12)
     present, amounts = np.pad(monthly, ((0, 12 * years - len(monthly)), (0, 0), (0, 0))).transpose(1, 0, 2)
-    flows, flows_present = (each.reshape(years, 12, -1).sum(axis=1) for each in (amounts, present))
-    kinds = list(enumerate(KINDS[:FORFEITED]))
-    return pd.DataFrame(
-        {
-            "year": np.arange(1, years + 1),
-            "in_force": present[11::12, IN_FORCE],
-            "account_value": amounts[11::12, ACCOUNT],
-        }
-        | {name: flows[:, kind] for kind, name in kinds}
-        | {f"pv_{name}": flows_present[:, kind] for kind, name in kinds}
-    )
+    columns = {
+        "year": np.arange(1, years + 1),
+        "in_force": present[11::12, IN_FORCE],
+        "account_value": amounts[11::12, ACCOUNT],
+    }
+    for prefix, by_month in (("", amounts), ("pv_", present)):
+        by_year = by_month.reshape(years, 12, -1).sum(axis=1)
+        columns |= {prefix + name: by_year[:, kind] for kind, name in enumerate(KINDS[:FORFEITED])}
+    return pd.DataFrame(columns)
 
 
 def cash_flow_table(flows: dict[str, Floats]) -> pd.DataFrame:
@@ -51,15 +49,13 @@ def scenario_table(scenarios: GivenScenarios) -> pd.DataFrame:
     """In the layout of a scenario file."""
     count, months = scenarios.rate.shape
     keys = {"scenario": np.repeat(scenarios.ids, months), "month": np.tile(np.arange(1, months + 1), count)}
-    return pd.DataFrame(
-        keys | {name: each.ravel() for name, each in ({"rate": scenarios.rate} | scenarios.returns).items()}
-    )
+    series = {"rate": scenarios.rate} | scenarios.returns
+    return pd.DataFrame(keys | {name: each.ravel() for name, each in series.items()})
 
 
 def stored_scenarios(table: pd.DataFrame) -> GivenScenarios:
     """The reverse of `scenario_table`."""
     months = int(table["month"].max())
-    arrays = {
-        name: table[name].to_numpy().reshape(-1, months) for name in table.columns.drop(["scenario", "month"])
-    }
+    series = table.columns.drop(["scenario", "month"])
+    arrays = {name: table[name].to_numpy().reshape(-1, months) for name in series}
     return GivenScenarios(arrays.pop("rate"), arrays, tuple(table["scenario"].iloc[::months]))

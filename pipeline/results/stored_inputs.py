@@ -18,7 +18,7 @@ _TABLES = ("mortality.male", "mortality.female", "mortality.improvement")  # a s
 
 def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]:
     """For the policies that it valued. Paths in later changes start at `home`, and must lie `within`."""
-    results = read_results(folder)
+    results, name = read_results(folder), without_credentials(folder)
     manifest, stored = results.manifest, results.manifest["run"]
     segments = [
         each | {"set": dict(_with_tables(manifest, place, *change) for change in each["set"].items())}
@@ -38,21 +38,17 @@ def stored_inputs(folder: str, home: str, within: list[str]) -> tuple[Run, Book]
         rebuilt, expected = _as_chosen(run.under(applied).resolved()), _as_chosen(stored | changed)
         if any(rebuilt[key] != expected[key] for key in SEGMENTED):
             raise InputError(
-                f"{without_credentials(folder)}: segments {applied} cannot be told apart from what is stored; "
-                "start from the run file instead"
+                f"{name}: segments {applied} cannot be told apart from what is stored; start from the run file instead"
             )
 
     extras = tuple(manifest["pass_through"])
-    policies = results.policies.drop(columns=[name for name in results.policies if is_result(name)])
-    rejected = results.rejected.assign(
-        account_value=results.rejected.get("account_value", np.nan)
-    )  # format 1
+    policies = results.policies.drop(columns=list(filter(is_result, results.policies)))
+    accounts = results.rejected.get("account_value", np.nan)  # which format 1 lacks
+    rejected = results.rejected.assign(account_value=accounts)
     excluded = results.tables.get("excluded", rejected[:0].drop(columns="message"))
     rows, hashes = np.arange(len(policies)) + 1, {"policies.parquet": manifest["files"]["policies.parquet"]}
-    left_out = (
-        f"{without_credentials(folder)} is incomplete; only the policies that it valued are valued again"
-    )
-    warnings = (left_out,) * (manifest["status"] != "complete")
+    left_out = f"{name} is incomplete; only the policies that it valued are valued again"
+    warnings = () if manifest["status"] == "complete" else (left_out,)
     book = Book(policies, rows, excluded, rejected, frozenset(), extras, hashes, warnings)
     return run, replace(book, already_told=frozenset(notices(run, book)))
 
@@ -70,11 +66,9 @@ def _with_tables(manifest: Manifest, place: int, path: str, given: Any) -> tuple
     }
     changed = manifest["segments"][min(after, key=after.__getitem__)] if after else {}
     mortality = (manifest["run"] | changed)["mortality"]
-    return (
-        ("mortality", mortality)
-        if key == "mortality" or not after
-        else (key, mortality[key.partition(".")[2]])
-    )
+    if key == "mortality" or not after:
+        return "mortality", mortality
+    return key, mortality[key.partition(".")[2]]
 
 
 def _as_chosen(run: dict[str, Any]) -> dict[str, Any]:
