@@ -14,6 +14,7 @@ from pipeline.inputs import Run, read_book
 Target = Literal["rider", "premium"]
 SIDES = {"rider": ("guarantee_value", "fee_value"), "premium": ("contract_value", "account_value")}
 
+_SHOWN = ("account_value", "contract_value", "guarantee_value", "fee_value")
 _DOUBLINGS = 12  # of the distance from the key's present value
 _HALVINGS = 8  # of the distance to the edge of what the key allows
 
@@ -53,16 +54,12 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
     low, high = _bracket(gap, start, step, f"{cost} less {income}", key)
     root = low if low == high else brentq(gap, low, high, xtol=0.4 if whole_numbers else 1e-8 * step)
     if whole_numbers:
-        root = min(
-            (x for x in range(round(root) - 1, round(root) + 2) if round(low) <= x <= round(high)),
-            key=lambda x: abs(gap(x)),
-        )
+        near = range(max(round(root) - 1, round(low)), min(round(root) + 1, round(high)) + 1)
+        root = min(near, key=lambda x: abs(gap(x)))
     at = totals(root)
     slope = abs(gap(high) - gap(low)) / (high - low) if high > low else float("inf")
     uncertainty = float(at[f"{cost}_error"] + at.get(f"{income}_error", 0.0)) / slope
-    shown = {
-        name: float(at[name]) for name in ("account_value", "contract_value", "guarantee_value", "fee_value")
-    }
+    shown = {name: float(at[name]) for name in _SHOWN}
     return Solution(root, uncertainty, key, target, gap(root), shown)
 
 

@@ -25,9 +25,8 @@ def axis(given: str) -> tuple[str, list[Any]]:
     key, _, text = given.partition("=")
     try:
         if steps := _RANGE.fullmatch(text):
-            values = np.linspace(float(steps[1]), float(steps[2]), min(int(steps[3]), MOST_POINTS + 1)).round(
-                12
-            )
+            count = min(int(steps[3]), MOST_POINTS + 1)
+            values = np.linspace(float(steps[1]), float(steps[2]), count).round(12)
             return key, (values.astype(int) if (values % 1 == 0).all() else values).tolist()
     except ValueError:
         text = ""
@@ -56,9 +55,8 @@ def sweep(run: Run, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     runs = [run.changed(point) for point in points]  # a bad value stops the sweep before any work
     warn_of([runs[0], runs[-1]], grid)
-    totals = pd.DataFrame(
-        [revalued(run, point, run.file.measures).to_dict() for point in points], dtype="Float64"
-    )
+    rows = [revalued(run, point, run.file.measures).to_dict() for point in points]
+    totals = pd.DataFrame(rows, dtype="Float64")
     keys = pd.DataFrame({key: _column([point[key] for point in points]) for key in grid})
     return pd.concat([keys, totals.astype(float)], axis=1)
 

@@ -41,6 +41,7 @@ def _certificate(name: str, keys: dict[str, ec.EllipticCurvePrivateKey], days: i
     now, public, signer = datetime.now(UTC), keys[name].public_key(), keys[_AUTHORITY]
     issues = name == _AUTHORITY
     usage = x509.KeyUsage(True, False, False, False, False, issues, issues, False, False)
+    signed_by = x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key())
     certificate = (
         x509.CertificateBuilder()
         .subject_name(x509.Name.from_rfc4514_string(f"CN=gmxb {name}"))
@@ -52,9 +53,7 @@ def _certificate(name: str, keys: dict[str, ec.EllipticCurvePrivateKey], days: i
         .add_extension(x509.BasicConstraints(ca=issues, path_length=None), critical=True)
         .add_extension(usage, critical=True)
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(public), critical=False)
-        .add_extension(
-            x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), critical=False
-        )
+        .add_extension(signed_by, critical=False)
         .sign(signer, hashes.SHA256())
     )
     return certificate.public_bytes(Encoding.PEM)

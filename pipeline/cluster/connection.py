@@ -52,6 +52,7 @@ class Cluster:
 
     def _local(self, stack: ExitStack) -> Client:
         prepare_workers()
+        scratch = stack.enter_context(TemporaryDirectory(prefix="gmxb-", ignore_cleanup_errors=True))
         cluster = LocalCluster(
             n_workers=self.workers or CPU_COUNT,
             threads_per_worker=1,
@@ -59,9 +60,7 @@ class Cluster:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             memory_limit=0,  # dask would pause a worker for good at its share of the machine
-            local_directory=stack.enter_context(
-                TemporaryDirectory(prefix="gmxb-", ignore_cleanup_errors=True)
-            ),
+            local_directory=scratch,
             silence_logs=max(logging.getLogger("distributed").getEffectiveLevel(), logging.INFO),
         )
         return Client(stack.enter_context(cluster), set_as_default=False)

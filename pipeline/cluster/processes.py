@@ -9,18 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"
+_THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
-# Each worker has one core. The last keeps a `pipeline/` in the current folder from being imported for ours.
-ENVIRONMENT = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "PYTHONSAFEPATH",
-    ),
-    "1",
-)
+# Each worker has one core, and does not import a `pipeline/` in the current folder for ours.
+ENVIRONMENT = dict.fromkeys(_THREADS, "1") | {"PYTHONSAFEPATH": "1"}
 # glibc would hand each chunk's arrays back to the system, and have them cleared again for the next.
 _KEEPING_MEMORY = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**28))
 

@@ -126,9 +126,8 @@ class _Contracts:
     def _roll_up(self, year: int, alive: Flags) -> None:
         base, death = self.bases["benefit_base"], self.bases["death_base"]
         bonus = _BONUS * self.bases["bonus_base"] * (self.rate == 0) * (year <= _BONUS_YEARS)
-        base += np.where(self.for_life, bonus, _ROLLUP * base) * (
-            alive & (self.age + year <= _LAST_LIVING_AGE)
-        )
+        grows = alive & (self.age + year <= _LAST_LIVING_AGE)
+        base += np.where(self.for_life, bonus, _ROLLUP * base) * grows
         room = np.maximum(_DEATH_CAP * self.premium - death, 0)
         death += np.minimum(_ROLLUP * death, room) * (alive & (self.age + year <= _LAST_DEATH_AGE))
 
@@ -172,9 +171,8 @@ def us_in_force_policies(numbers: np.ndarray, random: np.random.Generator) -> di
 
     def dated(month: Ints, day: Ints) -> np.ndarray:
         """From the month of issue."""
-        return (issued + month.astype("timedelta64[M]")).astype("datetime64[D]") + day.astype(
-            "timedelta64[D]"
-        )
+        first = (issued + month.astype("timedelta64[M]")).astype("datetime64[D]")
+        return first + day.astype("timedelta64[D]")
 
     def born(age: Ints) -> np.ndarray:
         return dated(-12 * age - random.integers(1, 12, size), random.integers(28, size=size))

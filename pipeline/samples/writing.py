@@ -86,10 +86,8 @@ def _is_sample(path: Path, seeds: list[int]) -> bool:
             return False
         with path.open("rb") as file:
             count = sum(1 for _ in file) - 1 if is_csv else parquet.read_metadata(file).num_rows
-        seeds = [
-            *seeds,
-            *range(min(100, 1 + _BATCH * 10 // max(count, 1))),
-        ]  # from 0, for a few seconds at most
+        lowest = range(min(100, 1 + _BATCH * 10 // max(count, 1)))  # as many as a few seconds allow
+        seeds = [*seeds, *lowest]
         holds = _csv_holds if is_csv else _parquet_holds
         return count > 0 and any(holds(path, _batches(count, *each)) for each in product(seeds, layouts))
     return False
