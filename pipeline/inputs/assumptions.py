@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pipeline.errors import InputError
 from pipeline.inputs.calibration import Calibration, calibrate_heston, calibrate_hull_white
-from pipeline.inputs.curves import read_curve, stated_curve
+from pipeline.inputs.curves import Rates, read_curve, stated_curve
 from pipeline.inputs.files import Files, Source
 from pipeline.inputs.implied_markets import completed, implied_market
 from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
@@ -55,13 +55,10 @@ class AssumptionReader:
         """`bare` is for a path that stands alone, where advice to set a key must say how."""
 
         def with_form(message: str) -> str:
-            advises = bare and re.search(r"\bset [a-z_]+\b", message)
-            shown = path if isinstance(path, int) else without_credentials(path)
-            return (
-                f"{message} (keys go beside the source: {key}: {{source: {shown}, ...}})"
-                if advises
-                else message
-            )
+            if not (bare and re.search(r"\bset [a-z_]+\b", message)):
+                return message
+            shown = without_credentials(str(path))
+            return f"{message} (keys go beside the source: {key}: {{source: {shown}, ...}})"
 
         try:
             source = soa_table(path) if isinstance(path, int) else self.files.source(path, self.today)
@@ -75,16 +72,9 @@ class AssumptionReader:
         self, section: str, given: str | ScenarioSource, indices: tuple[str, ...], with_vix: bool = False
     ) -> GivenScenarios:
         spec = ScenarioSource(source=given) if isinstance(given, str) else given
-        key = f"{section}.scenarios"
+        options = spec, indices, section == "market", with_vix
         return self.read(
-            key,
-            read_scenarios,
-            spec.source,
-            spec,
-            indices,
-            section == "market",
-            with_vix,
-            bare=spec is not given,
+            f"{section}.scenarios", read_scenarios, spec.source, *options, bare=spec is not given
         )
 
     def pricing_market(self, file: RunFile) -> tuple[Market, GivenScenarios | None]:
@@ -104,35 +94,28 @@ class AssumptionReader:
         curve = getattr(entry.rates, "zero_rates", None)
         if isinstance(curve, CurveSource):
             key = ".".join(map(str, (*keys, "rates", "zero_rates")))
-            if not curve.file:
-                self.sources.append(Source("", f"{self.name}: {key}"))
-                warn_of_unused(curve, self.sources[-1], "no file is read", "percent", *SavedAs.model_fields)
-            data["rates"]["zero_rates"] = (
-                self.read(key, read_curve, curve.file, curve, self.today)
-                if curve.file
-                else stated_curve(curve, f"{self.name}: {key}")
-            )
+            data["rates"]["zero_rates"] = self._zero_rates(key, curve)
         self._calibrate(data, entry, keys)
         return checked(Market, completed(data, implied) if implied else data, self.name, keys)
+
+    def _zero_rates(self, key: str, curve: CurveSource) -> Rates:
+        if curve.file:
+            return self.read(key, read_curve, curve.file, curve, self.today)
+        self.sources.append(written := Source("", f"{self.name}: {key}"))
+        warn_of_unused(curve, written, "no file is read", "percent", *SavedAs.model_fields)
+        return stated_curve(curve, written.name)
 
     def _calibrate(self, data: dict[str, Any], entry: MarketEntry, keys: Keys) -> None:
         """The rates first, as an index's fit leaves room for the variance that they will add in pricing."""
         rates = data.get("rates", {})
         if isinstance(entry.rates, HullWhiteEntry) and entry.rates.quotes:
-            still = {
-                "zero_rates": rates["zero_rates"],
-                "shift": entry.rates.shift,
-                "speed": 0,
-                "volatility": 0,
-            }
-            curve = checked(HullWhite, still, self.name, (*keys, "rates"))
+            still = {"zero_rates": rates["zero_rates"], "shift": entry.rates.shift}
+            curve = checked(HullWhite, still | {"speed": 0, "volatility": 0}, self.name, (*keys, "rates"))
             self._fit(rates, entry.rates, (*keys, "rates"), calibrate_hull_white, curve)
         speed, volatility = (rates.get(name, 0.0) * self.random_rates for name in ("speed", "volatility"))
         today = self.today if keys == ("market",) else None  # a market at issue is of another day
-        indices = {("equity",): entry.equity} | {
-            ("indices", name): each for name, each in entry.indices.items()
-        }
-        for path, index in indices.items():
+        further = [(("indices", name), each) for name, each in entry.indices.items()]
+        for path, index in [(("equity",), entry.equity), *further]:
             if index and index.variance and index.variance.quotes:
                 section, key = reduce(getitem, path, data)["variance"], (*keys, *path, "variance")
                 added = RandomRates(speed, volatility, index.rate_correlation)

@@ -60,10 +60,9 @@ class Book:
 def tie_out(book: Book) -> pd.DataFrame:
     """The accepted rows, policies and amounts by product and in total, to set against the source system."""
     policies = book.policies
-    amounts = policies[["account_value", *(column for column in policies if column in BASES)]].mul(
-        policies["count"], axis=0
-    )
-    sums = pd.concat([policies[["count"]].assign(rows=1)[["rows", "count"]], amounts], axis=1)
+    amounts = policies[["account_value", *(column for column in policies if column in BASES)]]
+    counts = policies[["count"]].assign(rows=1)[["rows", "count"]]
+    sums = pd.concat([counts, amounts.mul(policies["count"], axis=0)], axis=1)
     by_product = sums.groupby(policies["product"]).sum()
     total = by_product.sum().to_frame("total").T.astype(by_product.dtypes)
     return pd.concat([by_product, total]).rename_axis("product").reset_index()

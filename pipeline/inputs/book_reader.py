@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -103,10 +104,8 @@ class _BookReader:
 
     def _accounts(self, table: Table) -> Floats:
         """As far as they can be read, times their counts: what the source system would add up for these rows."""
-
-        products = _coded(
-            table.columns[self.headers.shared["product"]], list(self.run.bases), self.file.values.product
-        )[0]
+        codes = table.columns[self.headers.shared["product"]]
+        products, _ = _coded(codes, list(self.run.bases), self.file.values.product)
 
         def read(column: str) -> Floats:
             values = np.full(len(table.rows), np.nan)
@@ -116,9 +115,8 @@ class _BookReader:
 
         account = read("account_value")
         if funds := [read(column) for column in fund_columns(self.run.market)]:
-            account = np.where(
-                np.isnan(account) & ~np.isnan(funds).all(axis=0), np.nansum(funds, axis=0), account
-            )
+            in_funds = np.isnan(account) & ~np.isnan(funds).all(axis=0)
+            account = np.where(in_funds, np.nansum(funds, axis=0), account)
         return account * np.nan_to_num(read("count"), nan=1.0)
 
     def read(self, source: Source) -> Book:
@@ -205,19 +203,16 @@ class _BookReader:
         header = self.headers.shared["policy_id"]
         column = self.table.columns[header]
         ids = cells.text(column)
-        self.rejections.add_cells(
-            cells.flags(ids.is_null()) | cells.errors(ids), "policy_id", header, "an id"
-        )
+        reject = partial(self.rejections.add_cells, column="policy_id", header=header)
+        reject(cells.flags(ids.is_null()) | cells.errors(ids), expected="an id")
         inexact = cells.matching(ids, _ROUNDED, "+.,")
         if pa.types.is_floating(column.type):
             values = column.to_numpy()
             inexact = inexact | ~(np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1))
         expected = "text: as a number it may have lost digits, so export the column again as text"
-        self.rejections.add_cells(inexact, "policy_id", header, expected)
+        reject(inexact, expected=expected)
         places = ids.dictionary_encode(null_encoding="encode").combine_chunks().indices.to_numpy()
-        self.rejections.add_cells(
-            np.bincount(places)[places] > 1, "policy_id", header, "an id that no other row has"
-        )
+        reject(np.bincount(places)[places] > 1, expected="an id that no other row has")
         return ids
 
     def _codes(
@@ -235,31 +230,26 @@ class _BookReader:
     def _headers_of(self, column: str, products: Ints) -> Iterator[tuple[str, Flags]]:
         """Each that holds the column, and for which rows. One of no known product has the shared header."""
         shared = self.headers.shared.get(column)
-        headers = [
-            *(self.headers.by_product.get(name, {}).get(column, shared) for name in self.run.bases),
-            shared,
-        ]
+        own = (self.headers.by_product.get(name, {}).get(column, shared) for name in self.run.bases)
+        headers = [*own, shared]
         for header in filter(None, dict.fromkeys(headers)):
-            yield header, np.array([own == header for own in headers])[products]
+            yield header, np.array([each == header for each in headers])[products]
 
     def _numbers(self, column: str, limits: Range, products: Ints) -> Floats:
         result = np.full(self.size, np.nan)
         in_percent = column in self.file.in_percent
         percent: cells.Percent = "implied" if in_percent else "allowed" if limits.is_decimal else "refused"
-        expected = (
-            f"a percentage from {100 * limits.low:g} to {100 * limits.high:g}"
-            if in_percent
-            else limits.expected
-        )
+        expected = limits.expected
+        if in_percent:
+            expected = f"a percentage from {100 * limits.low:g} to {100 * limits.high:g}"
         for header, rows in self._headers_of(column, products):
             values, unreadable = self.table.parsed(header, percent)
             bad = rows & (unreadable | limits.excludes(values))
             self.rejections.add_cells(bad, column, header, expected)
             np.copyto(result, values, where=rows & ~bad)
             if limits.usual and column not in self.file.plausible:
-                self.warnings += unusual_rates(
-                    column, limits, np.where(rows, values, np.nan), self.table.rows, in_percent
-                )
+                read = np.where(rows, values, np.nan)
+                self.warnings += unusual_rates(column, limits, read, self.table.rows, in_percent)
         return result
 
     def _extra(self, header: str) -> Column:

@@ -90,25 +90,21 @@ def written(value: Any) -> str | None:
 
 
 def mixed(column: Column, in_1904: bool = False) -> Column:
-    is_number = any(
-        test(column.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-    )
-    if column.type == MIXED:
+    kind = column.type
+    if kind == MIXED:
         typed = _part(column, "number")
+    elif pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        typed = pa.array(numbers(column)[0], from_pandas=True)
     else:
-        typed = (
-            pa.array(numbers(column)[0], from_pandas=True) if is_number else pa.nulls(len(column), "double")
-        )
+        typed = pa.nulls(len(column), "double")
     return _mixed(text(column), typed, in_1904)
 
 
 def _mixed(texts: Column, typed: Column, in_1904: bool = False) -> Column:
-    parts = (
-        pa.table({"": each})[0].combine_chunks() for each in (texts, typed, pa.repeat(in_1904, len(texts)))
-    )
-    return pa.chunked_array(
-        [pa.StructArray.from_arrays(parts, type=MIXED, mask=pa.array(flags(texts.is_null())))]
-    )
+    fields = texts, typed, pa.repeat(in_1904, len(texts))
+    parts = (pa.table({"": each})[0].combine_chunks() for each in fields)
+    blank = pa.array(flags(texts.is_null()))
+    return pa.chunked_array([pa.StructArray.from_arrays(parts, type=MIXED, mask=blank)])
 
 
 def _part(column: Column, name: str) -> Column:
@@ -174,26 +170,25 @@ def text(column: Column) -> Column:
     elif pa.types.is_floating(column.type):
         values = column.cast(pa.float64())
         is_whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), float(_EXACT)))
-        whole, others = (
-            pc.if_else(is_whole, values, None).cast(pa.int64()),
-            pc.if_else(is_whole, None, column),
-        )
+        whole = pc.if_else(is_whole, values, None).cast(pa.int64())
+        others = pc.if_else(is_whole, None, column)
         column = pc.coalesce(whole.cast(pa.string()), others.cast(pa.string()))
     elif pa.types.is_decimal(column.type):
         with suppress(pa.ArrowInvalid):
             column = column.cast(pa.decimal256(76, 0))
-    try:
-        is_own_kind = isinstance(column.type, pa.BaseExtensionType)  # such as a UUID
-        cast = None if is_own_kind else column.cast(pa.string())
-    except pa.ArrowException:
-        cast = None
-    column = pa.chunked_array([list(map(written, column.to_pylist()))], pa.string()) if cast is None else cast
+    column = _as_strings(column)
     if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
-        column = pc.replace_substring_regex(
-            pc.utf8_normalize(column, "NFC"), r"[\p{Zs}\x{200b}\x{feff}]", " "
-        )
+        column = pc.utf8_normalize(column, "NFC")
+        column = pc.replace_substring_regex(column, r"[\p{Zs}\x{200b}\x{feff}]", " ")
     trimmed = pc.ascii_trim_whitespace(column)
     return pc.if_else(pc.equal(trimmed, ""), None, trimmed)
+
+
+def _as_strings(column: Column) -> Column:
+    if not isinstance(column.type, pa.BaseExtensionType):  # such as a UUID
+        with suppress(pa.ArrowException):
+            return column.cast(pa.string())
+    return pa.chunked_array([list(map(written, column.to_pylist()))], pa.string())
 
 
 def flags(column: Column) -> Flags:
@@ -202,13 +197,11 @@ def flags(column: Column) -> Flags:
 
 def distinct(column: Column) -> tuple[list[str | None], Ints]:
     """A column's different texts, None for a blank, and each cell's place among them."""
-    column = (
-        column if is_text(column) or (len(column) and pa.types.is_temporal(column.type)) else text(column)
-    )
+    if not (is_text(column) or (len(column) and pa.types.is_temporal(column.type))):
+        column = text(column)
     stored = column.dictionary_encode(null_encoding="encode").combine_chunks()  # so that each is tidied once
-    tidied = (
-        text(pa.chunked_array([stored.dictionary])).combine_chunks().dictionary_encode(null_encoding="encode")
-    )
+    texts = text(pa.chunked_array([stored.dictionary])).combine_chunks()
+    tidied = texts.dictionary_encode(null_encoding="encode")
     return tidied.dictionary.to_pylist(), tidied.indices.take(stored.indices).to_numpy()
 
 
@@ -326,9 +319,8 @@ def dates(
     found, places = distinct(unformatted(column))
     given = np.array([not is_nothing(cell) for cell in found], dtype=bool)
     days, unreadable = np.full(len(found), "NaT", "datetime64[D]"), np.zeros(len(found), dtype=bool)
-    days[given], unreadable[given] = days_of(
-        [cell for cell in found if cell and not is_nothing(cell)], where, order, style
-    )
+    filled = [cell for cell in found if cell and not is_nothing(cell)]
+    days[given], unreadable[given] = days_of(filled, where, order, style)
     return days[places], unreadable[places]
 
 

@@ -18,9 +18,8 @@ Numbers = dict[str, Floats]  # by column, NaN where blank
 
 def fill_defaults(market: Market, numbers: Numbers, rejections: Rejections) -> None:
     """Those that do not depend on the policy's basis."""
-    rejections.add(
-        np.isnan(numbers["issue_age"]), "issue_age", "issue_age is blank; expected an age or a birth_date"
-    )
+    reason = "issue_age is blank; expected an age or a birth_date"
+    rejections.add(np.isnan(numbers["issue_age"]), "issue_age", reason)
     for column, default in {"duration_months": 0, "equity_share": 1, "count": 1}.items():
         numbers[column][np.isnan(numbers[column])] = default
     _check_account(market, numbers, rejections)
@@ -34,10 +33,9 @@ def check_policies(
     age, last_month = _check_term(bases, which, numbers, rejections)
     mortalities = [basis.mortality for basis in bases]
     same = np.array([mortalities.index(each) for each in mortalities], dtype=int)
+    at_maturity = age + last_month / 12
     for first in np.unique(same):
-        _check_lives(
-            mortalities[first], same[which] == first, age + last_month / 12, numbers, sexes, rejections
-        )
+        _check_lives(mortalities[first], same[which] == first, at_maturity, numbers, sexes, rejections)
 
 
 def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> None:
@@ -70,9 +68,8 @@ def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> 
             "the policy holds no funds; expected an amount in a fund_ column, as the market has no equity"
         )
         rejections.add(~in_funds, "account_value", reason)
-    rejections.add(
-        np.isnan(account), "account_value", "account_value is blank; expected an amount, zero or more"
-    )
+    reason = "account_value is blank; expected an amount, zero or more"
+    rejections.add(np.isnan(account), "account_value", reason)
 
 
 def _check_bases(bases: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections) -> None:
@@ -107,9 +104,8 @@ def _check_term(
         rows = np.flatnonzero(which == place)
         age[rows] = basis.product.governing_age(age[rows], numbers["joint_issue_age"][rows])
         term = np.where(np.isnan(own_term[rows]), basis.product.term_months(age[rows]), own_term[rows])
-        last[rows] = np.where(
-            term > 0, basis.product.last_month(age[rows], duration[rows], term.astype(np.int64)), 0
-        )
+        ends = basis.product.last_month(age[rows], duration[rows], term.astype(np.int64))
+        last[rows] = np.where(term > 0, ends, 0)
     rejections.add(
         last <= 0,
         "issue_age",
@@ -122,9 +118,8 @@ def _check_term(
             f"the policy has matured: duration_months is {duration[at]}; expected less than {last[at]}"
         ),
     )
-    rejections.add(
-        last > 12 * LONGEST_TERM, "term_years", f"the term is too long; expected at most {LONGEST_TERM} years"
-    )
+    reason = f"the term is too long; expected at most {LONGEST_TERM} years"
+    rejections.add(last > 12 * LONGEST_TERM, "term_years", reason)
     return age, last
 
 

@@ -140,11 +140,8 @@ def find_headers(table: Table, file: RunFile, market: Market) -> Headers:
 
     known = book_columns(market)
     shared = mapped("columns", file.columns)
-    passed = list(
-        mapped(
-            "pass_through", {str(place): header for place, header in enumerate(file.pass_through)}
-        ).values()
-    )
+    by_place = {str(place): header for place, header in enumerate(file.pass_through)}
+    passed = list(mapped("pass_through", by_place).values())
     for column in (*known, *file.group_by):
         header = None if column in shared else table.find(column)
         if header and header not in shared.values() and not (header in passed and column in known):

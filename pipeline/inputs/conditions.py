@@ -97,9 +97,8 @@ class Tested:
         """As codes; and as numbers or dates, in whatever way the file writes those."""
         codes, places = self._codes
         found = np.isin(places, [codes.get(_meaning("" if value is None else value), -1) for value in values])
-        if numbers := [
-            value for value in values if type(value) in (int, float) and abs(float(str(value))) < 2**53
-        ]:
+        numbers = [each for each in values if type(each) in (int, float) and abs(float(str(each))) < 2**53]
+        if numbers:
             found |= np.isin(self._numbers[0], np.array(numbers, dtype=float))
         if dates := [day for day in map(_as_date, values) if day]:
             found |= np.isin(self._dates[0], np.array(dates, dtype="datetime64[D]"))
@@ -116,9 +115,8 @@ class Tested:
         others = [code for code in islice(codes, _MOST_CODES) if isinstance(code, str) and code not in wanted]
         for value, meaning in zip(values, wanted, strict=True):
             if isinstance(meaning, str) and meaning not in codes:
-                yield from (
-                    (str(value), close) for close in get_close_matches(meaning, others, n=1, cutoff=0.8)
-                )
+                for close in get_close_matches(meaning, others, n=1, cutoff=0.8):
+                    yield str(value), close
 
     def respellings(self, values: Sequence[object]) -> Iterator[tuple[str, str]]:
         """Each code that some cells hold with other punctuation, with that spelling."""
@@ -129,12 +127,9 @@ class Tested:
             if isinstance(code, str) and code in codes
         }
         for code in islice(codes, _MOST_CODES):
-            if (
-                isinstance(code, str)
-                and code not in wanted
-                and (value := bare.get(cells.simplified(code) or "?"))
-            ):
-                yield value, code
+            is_other = isinstance(code, str) and code not in wanted
+            if is_other and (value := bare.get(cells.simplified(code) or "?")):
+                yield value, str(code)
 
     def is_between(self, between: _Ends) -> tuple[Flags, Flags]:
         """And which cells are not a number, or not a date. A blank is in no range."""

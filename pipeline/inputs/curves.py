@@ -30,6 +30,7 @@ _FRESH_DAYS = 4  # a long weekend
 _LONGEST = 200  # years
 _CLOSED = ["nd", ".", "#n/a", "-"]  # what those who pass the Treasury's yields on write for a day without any
 _REAL_YIELD_TENORS = {5, 7, 10, 20, 30}
+_PUBLISHED = "the publisher settles that"
 
 MOST_PAR_RATES = 2400
 MOST_CURVE_ROWS = 75_000  # a row a day for 200 years
@@ -37,20 +38,13 @@ MOST_TREASURY_TENORS = 100
 
 
 def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
-    if spec.treasury or spec.eiopa:
-        warn_of_unused(
-            spec,
-            source,
-            "the publisher settles that",
-            "percent",
-            *["encoding", "decimal_mark", "date_order"] * bool(spec.eiopa),
-        )
-    else:
-        warn_of_unused(spec, source, "the file has no dates", "date_order")
     if spec.treasury:
+        warn_of_unused(spec, source, _PUBLISHED, "percent")
         return bootstrap(_treasury_yields(source, spec, today), 2, source.name)
     if spec.eiopa:
+        warn_of_unused(spec, source, _PUBLISHED, "percent", "encoding", "decimal_mark", "date_order")
         return _continuous(_eiopa_rates(source, spec, today), "annual")
+    warn_of_unused(spec, source, "the file has no dates", "date_order")
     return stated_curve(spec, source.name, _plain_rates(source, spec))
 
 
@@ -133,11 +127,8 @@ def _treasury_columns(table: Table, decimal_mark: str | None) -> dict[float, Flo
     table = replace(table, columns=columns).with_mark(tenors, decimal_mark)
     yields: dict[float, Floats] = {}
     for label, years in tenors.items():
-        if (
-            years > _LONGEST
-            or years in yields
-            or any(each.startswith(f"{label} (column") for each in columns)
-        ):
+        is_repeated = years in yields or any(each.startswith(f"{label} (column") for each in columns)
+        if years > _LONGEST or is_repeated:
             raise InputError(
                 f'{table.name} has a column "{label}"; expected each tenor once, up to {_LONGEST} years'
             )
@@ -201,20 +192,15 @@ def _plain_rates(source: Source, spec: CurveSource) -> Rates:
     if percent := "%" in rate if stated is None else stated:
         rates = _by_years(table, tenor, rate, "implied", "a percentage such as 3.5")
     else:
-        rates = _by_years(
-            table, tenor, rate, "allowed", "a decimal such as 0.035, or percent: true in the run file"
-        )
+        expected = "a decimal such as 0.035, or percent: true in the run file"
+        rates = _by_years(table, tenor, rate, "allowed", expected)
 
     signed = pc.any(pc.match_substring(cells.text(table.columns[rate]), "%")).as_py()
     if (doubt := too_high(rates)) and stated is None and not (percent or signed):
         source.warn(f"{doubt}; set percent to true if the file holds percentages, and otherwise to false")
     elif (doubt := too_low(rates)) and stated is not False:
-        advice = (
-            "set percent: false if the file holds decimals"
-            if percent
-            else "set percent: false if that is meant"
-        )
-        source.warn(f"{doubt}; {advice}")
+        case = "the file holds decimals" if percent else "that is meant"
+        source.warn(f"{doubt}; set percent: false if {case}")
     long = {years for years in rates if years > 12} - {18}
     bare = np.isfinite(table.parsed(tenor)[0]).all()
     if bare and "year" not in simplified(tenor) and len(long) > 1 and not any(years % 12 for years in long):
@@ -231,14 +217,10 @@ def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expec
     table.refuse((rates < -0.2) | (rates > 0.5), rate, expected)
     labelled = [years_in(label or "") or np.nan for label in cells.text(table.columns[tenor]).to_pylist()]
     years = np.fmax(table.parsed(tenor)[0], labelled)
-    table.refuse(
-        ~((years > 0) & (years <= _LONGEST)),
-        tenor,
-        f"years above 0 and up to {_LONGEST}, or a tenor such as ON, 1W, 6M or 10Y",
-    )
-    table.refuse(
-        cells.repeated(years) & ~cells.repeated(years + 1j * rates), tenor, "one rate for each tenor"
-    )
+    expected = f"years above 0 and up to {_LONGEST}, or a tenor such as ON, 1W, 6M or 10Y"
+    table.refuse(~((years > 0) & (years <= _LONGEST)), tenor, expected)
+    conflicts = cells.repeated(years) & ~cells.repeated(years + 1j * rates)
+    table.refuse(conflicts, tenor, "one rate for each tenor")
     return dict(sorted(zip(years.tolist(), rates.tolist(), strict=True)))
 
 

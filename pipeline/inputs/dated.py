@@ -34,10 +34,10 @@ def read_dates(
 ) -> tuple[Dates, Flags]:
     """A column of the book with this name, as `cells.dates` gives it. `ours` is our name for the column."""
     style = DateStyle(
-        file.date_origin, file.time_zone, warn=lambda warning: warnings.append(f"{header} {warning}")
-    )
-    style = style._replace(
-        beside=lambda: [cell for each in beside for cell in cells.distinct(each)[0] if cell]
+        file.date_origin,
+        file.time_zone,
+        warn=lambda warning: warnings.append(f"{header} {warning}"),
+        beside=lambda: [cell for each in beside for cell in cells.distinct(each)[0] if cell],
     )
     if file.valuation_date:
         style = style._replace(last_year=file.valuation_date.year + _YEARS_AHEAD.get(ours or "", 40))

@@ -19,7 +19,7 @@ from pipeline.inputs.limits import DEEPEST_NESTING, MOST_RUN_FILE_BYTES, MOST_RU
 from pipeline.inputs.messages import suggestion
 
 Overrides = Sequence[str] | Mapping[str, Any]
-Path = tuple[str, ...]
+Parts = tuple[str, ...]  # of a dotted path
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9_]{0,30})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -33,7 +33,7 @@ def read(source: Source) -> Any:
     return parse(as_utf8(source.read(MOST_RUN_FILE_BYTES), source).decode(), source.name)
 
 
-def parse(text: str, name: str, path: Path = ()) -> Any:
+def parse(text: str, name: str, path: Parts = ()) -> Any:
     """The data in YAML text that stands at `path` in a run file."""
     text = text.replace("\xa0", " ")  # the no-break spaces of text copied from a web page
     try:
@@ -53,7 +53,7 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
         letters += len(node.value)
         refuse_above(4 * MOST_RUN_FILE_BYTES, letters, name, "characters, with aliases expanded")
 
-    def build(node: yaml.Node, path: Path) -> Any:
+    def build(node: yaml.Node, path: Parts) -> Any:
         refuse_above(MOST_RUN_FILE_VALUES, next(values), name, "values, with aliases expanded", _ADVICE)
         refuse_above(DEEPEST_NESTING, len(path), name, "levels of nesting")
         if isinstance(node, yaml.ScalarNode):
@@ -90,7 +90,7 @@ def parse(text: str, name: str, path: Path = ()) -> Any:
     return None if root is None else build(root, path)
 
 
-def _scalar(text: str, path: Path) -> Any:
+def _scalar(text: str, path: Parts) -> Any:
     if text.lower() in _WORDS and (path[-1:] != ("policy_id",) or text.lower() in ("", "null")):
         return _WORDS[text.lower()]
     if not _NUMBER.fullmatch(text):
@@ -167,7 +167,7 @@ def changes(overrides: Overrides) -> list[tuple[str, Any]]:
 def with_value(document: dict[str, Any], path: str, value: Any) -> dict[str, Any]:
     """A copy with one value set, or removed by None. What does not change is shared."""
 
-    def put(node: Any, parts: Path) -> Any:
+    def put(node: Any, parts: Parts) -> Any:
         if not parts:
             return value
         if not isinstance(node, dict | list):
@@ -202,7 +202,7 @@ def value_at(document: dict[str, Any], path: str) -> Any:
     return node
 
 
-def _parts(path: str) -> Path:
+def _parts(path: str) -> Parts:
     parts = tuple(path.split("."))
     if not all(parts):
         raise InputError(f'"{path}" is not a path; expected keys joined by dots, such as market.rates.rate')
@@ -210,7 +210,7 @@ def _parts(path: str) -> Path:
     return parts
 
 
-def _step(node: dict[str, Any] | list[Any], parts: Path, path: str) -> tuple[str | int, Path]:
+def _step(node: dict[str, Any] | list[Any], parts: Parts, path: str) -> tuple[str | int, Parts]:
     """The key or position that a path names first, and the rest of the path. A key may have dots in it."""
     if isinstance(node, list):
         if not parts[0].isdecimal() or int(parts[0]) > len(node):

@@ -68,11 +68,8 @@ def read_life_table(source: Source, spec: TableSource, sex: str) -> LifeTable:
     for age, rate in (*rates.items(), *selected):
         if not 0 <= rate <= 1:
             unit = life_figures.likely_unit({age: each * spec.per for age, each in rates.items()})
-            hint = (
-                f"; for {life_figures.UNITS[unit]} set per: {unit}"
-                if unit and unit != spec.per and rate > 1
-                else ""
-            )
+            mends = unit != spec.per and rate > 1
+            hint = f"; for {life_figures.UNITS[unit]} set per: {unit}" if unit and mends else ""
             raise InputError(
                 f"{source.name}: the rate at age {age} is {rate:g}; expected a probability from 0 to 1{hint}"
             )
@@ -192,10 +189,8 @@ def _in_units(parts: list[GridPart], source: Source, spec: TableSource, largest:
             f"{source.name} has the scaling factor {scaling:g}; set per to what its rates are out of, "
             "such as per: 1000"
         )
-    if spec.per == 1 or not (
-        scaling
-        or any(abs(rate) > largest for part in parts for row in part.rates.values() for rate in row.values())
-    ):
+    figures = (rate for part in parts for row in part.rates.values() for rate in row.values())
+    if spec.per == 1 or not (scaling or any(abs(rate) > largest for rate in figures)):
         warn_of_unused(spec, source, "the file is in the SOA's own layout, and holds plain rates", "per")
         return parts
     return [_divided(part, spec.per) for part in parts]
@@ -212,19 +207,16 @@ def _parsed(source: Source, spec: TableSource, sex: str, scale: bool) -> tuple[P
     if data.startswith(b"PAR1") or is_workbook(data, source.name):
         return _plain(data, source, spec, sex, scale), True
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
-    stated = spec.encoding or (
-        declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
-    )
-    data = as_utf8(data, source, stated, spec)
+    own = declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
+    data = as_utf8(data, source, spec.encoding or own, spec)
     is_xml = data.lstrip().startswith(b"<")
     if not is_xml and b"row\\column" not in data.lower():
         return _plain(data, source, spec.replace(encoding=None), sex, scale), True
     unused = ("sheet", "column", "date_order", *["decimal_mark"] * is_xml)
     warn_of_unused(spec, source, "the file is in the SOA's own layout", *unused)
-    text = data.decode().lstrip() if is_xml else data.decode()
-    return read_xtbml(text, source.name) if is_xml else read_export(
-        text, source.name, spec.decimal_mark
-    ), False
+    if is_xml:
+        return read_xtbml(data.decode().lstrip(), source.name), False
+    return read_export(data.decode(), source.name, spec.decimal_mark), False
 
 
 def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool) -> Published:
@@ -252,6 +244,5 @@ def _plain(data: bytes, source: Source, spec: TableSource, sex: str, scale: bool
         source.warn(f"the {sex} rate is blank at {blanks} of its ages, which are left out")
     for year in sorted(set(columns).difference(*grid.values()))[:1] if grid else ():
         source.warn(f"the column {year} is blank, and is left out")
-    return Published(
-        [GridPart(grid)], content="improvement" * ("improvement" in simplified(header)) * (not spec.column)
-    )
+    is_scale = "improvement" in simplified(header) and not spec.column
+    return Published([GridPart(grid)], content="improvement" if is_scale else "")

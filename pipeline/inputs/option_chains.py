@@ -56,30 +56,21 @@ def _side(table: Table, symbol: str) -> pd.DataFrame:
     parts = [_SYMBOL.fullmatch(label or "") for label in labels]
     days = pd.to_datetime([each and f"20{each[2]}" for each in parts], format="%Y%m%d", errors="coerce")
     table.refuse(np.asarray(days.isna())[places], symbol, "an option's symbol, such as SPX261218P06000000")
-    series = np.array([(each[1].upper(), each[3].upper() == "C") for each in parts if each], dtype=object)[
-        places
-    ]
+    named = [(each[1].upper(), each[3].upper() == "C") for each in parts if each]
+    roots, is_call = np.array(named, dtype=object)[places].T
     strikes = table.numbers(table.require("strike"), "refused")
     table.refuse(strikes <= 0, table.require("strike"), "a price above zero")
-    known = {
-        "row": table.rows,
-        "root": series[:, 0],
-        "is_call": series[:, 1].astype(bool),
-        "expiry": days[places],
-    }
+    known = {"row": table.rows, "root": roots, "is_call": is_call.astype(bool), "expiry": days[places]}
     return pd.DataFrame(known | {"strike": strikes, "bid": prices("bid"), "ask": prices("ask")})
 
 
 def read_chain(table: Table, day: date | None) -> tuple[pd.DataFrame, date]:
     """The quotes, and the day that they are of: that of the latest trade if there are any, or else the one given."""
-    symbols = (
-        [table.find("contract_symbol")]
-        if table.find("contract_symbol")
-        else map(table.find, ("calls", "puts"))
-    )
+    symbol = table.find("contract_symbol")
+    symbols = [symbol] if symbol else map(table.find, ("calls", "puts"))
     prices = [each for each in table.columns if simplified(first_header(each)) in ("strike", "bid", "ask")]
     order = [name for each in table.columns if (name := simplified(first_header(each))) in _BOTH_SIDES]
-    if not table.find("contract_symbol") and order != _BOTH_SIDES:
+    if not symbol and order != _BOTH_SIDES:
         raise InputError(
             f"{table.name} does not say which prices are whose; expected Cboe's order: Calls, Bid, Ask, Puts, Bid, Ask"
         )
@@ -87,15 +78,13 @@ def read_chain(table: Table, day: date | None) -> tuple[pd.DataFrame, date]:
     chain = pd.concat([_side(table, each) for each in symbols if each], ignore_index=True)
     idle = np.zeros(len(chain))
     if header := table.find("last_trade_date"):
-        traded, unreadable = cells.dates(
-            table.columns[header], f"{table.name}: {header}", table.saved.date_order
-        )
+        where = f"{table.name}: {header}"
+        traded, unreadable = cells.dates(table.columns[header], where, table.saved.date_order)
         table.refuse(unreadable, header, "a date")
         if not np.isnat(traded).all():
-            day = np.nanmax(traded).astype(date)
-            idle = np.resize(
-                np.nan_to_num((np.nanmax(traded) - traded) / np.timedelta64(1, "D"), nan=np.inf), len(chain)
-            )
+            latest = np.nanmax(traded)
+            day, since = latest.astype(date), (latest - traded) / np.timedelta64(1, "D")
+            idle = np.resize(np.nan_to_num(since, nan=np.inf), len(chain))
     if day is None:
         raise InputError(f"{table.name} does not say which day its quotes are of; give valuation_date")
 

@@ -23,12 +23,8 @@ _LOGGED = {
     ".hoodie": ("a Hudi table", 'spark.read.format("hudi").load(FOLDER).toPandas()'),
     "_spark_metadata": ("the output of a Spark stream", "spark.read.parquet(FOLDER).toPandas()"),
 }
-_AS_STORED = {
-    "DELTA_LENGTH_BYTE_ARRAY",
-    "PLAIN",
-    "RLE",
-    "BIT_PACKED",
-}  # encodings in which text does not swell
+# The encodings in which text does not swell.
+_AS_STORED = {"DELTA_LENGTH_BYTE_ARRAY", "PLAIN", "RLE", "BIT_PACKED"}
 
 
 def refuse_logged(source: Source, paths: Iterable[str] = ()) -> None:
@@ -89,9 +85,8 @@ def _unpacked(data: pa.Buffer, room: Room) -> Iterator[pa.Table]:
     room.add(len(data), max(layout.num_rows, sum(group.num_rows for group in groups)), layout.num_columns)
     widths = [max(8, file.schema.column(leaf).length) for leaf in range(layout.num_columns)]
     chunks = [(leaf, group.column(leaf)) for group in groups for leaf in range(len(widths))]
-    room.check(
-        sum(max(each.total_uncompressed_size, each.num_values * widths[leaf]) for leaf, each in chunks)
-    )
+    sizes = (max(each.total_uncompressed_size, each.num_values * widths[leaf]) for leaf, each in chunks)
+    room.check(sum(sizes))
 
     texts = [(leaf, each) for leaf, each in chunks if each.physical_type == "BYTE_ARRAY"]
     by_delta = {leaf for leaf, each in texts if any(name.startswith("DELTA") for name in each.encodings)}

@@ -74,9 +74,8 @@ def _doubts(value: Any, key: str) -> Iterator[str]:
         if doubt := too_high(value) or too_low(value):
             yield f"{key}: {doubt}; rates are decimals, so 3% is 0.03"
     elif isinstance(value, float | tuple | dict) and value and (bounds := _usual(key)):
-        figures = (
-            [value] if isinstance(value, float) else [*(value.values() if isinstance(value, dict) else value)]
-        )
+        value = [*value.values()] if isinstance(value, dict) else value
+        figures = [value] if isinstance(value, float) else value
         largest = max(figures, key=abs)
         if key.endswith("lapse.rates") and figures[-1] >= _HIGHEST_LASTING_LAPSE:
             yield _unusual(key, figures[-1], figures[-1] / 100)

@@ -105,9 +105,8 @@ def select_rates(table: Offered, name: str) -> Select:
         step = 1 if attained else 0
         for age, row in _banded(part, name).items():
             if not attained or first in rows.get(row, {}):
-                select.setdefault(
-                    age, tuple(rows.get(row + step * (year - first), {}).get(year) for year in years)
-                )
+                rates = tuple(rows.get(row + step * (year - first), {}).get(year) for year in years)
+                select.setdefault(age, rates)
     return dict(sorted(select.items()))
 
 

@@ -18,17 +18,8 @@ from pricers.terms.spec import Flags, Floats
 
 MOST_QUOTES = 50_000
 _VOLATILITY = ("implied_volatility", "iv")
-_PLAIN = (
-    "years",
-    "days",
-    "moneyness",
-    "strike",
-    "forward",
-    "spot",
-    "zero_rate",
-    "dividend_yield",
-    *_VOLATILITY,
-)
+_PLAIN = ("years", "days", "moneyness", "strike", "forward", "spot", "zero_rate", "dividend_yield")
+_HEADS_OPTIONS = any_of(*_PLAIN, *_VOLATILITY, *CHAIN_HEADERS)
 _EXPIRY = ("expiry", "option_expiry", "years")
 _DAYS_APART = 7
 _LONGEST = 100  # years
@@ -39,7 +30,7 @@ def _heads_a_matrix(cell: str) -> object:
 
 
 def _table(source: Source, data: bytes, spec: QuoteSource, is_matrix: bool) -> Table:
-    table = parse_table(data, source, _heads_a_matrix if is_matrix else any_of(*_PLAIN, *CHAIN_HEADERS), spec)
+    table = parse_table(data, source, _heads_a_matrix if is_matrix else _HEADS_OPTIONS, spec)
     count = len(table.rows) * (len(table.columns) if is_matrix else 1)
     refuse_above(MOST_QUOTES, count, table.name, "quotes")
     if not len(table.rows):
@@ -71,7 +62,7 @@ def read_option_quotes(source: Source, spec: QuoteSource, today: date | None) ->
             source.warn(f"its quotes are of {day}, and the valuation date is {today}")
         return quotes
     warn_of_unused(spec, source, "the file has no dates", "date_order")
-    read = [header for name in _PLAIN if (header := table.find(name))]
+    read = [header for name in (*_PLAIN, *_VOLATILITY) if (header := table.find(name))]
     table = table.with_mark(read, spec.decimal_mark)
 
     def column(name: str, low: float, high: float, expected: str) -> Floats:
@@ -93,9 +84,8 @@ def read_option_quotes(source: Source, spec: QuoteSource, today: date | None) ->
             paid = column("dividend_yield", -0.2, 0.5, rate) if table.find("dividend_yield") else 0.0
             forward = forward * np.exp((column("zero_rate", -0.2, 0.5, rate) - paid) * years)
         moneyness = column("strike", 0, np.inf, "a price above zero") / forward
-        table.refuse(
-            (moneyness <= 0.01) | (moneyness > 10), table.require("strike"), "one in the forward's unit"
-        )
+        outside = (moneyness <= 0.01) | (moneyness > 10)
+        table.refuse(outside, table.require("strike"), "one in the forward's unit")
     read.remove(header := table.require(*_VOLATILITY))
     advice = spec.advice("per: 100", "")
     quoted = _volatilities(table, header, spec, 3, f"a decimal such as 0.2; for percentages, {advice}")

@@ -24,13 +24,11 @@ class Rejections:
 
     def add(self, bad: Flags, column: str, reason: str | Callable[[int], str]) -> None:
         """Rejects rows for one reason, or for the reason that a function gives for each position."""
-        self._add(
-            bad,
-            column,
-            lambda places: (
-                [reason] * len(places) if isinstance(reason, str) else list(map(reason, places.tolist()))
-            ),
-        )
+
+        def reasons(places: Ints) -> list[str]:
+            return [reason] * len(places) if isinstance(reason, str) else list(map(reason, places.tolist()))
+
+        self._add(bad, column, reasons)
 
     def add_cells(self, bad: Flags, column: str, header: str | None, expected: str) -> None:
         """Rejects rows for what one cell holds, quoting it."""

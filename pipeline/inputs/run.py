@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -175,9 +176,8 @@ class Run:
         data["mortality"] = dump(self.mortality)
         for name, product in file.products.items():
             for key, own in {"behaviour": product.behaviour, "engine": product.engine}.items():
-                data["products"][name][key] = own and own.model_dump(
-                    mode="json", include=own.model_fields_set
-                )
+                given = own and own.model_dump(mode="json", include=own.model_fields_set)
+                data["products"][name][key] = given
         if isinstance(file.portfolio, str):
             data["portfolio"] = place(file.portfolio)
         for section in self.real_scenarios:
@@ -282,10 +282,9 @@ def _resolve(origin: _Origin) -> Run:
         for product, entry in file.products.items()
     }
 
+    indices, with_vix = tuple(market.all_indices), bool(market.random_variances)
     real_scenarios = {
-        section: reader.scenarios(
-            section, each.scenarios, tuple(market.all_indices), bool(market.random_variances)
-        )
+        section: reader.scenarios(section, each.scenarios, indices, with_vix)
         for section, each in file.projections.items()
         if each.scenarios != "generated"
     }
@@ -297,10 +296,8 @@ def _resolve(origin: _Origin) -> Run:
         for year, entry in (file.mrb.issue_markets if file.mrb else {}).items()
     }
     reader.sources.append(typed := Source("", name))
-    for doubt in (
-        *doubtful_figures(file, mortality),
-        *unlike_the_fit(reader.calibrations, file.engine, bases),
-    ):
+    doubts = chain(doubtful_figures(file, mortality), unlike_the_fit(reader.calibrations, file.engine, bases))
+    for doubt in doubts:
         typed.warn(doubt)
     hashes = {path: digest for source in reader.sources for path, digest in source.hashes.items()}
     warnings = tuple(dict.fromkeys(warning for source in reader.sources for warning in source.warnings))

@@ -62,9 +62,9 @@ class Segment(Spec):
     @classmethod
     def _terms_or_assumptions(cls, changes: dict[str, Any]) -> dict[str, Any]:
         for path, value in changes.items():
-            if not re.fullmatch(r"(behaviour|mortality)(\..+)?|products\..+", path) or (
-                {"engine", "columns"} & {*path.split(".")[2:], *(value if isinstance(value, dict) else ())}
-            ):
+            may_differ = re.fullmatch(r"(behaviour|mortality)(\..+)?|products\..+", path)
+            keys = {*path.split(".")[2:], *(value if isinstance(value, dict) else ())}
+            if not may_differ or keys & {"engine", "columns"}:
                 raise ValueError(
                     f"{path} is the same for the whole book; expected a product's terms, behaviour or mortality"
                 )
@@ -259,9 +259,8 @@ class RunFile(BookSavedAs):
     @classmethod
     def _none_by_default(cls, given: Any) -> Any:
         given = {} if given == "none" else given
-        return (
-            {"model": "none"} | given if isinstance(given, dict) and given.keys() <= {"multiplier"} else given
-        )
+        has_no_model = isinstance(given, dict) and given.keys() <= {"multiplier"}
+        return {"model": "none"} | given if has_no_model else given
 
     @field_validator("products", mode="before")
     @classmethod

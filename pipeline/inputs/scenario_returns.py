@@ -109,12 +109,9 @@ def doubt(index: str, returns: Floats, rates: Floats | None, spec: ScenarioSourc
             f"{percent_key(spec, 'returns')}, and otherwise percent: neither"
         )
     if index == "equity" and 1e-6 < volatility < _CALMEST_EQUITY and spec.percent != "neither":
-        divided = spec.percent in ("returns", "both")
-        advice = (
-            "leave the returns out of percent if they are decimals"
-            if divided
-            else "set percent: neither if that is meant"
-        )
+        advice = "set percent: neither if that is meant"
+        if spec.percent in ("returns", "both"):
+            advice = "leave the returns out of percent if they are decimals"
         return f"has a volatility of only {volatility:.2%} a year; {advice}"
     if rates is not None and spec.returns is None and is_ample(returns):
         as_simple, as_log = (growth * np.exp(-rates / 12) - 1 for growth in (1 + returns, np.exp(returns)))

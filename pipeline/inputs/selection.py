@@ -36,11 +36,8 @@ class Selector:
             if not isinstance(condition, Between):
                 values = condition if isinstance(condition, tuple) else (condition,)
                 self.warnings += self._slips(key, column, values)
-                yield (
-                    column,
-                    tested.is_one_of([*values, *self._codes_for(column, values)]),
-                    tested.is_error(values),
-                )
+                meets = tested.is_one_of([*values, *self._codes_for(column, values)])
+                yield column, meets, tested.is_error(values)
             elif column in DATES and not condition.of_dates:
                 raise InputError(
                     f"{self.run.name}: {key}.{column} has numbers; expected dates such as 2015-12-31, or issue_year"
@@ -72,14 +69,16 @@ class Selector:
 
     def _slips(self, key: str, column: str, values: tuple[object, ...]) -> Iterator[str]:
         """A list may name what today's book lacks, so only what looks like a mistake is told of."""
-        meanings = self._meanings(column)
-        names = {cells.folded(name) for name in (*meanings, *meanings.values())}
-        for value in values if meanings else ():
-            if value is not None and cells.folded(str(value)) not in names:
-                yield f'{key}.{column} has "{value}"; {suggestion(str(value), sorted(set(meanings.values())))}'
-        for value, close in () if meanings else self.tested(key, column).near_misses(values):
+        if meanings := self._meanings(column):
+            names = {cells.folded(name) for name in (*meanings, *meanings.values())}
+            for value in values:
+                if value is not None and cells.folded(str(value)) not in names:
+                    hint = suggestion(str(value), sorted(set(meanings.values())))
+                    yield f'{key}.{column} has "{value}"; {hint}'
+            return
+        for value, close in self.tested(key, column).near_misses(values):
             yield f'no row has the "{value}" of {key}.{column}, but some have "{close}"'
-        for value, close in () if meanings else self.tested(key, column).respellings(values):
+        for value, close in self.tested(key, column).respellings(values):
             yield f'some rows have "{close}", which is not the "{value}" of {key}.{column}; mend them, or list it too'
 
     def _codes_for(self, column: str, values: tuple[object, ...]) -> list[str]:
@@ -164,9 +163,8 @@ def variants_of(
 
 
 def _issue_years(run: Run, known: dict[str, np.ndarray]) -> Floats:
-    issued = months_before(
-        np.array([run.file.valuation_date], dtype="datetime64[D]"), known["duration_months"]
-    )
+    today = np.array([run.file.valuation_date], dtype="datetime64[D]")
+    issued = months_before(today, known["duration_months"])
     if (given := known.get("issue_date")) is not None:
         issued = np.where(np.isnat(given), issued, given)
     return issued.astype("datetime64[Y]").astype(np.int64) + 1970

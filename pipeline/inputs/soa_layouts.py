@@ -23,6 +23,11 @@ MOST_ENTRIES = 500_000  # tags, attributes or cells; the SOA's largest file has 
 MOST_PARTS = 100
 MOST_LINES = 20_000
 _LONGEST_TITLE, _LONGEST_NOTE = 300, 10_000
+# Each of these lets a few bytes stand for very many.
+_SWELLS = re.compile(
+    r"""<!ENTITY|<!ATTLIST|xmlns[^=\s]{0,99}\s*=\s*("[^"]{200}|'[^']{200})|xmlns:[^=\s]{99}"""
+)
+_ABOUT = ("TableName", "ContentType", "Comments")
 
 
 @dataclass(frozen=True)
@@ -51,11 +56,12 @@ def _brief(text: str | None, most: int = _LONGEST_TITLE) -> str:
     return " ".join((text or "").strip()[:most].split())
 
 
+def _published(parts: list[GridPart], title: str | None, content: str | None, notes: str | None) -> Published:
+    return Published(parts, _brief(title), _brief(content), _brief(notes, _LONGEST_NOTE))
+
+
 def read_xtbml(text: str, name: str) -> Published:
-    # Each of these lets a few bytes stand for very many.
-    if re.search(
-        r"""<!ENTITY|<!ATTLIST|xmlns[^=\s]{0,99}\s*=\s*("[^"]{200}|'[^']{200})|xmlns:[^=\s]{99}""", text
-    ):
+    if _SWELLS.search(text):
         raise InputError(f"{name} declares XML entities, defaults or long namespaces; expected plain XTbML")
     refuse_above(MOST_ENTRIES, text.count("<") + text.count("="), name, "tags and attributes")
     try:
@@ -68,10 +74,7 @@ def read_xtbml(text: str, name: str) -> Published:
         parts = [_xtbml_part(table, name) for table in tables]
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{name} is not whole XTbML ({_brief(str(error))}); download it again") from None
-    title, content, notes = (
-        root.findtext(f".//{{*}}{tag}") for tag in ("TableName", "ContentType", "Comments")
-    )
-    return Published(parts, _brief(title), _brief(content), _brief(notes, _LONGEST_NOTE))
+    return _published(parts, *(root.findtext(f".//{{*}}{tag}") for tag in _ABOUT))
 
 
 def _xtbml_part(table: ElementTree.Element, name: str) -> GridPart:
@@ -87,11 +90,11 @@ def _xtbml_part(table: ElementTree.Element, name: str) -> GridPart:
                 rates[age][year] = float(rate)
     about = table.find("{*}MetaData")
     about = table if about is None else about
+    axes = tuple(cells.folded(_brief(axis.text, 40)) for axis in about.findall(".//{*}AxisName")[:5])
     return GridPart(
         rates,
         _brief(about.findtext(".//{*}TableDescription")),
-        tuple(cells.folded(_brief(axis.text, 40)) for axis in about.findall(".//{*}AxisName")[:5])
-        or ("nothing",),
+        axes or ("nothing",),
         float(about.findtext(".//{*}ScalingFactor", "").strip() or 0),
     )
 
@@ -125,11 +128,12 @@ def read_export(text: str, name: str, decimal_mark: str | None) -> Published:
             grids[-1][1][row] = line
     if not grids:
         raise InputError(f"{name} has no row that starts with Row\\Column; download it again")
-    title, content, notes = (
-        "".join(about.get(key, [])[:1]) for key in ("tablename", "contenttype", "comments")
-    )
     parts = [_export_part(said, rows, name, decimal_mark) for said, rows in grids]
-    return Published(parts, _brief(title), _brief(content), _brief(notes, _LONGEST_NOTE))
+    return _published(parts, *(_said(about, key.lower()) for key in _ABOUT))
+
+
+def _said(about: dict[str, list[str]], key: str) -> str:
+    return "".join(about.get(key, [])[:1])
 
 
 def _export_part(
@@ -146,20 +150,16 @@ def _export_part(
             )
     if not lines:
         raise InputError(f"{name} is cut short: no rates follow row {top}; download it again")
-    table = from_rows(
-        [dict.fromkeys(headers) | dict(zip(headers, line, strict=False)) for line in lines.values()], name
-    )
-    table = replace(table, rows=np.array(list(lines)))
+    rows = [dict.fromkeys(headers) | dict(zip(headers, line, strict=False)) for line in lines.values()]
+    table = replace(from_rows(rows, name), rows=np.array(list(lines)))
     rates = by_age(table, "age", year_columns(table), decimal_mark, oldest=LAST_YEAR)
-    last, stated = table.numbers("age").max(), "".join(about.get("maxscalevalue", [])[:1])
+    last, stated = table.numbers("age").max(), _said(about, "maxscalevalue")
     if re.fullmatch(r"\d{1,4}", stated) and last < int(stated) and 1 not in rates.get(int(last), {}).values():
         raise InputError(f"{name} is cut short; expected rates up to age {stated}, as it says")
-    scaling, _ = cells.numbers(
-        cells.from_values(["".join(about.get("scalingfactor", [])[:1]).replace(",", ".")])
-    )
+    scaling, _ = cells.numbers(cells.from_values([_said(about, "scalingfactor").replace(",", ".")]))
     return GridPart(
         rates,
-        _brief("".join(about.get("tabledescription", [])[:1])),
+        _brief(_said(about, "tabledescription")),
         tuple(cells.folded(_brief(axis, 40)) for axis in about.get("axisname", [])[:5]),
         float(np.nan_to_num(scaling[0])),
     )

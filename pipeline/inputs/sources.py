@@ -25,9 +25,8 @@ def _in_years(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     rates = {years_in(str(tenor)) or tenor: rate for tenor, rate in given.items()}
-    if len({float(tenor) if re.fullmatch(r"\d+\.?\d*", str(tenor)) else tenor for tenor in rates}) < len(
-        given
-    ):
+    tenors = {float(tenor) if re.fullmatch(r"\d+\.?\d*", str(tenor)) else tenor for tenor in rates}
+    if len(tenors) < len(given):
         raise ValueError("a tenor is given twice; keep one")
     return rates
 
@@ -59,8 +58,11 @@ class CurveSource(SavedAs):
     def _one_complete_source(self) -> Self:
         if sum(kind is not None for kind in (self.treasury, self.eiopa, self.par_swaps, self.table)) != 1:
             raise ValueError("give rates by years, or one of treasury, eiopa, par_swaps and table")
-        companions = {"eiopa": ("country", "Euro"), "par_swaps": ("payments_a_year", 2)}
-        for kind, (key, example) in (companions | {"table": ("compounding", "annual")}).items():
+        for kind, key, example in (
+            ("eiopa", "country", "Euro"),
+            ("par_swaps", "payments_a_year", 2),
+            ("table", "compounding", "annual"),
+        ):
             if (getattr(self, kind) is None) != (getattr(self, key) is None):
                 raise ValueError(f"{kind} and {key} go together, such as {key}: {example}")
         return self
@@ -72,9 +74,8 @@ class CurveSource(SavedAs):
 
 
 def _curve_form(value: Any) -> str:
-    named = isinstance(value, dict) and any(
-        str(key)[:1].isalpha() and not years_in(str(key)) for key in value
-    )
+    keys = map(str, value) if isinstance(value, dict) else ()
+    named = any(key[:1].isalpha() and not years_in(key) for key in keys)
     return "<source>" if named or isinstance(value, CurveSource) else "<rates>"
 
 

@@ -71,18 +71,12 @@ def unusual_rates(column: str, limits: Range, values: Floats, rows: Ints, in_per
         return
     sizes = np.abs(values)
     given, small, large = sizes > 0, (sizes > 0) & (sizes < limits.usual[0]), sizes > limits.usual[1]
-    mend, remove = "mend them", f"remove {column} from in_percent"
+    if_large = "mend them" if in_percent else f"if it holds percentages, list {column} in in_percent"
+    if_small = f"remove {column} from in_percent" if in_percent else "mend them"
     # One stray value is told of by its rejection, and any one share may be small.
     is_large = (large & ~limits.excludes(values)).any() or 2 * large.sum() > max(given.sum(), 1)
     is_small = (small == given).all() if limits is SHARE else True
-    for odd, how, advice in (
-        (
-            large & is_large,
-            "large",
-            mend if in_percent else f"if it holds percentages, list {column} in in_percent",
-        ),
-        (small & is_small, "small", remove if in_percent else mend),
-    ):
+    for odd, how, advice in ((large & is_large, "large", if_large), (small & is_small, "small", if_small)):
         if odd.any():
             at = int(odd.argmax())
             yield (

@@ -48,9 +48,7 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The header that is one of these names, in any letter case and spacing."""
         for name in names:
-            found = [
-                header for header in self.columns if simplified(first_header(header)) == simplified(name)
-            ]
+            found = [each for each in self.columns if simplified(first_header(each)) == simplified(name)]
             if len(found) > 1:
                 raise InputError(f"{self.name} has {len(found)} columns named {name}; keep one")
             if found:
@@ -180,9 +178,8 @@ def from_frame(frame: pd.DataFrame, saved: SavedAs) -> Table:
     room.add(0, *frame.shape)
     room.add(int(frame.memory_usage().sum()), 0, 0)
     columns = [converted(series) for _, series in frame.items()]
-    return replace(
-        _assembled(room.name, list(frame.columns), columns, np.arange(len(frame)) + 1), saved=saved
-    )
+    table = _assembled(room.name, list(frame.columns), columns, np.arange(len(frame)) + 1)
+    return replace(table, saved=saved)
 
 
 def from_rows(rows: list[dict[str, Any]], name: str, saved: SavedAs | None = None) -> Table:
@@ -219,9 +216,8 @@ def _inner(nested: Any) -> Iterable[Any]:
 def _assembled(name: str, headers: Sequence[Any], columns: Sequence[Column], rows: Ints) -> Table:
     """Names each column once, and unpacks dictionaries."""
     named: dict[str, Column] = {}
-    for place, (header, column) in enumerate(
-        zip(headers, map(cells.unpacked, columns), strict=True), start=1
-    ):
+    unpacked = map(cells.unpacked, columns)
+    for place, (header, column) in enumerate(zip(headers, unpacked, strict=True), start=1):
         header = str(int(header) if isinstance(header, float) and header.is_integer() else header).strip()
         if header or cells.text(column).null_count < len(column):
             header = header or f"column_{place}"

@@ -3,15 +3,8 @@
 import re
 import unicodedata
 
-_NAMED = {
-    "on": 1,
-    "overnight": 1,
-    "tn": 2,
-    "tomnext": 2,
-    "sn": 3,
-    "spotnext": 3,
-    "sw": 7,
-}  # days to their end
+# In days to their end.
+_NAMED = {"on": 1, "overnight": 1, "tn": 2, "tomnext": 2, "sn": 3, "spotnext": 3, "sw": 7}
 _UNIT = r"d(?:ays?)?|w(?:(?:ee)?ks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?"
 _TERM = rf"(\d{{1,9}}(?:\.\d+|,\d\d?)?|\.\d+)[\s_-]*({_UNIT})(?:\.(?!\d))?\s*"
 _IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}

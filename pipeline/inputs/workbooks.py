@@ -53,17 +53,7 @@ class Workbook:
         self._most = min(MOST_WORKBOOK_BYTES, 4 * most_stored, 16 * MIB + MOST_SWELLING * len(data))
         self._unpacked = 0
         with self._reading():
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-            self._members = {
-                each.filename.replace("\\", "/").lower(): each for each in self._archive.infolist()
-            }
-            if "xl/workbook.xml" not in self._members:
-                raise InputError(
-                    f"{name} is an archive but not an xlsx workbook; unpack it, or save it as .xlsx"
-                )
-            refuse_above(
-                self._most, sum(each.file_size for each in self._archive.infolist()), name, "bytes unpacked"
-            )
+            self._open(data)
             book = self._attributes("xl/workbook.xml", "workbookPr", "calcPr", "sheet")
             self.in_1904 = any(each.get("date1904") in _YES for each in book["workbookPr"])
             # Programs that cannot work a formula out save a 0, and ask whoever opens the file to do it.
@@ -80,6 +70,16 @@ class Workbook:
             ]
             self._formats = self._read_formats(kinds.get("styles", "xl/styles.xml"))
             self._strings = self._read_strings(kinds.get("sharedStrings", "xl/sharedstrings.xml"))
+
+    def _open(self, data: bytes) -> None:
+        self._archive = zipfile.ZipFile(io.BytesIO(data))
+        members = self._archive.infolist()
+        self._members = {each.filename.replace("\\", "/").lower(): each for each in members}
+        if "xl/workbook.xml" not in self._members:
+            raise InputError(
+                f"{self.name} is an archive but not an xlsx workbook; unpack it, or save it as .xlsx"
+            )
+        refuse_above(self._most, sum(each.file_size for each in members), self.name, "bytes unpacked")
 
     def titles(self, wanted: str | None) -> list[str]:
         """The wanted sheet, or else all that are visible."""
@@ -232,9 +232,9 @@ def _inside(target: str) -> str:
 
 
 def _unescaped(text: str) -> str:
-    return (
-        re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
-    )
+    if "_x" not in text:
+        return text
+    return re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda code: chr(int(code[1], 16)), text)
 
 
 @cache
