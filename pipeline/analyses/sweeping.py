@@ -13,10 +13,8 @@ import pandas as pd
 
 from pipeline.analyses.revaluation import revalued, warn_of
 from pipeline.errors import InputError
-from pipeline.inputs import Run
-from pipeline.inputs.document import parse
-from pipeline.inputs.files import Source, as_utf8
-from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.inputs import Run, document
+from pipeline.inputs.files import Source
 
 MOST_POINTS = 2500
 _RANGE = re.compile(r"\s*([-+.\de]+):([-+.\de]+):(\d+)\s*")
@@ -27,9 +25,8 @@ def axis(given: str) -> tuple[str, list[Any]]:
     key, _, text = given.partition("=")
     try:
         if steps := _RANGE.fullmatch(text):
-            values = np.linspace(float(steps[1]), float(steps[2]), min(int(steps[3]), MOST_POINTS + 1)).round(
-                12
-            )
+            count = min(int(steps[3]), MOST_POINTS + 1)
+            values = np.linspace(float(steps[1]), float(steps[2]), count).round(12)
             return key, (values.astype(int) if (values % 1 == 0).all() else values).tolist()
     except ValueError:
         text = ""
@@ -37,12 +34,11 @@ def axis(given: str) -> tuple[str, list[Any]]:
         raise InputError(
             f'--over "{given}" has no values; expected PATH=0.1,0.2,0.3 or PATH=first:last:count'
         )
-    return key, parse(f"[{text}]", f"--over {key}")
+    return key, document.parse(f"[{text}]", f"--over {key}")
 
 
 def read_grid(path: Path) -> dict[str, list[Any]]:
-    source = Source(str(path.absolute()), str(path))
-    grid = parse(as_utf8(source.read(MOST_RUN_FILE_BYTES), source).decode(), source.name)
+    grid = document.read(Source(str(path.absolute()), str(path)))
     if not isinstance(grid, dict) or not all(isinstance(values, list) for values in grid.values()):
         raise InputError(f"{path} is not a grid; expected lines such as market.equity.volatility: [0.1, 0.2]")
     return grid
@@ -59,9 +55,8 @@ def sweep(run: Run, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     runs = [run.changed(point) for point in points]  # a bad value stops the sweep before any work
     warn_of([runs[0], runs[-1]], grid)
-    totals = pd.DataFrame(
-        [revalued(run, point, run.file.measures).to_dict() for point in points], dtype="Float64"
-    )
+    rows = [revalued(run, point, run.file.measures).to_dict() for point in points]
+    totals = pd.DataFrame(rows, dtype="Float64")
     keys = pd.DataFrame({key: _column([point[key] for point in points]) for key in grid})
     return pd.concat([keys, totals.astype(float)], axis=1)
 

@@ -17,7 +17,7 @@ from pipeline.inputs.limits import MOST_ASSUMPTION_BYTES, refuse_above
 from pipeline.inputs.messages import suggestion
 from pipeline.inputs.plausibility import too_high, too_low
 from pipeline.inputs.sources import CurveSource
-from pipeline.inputs.tables import Recogniser, Table, read_table, warn_of_unused
+from pipeline.inputs.tables import Recogniser, Table, any_of, read_table, warn_of_unused
 from pipeline.inputs.tenors import years_in
 from pricers.terms.spec import Floats
 
@@ -30,6 +30,7 @@ _FRESH_DAYS = 4  # a long weekend
 _LONGEST = 200  # years
 _CLOSED = ["nd", ".", "#n/a", "-"]  # what those who pass the Treasury's yields on write for a day without any
 _REAL_YIELD_TENORS = {5, 7, 10, 20, 30}
+_PUBLISHED = "the publisher settles that"
 
 MOST_PAR_RATES = 2400
 MOST_CURVE_ROWS = 75_000  # a row a day for 200 years
@@ -37,20 +38,13 @@ MOST_TREASURY_TENORS = 100
 
 
 def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
-    if spec.treasury or spec.eiopa:
-        warn_of_unused(
-            spec,
-            source,
-            "the publisher settles that",
-            "percent",
-            *["encoding", "decimal_mark", "date_order"] * bool(spec.eiopa),
-        )
-    else:
-        warn_of_unused(spec, source, "the file has no dates", "date_order")
     if spec.treasury:
+        warn_of_unused(spec, source, _PUBLISHED, "percent")
         return bootstrap(_treasury_yields(source, spec, today), 2, source.name)
     if spec.eiopa:
+        warn_of_unused(spec, source, _PUBLISHED, "percent", "encoding", "decimal_mark", "date_order")
         return _continuous(_eiopa_rates(source, spec, today), "annual")
+    warn_of_unused(spec, source, "the file has no dates", "date_order")
     return stated_curve(spec, source.name, _plain_rates(source, spec))
 
 
@@ -133,11 +127,8 @@ def _treasury_columns(table: Table, decimal_mark: str | None) -> dict[float, Flo
     table = replace(table, columns=columns).with_mark(tenors, decimal_mark)
     yields: dict[float, Floats] = {}
     for label, years in tenors.items():
-        if (
-            years > _LONGEST
-            or years in yields
-            or any(each.startswith(f"{label} (column") for each in columns)
-        ):
+        is_repeated = years in yields or any(each.startswith(f"{label} (column") for each in columns)
+        if years > _LONGEST or is_repeated:
             raise InputError(
                 f'{table.name} has a column "{label}"; expected each tenor once, up to {_LONGEST} years'
             )
@@ -178,8 +169,7 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
         raise InputError(
             f"{source.name}: the shocked sheets hold stale values; use RFR_spot_no_VA with a stress"
         )
-    headers = {"mainmenu", "euro", simplified(country)}
-    table = _read(source, lambda cell: simplified(cell) in headers, spec.replace(sheet=sheet))
+    table = _read(source, any_of("Main menu", "Euro", country), spec.replace(sheet=sheet))
     maturity = table.find("Main menu") or next(iter(table.columns))
     countries = [header for header in table.columns if header != maturity]
     header = table.find(country)
@@ -195,30 +185,24 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
 
 
 def _plain_rates(source: Source, spec: CurveSource) -> Rates:
-    known = set(map(simplified, _YEARS + _RATE))
-    table = _read(source, lambda cell: simplified(cell) in known, spec)
+    table = _read(source, any_of(*_YEARS, *_RATE), spec)
     tenor, rate = table.require(*_YEARS), table.require(*_RATE)
     table = table.with_mark([tenor, rate], spec.decimal_mark)
     stated = spec.percent if "percent" in spec.model_fields_set else None
     if percent := "%" in rate if stated is None else stated:
         rates = _by_years(table, tenor, rate, "implied", "a percentage such as 3.5")
     else:
-        rates = _by_years(
-            table, tenor, rate, "allowed", "a decimal such as 0.035, or percent: true in the run file"
-        )
+        expected = "a decimal such as 0.035, or percent: true in the run file"
+        rates = _by_years(table, tenor, rate, "allowed", expected)
 
     signed = pc.any(pc.match_substring(cells.text(table.columns[rate]), "%")).as_py()
     if (doubt := too_high(rates)) and stated is None and not (percent or signed):
         source.warn(f"{doubt}; set percent to true if the file holds percentages, and otherwise to false")
     elif (doubt := too_low(rates)) and stated is not False:
-        advice = (
-            "set percent: false if the file holds decimals"
-            if percent
-            else "set percent: false if that is meant"
-        )
-        source.warn(f"{doubt}; {advice}")
+        case = "the file holds decimals" if percent else "that is meant"
+        source.warn(f"{doubt}; set percent: false if {case}")
     long = {years for years in rates if years > 12} - {18}
-    bare = np.isfinite(cells.numbers(table.columns[tenor], table.mark or ".")[0]).all()
+    bare = np.isfinite(table.parsed(tenor)[0]).all()
     if bare and "year" not in simplified(tenor) and len(long) > 1 and not any(years % 12 for years in long):
         source.warn(
             f"{tenor} is read as years, up to {max(long):g}; write months as {max(long):g}M, or name the column years"
@@ -232,15 +216,11 @@ def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expec
     rates = table.numbers(rate, percent)
     table.refuse((rates < -0.2) | (rates > 0.5), rate, expected)
     labelled = [years_in(label or "") or np.nan for label in cells.text(table.columns[tenor]).to_pylist()]
-    years = np.fmax(cells.numbers(table.columns[tenor], table.mark or ".")[0], labelled)
-    table.refuse(
-        ~((years > 0) & (years <= _LONGEST)),
-        tenor,
-        f"years above 0 and up to {_LONGEST}, or a tenor such as ON, 1W, 6M or 10Y",
-    )
-    table.refuse(
-        cells.repeated(years) & ~cells.repeated(years + 1j * rates), tenor, "one rate for each tenor"
-    )
+    years = np.fmax(table.parsed(tenor)[0], labelled)
+    expected = f"years above 0 and up to {_LONGEST}, or a tenor such as ON, 1W, 6M or 10Y"
+    table.refuse(~((years > 0) & (years <= _LONGEST)), tenor, expected)
+    conflicts = cells.repeated(years) & ~cells.repeated(years + 1j * rates)
+    table.refuse(conflicts, tenor, "one rate for each tenor")
     return dict(sorted(zip(years.tolist(), rates.tolist(), strict=True)))
 
 

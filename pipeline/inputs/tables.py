@@ -48,9 +48,7 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The header that is one of these names, in any letter case and spacing."""
         for name in names:
-            found = [
-                header for header in self.columns if simplified(first_header(header)) == simplified(name)
-            ]
+            found = [each for each in self.columns if simplified(first_header(each)) == simplified(name)]
             if len(found) > 1:
                 raise InputError(f"{self.name} has {len(found)} columns named {name}; keep one")
             if found:
@@ -60,9 +58,10 @@ class Table:
     def require(self, *names: str) -> str:
         if header := self.find(*names):
             return header
-        raise InputError(
-            f"{self.name} has no column {one_of(names)}; its columns are {', '.join(self.columns)[:300]}"
-        )
+        raise InputError(self.lacks(*names))
+
+    def lacks(self, *names: str) -> str:
+        return f"{self.name} has no column {one_of(names)}; its columns are {', '.join(self.columns)[:300]}"
 
     def with_mark(self, headers: Iterable[str], stated: str | None) -> Self:
         """The table with its decimal mark settled, as stated or by these columns of numbers."""
@@ -77,13 +76,17 @@ class Table:
         columns = spooled((header, column.filter(mask)) for header, column in self.columns.items())
         return replace(self, columns=columns, rows=self.rows[keep])
 
+    def parsed(self, header: str, percent: Percent = "refused") -> tuple[Floats, Flags]:
+        """A column's numbers, NaN where blank or unreadable, and which cells are unreadable."""
+        return cells.numbers(self.columns[header], self.mark or ".", percent)
+
     def numbers(
         self, header: str, percent: Percent = "allowed", blanks: bool = False, per: float = 1
     ) -> Floats:
         """A column of a file that is of no use unless every row is sound. `per` divides all but percentages."""
         for row, problem in self.ragged.items():
             raise InputError(f"{self.name} row {row} {problem}")
-        values, unreadable = cells.numbers(self.columns[header], self.mark or ".", percent)
+        values, unreadable = self.parsed(header, percent)
         self.refuse(unreadable | np.isinf(values) if blanks else ~np.isfinite(values), header, "a number")
         return values if per == 1 else np.where(cells.in_percent(self.columns[header]), values, values / per)
 
@@ -99,6 +102,12 @@ def quoted(cell: str | None) -> str:
         return "a formula with no saved value (recalculate the workbook in a spreadsheet, and save it)"
     shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], (cell or "")[:60])
     return "blank" if cell is None else f'"{shown}"'
+
+
+def any_of(*names: str) -> Recogniser:
+    """Knows these headers, in any letter case and spacing."""
+    known = set(map(simplified, names))
+    return lambda cell: simplified(cell) in known
 
 
 def read_table(source: Source, known: Recogniser, saved: SavedAs, limit: int = MOST_TABLE_BYTES) -> Table:
@@ -169,9 +178,8 @@ def from_frame(frame: pd.DataFrame, saved: SavedAs) -> Table:
     room.add(0, *frame.shape)
     room.add(int(frame.memory_usage().sum()), 0, 0)
     columns = [converted(series) for _, series in frame.items()]
-    return replace(
-        _assembled(room.name, list(frame.columns), columns, np.arange(len(frame)) + 1), saved=saved
-    )
+    table = _assembled(room.name, list(frame.columns), columns, np.arange(len(frame)) + 1)
+    return replace(table, saved=saved)
 
 
 def from_rows(rows: list[dict[str, Any]], name: str, saved: SavedAs | None = None) -> Table:
@@ -208,9 +216,8 @@ def _inner(nested: Any) -> Iterable[Any]:
 def _assembled(name: str, headers: Sequence[Any], columns: Sequence[Column], rows: Ints) -> Table:
     """Names each column once, and unpacks dictionaries."""
     named: dict[str, Column] = {}
-    for place, (header, column) in enumerate(
-        zip(headers, map(cells.unpacked, columns), strict=True), start=1
-    ):
+    unpacked = map(cells.unpacked, columns)
+    for place, (header, column) in enumerate(zip(headers, unpacked, strict=True), start=1):
         header = str(int(header) if isinstance(header, float) and header.is_integer() else header).strip()
         if header or cells.text(column).null_count < len(column):
             header = header or f"column_{place}"
