@@ -121,12 +121,12 @@ def roll(
 
     from pipeline.analyses import rolling_on
     from pipeline.inputs import load_run
-    from pipeline.inputs.files import dated
+    from pipeline.inputs.files import on_date
     from pricers.market.reached import later_date
 
     run = load_run(run_file, changes or ())
     today = run.file.valuation_date
-    pair = _pair(dated(file, today and later_date(today, months)), force, ".yaml")
+    pair = _pair(on_date(file, today and later_date(today, months)), force, ".yaml")
     print_warnings(run.warnings)
     rolled = rolling_on.roll(run, months, scenario)
     later = {"portfolio": pair.names[0]} | rolled.run_file

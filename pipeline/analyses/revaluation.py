@@ -23,7 +23,7 @@ def warn_of(runs: Sequence[Run], keys: Collection[str] = ()) -> None:
             warn([warning])
 
 
-def revalued(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:
+def totals_with(run: Run, changes: Mapping[str, Any], measures: Sequence[str]) -> pd.Series:
     """The book's totals. The seed stays, so that Monte Carlo moves smoothly with the change."""
     run = run.changed({**changes, **POLICIES_ALONE, "measures": list(measures)})
     plan = make_plan(run, whole(read_book(run)))

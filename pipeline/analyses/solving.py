@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from pipeline.analyses.revaluation import revalued, warn_of
+from pipeline.analyses.revaluation import totals_with, warn_of
 from pipeline.errors import InputError, RunError
 from pipeline.inputs import Run, read_book
 
@@ -42,7 +42,7 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
 
     @cache
     def totals(x: float) -> pd.Series:
-        return revalued(run, {key: x}, ["value"])
+        return totals_with(run, {key: x}, ["value"])
 
     def gap(x: float) -> float:
         at = totals(round(x) if whole_numbers else x)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pipeline.errors import InputError
 from pipeline.inputs.calibration import Calibration, calibrate_heston, calibrate_hull_white
-from pipeline.inputs.curves import Rates, read_curve, stated_curve
+from pipeline.inputs.curves import ByYears, read_curve, stated_curve
 from pipeline.inputs.files import Files, Source
 from pipeline.inputs.implied_markets import completed, implied_market
 from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
@@ -98,7 +98,7 @@ class AssumptionReader:
         self._calibrate(data, entry, keys)
         return checked(Market, completed(data, implied) if implied else data, self.name, keys)
 
-    def _zero_rates(self, key: str, curve: CurveSource) -> Rates:
+    def _zero_rates(self, key: str, curve: CurveSource) -> ByYears:
         if curve.file:
             return self.read(key, read_curve, curve.file, curve, self.today)
         self.sources.append(written := Source("", f"{self.name}: {key}"))

@@ -26,12 +26,16 @@ def fill_defaults(market: Market, numbers: Numbers, rejections: Rejections) -> N
 
 
 def check_policies(
-    bases: Sequence[Basis], which: Ints, numbers: Numbers, sexes: dict[str, Ints], rejections: Rejections
+    of_variants: Sequence[Basis],
+    which: Ints,
+    numbers: Numbers,
+    sexes: dict[str, Ints],
+    rejections: Rejections,
 ) -> None:
     """Fills in `numbers` and rejects rows. Each row's basis and sexes are places in their lists, -1 where blank."""
-    _check_bases(bases, which, numbers, rejections)
-    age, last_month = _check_term(bases, which, numbers, rejections)
-    mortalities = [basis.mortality for basis in bases]
+    _check_bases(of_variants, which, numbers, rejections)
+    age, last_month = _check_term(of_variants, which, numbers, rejections)
+    mortalities = [basis.mortality for basis in of_variants]
     same = np.array([mortalities.index(each) for each in mortalities], dtype=int)
     at_maturity = age + last_month / 12
     for first in np.unique(same):
@@ -72,10 +76,10 @@ def _check_account(market: Market, numbers: Numbers, rejections: Rejections) -> 
     rejections.add(np.isnan(account), "account_value", reason)
 
 
-def _check_bases(bases: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections) -> None:
+def _check_bases(of_variants: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections) -> None:
     is_new = numbers["duration_months"] == 0
     for base in BASES:
-        needed = np.array([base in basis.followed_bases for basis in bases])[which]
+        needed = np.array([base in basis.followed_bases for basis in of_variants])[which]
         if base not in numbers and not needed.any():
             continue
         numbers.setdefault(base, np.full(len(which), np.nan))
@@ -85,7 +89,7 @@ def _check_bases(bases: Sequence[Basis], which: Ints, numbers: Numbers, rejectio
 
 
 def _check_term(
-    bases: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections
+    of_variants: Sequence[Basis], which: Ints, numbers: Numbers, rejections: Rejections
 ) -> tuple[Ints, Ints]:
     """Returns the issue age that each policy's terms go by, and the policy month of its last settlement."""
     years = numbers["term_years"]
@@ -100,7 +104,7 @@ def _check_term(
         np.nan_to_num(numbers[column]).astype(np.int64) for column in ("issue_age", "duration_months")
     )
     last = np.zeros_like(age)
-    for place, basis in enumerate(bases):
+    for place, basis in enumerate(of_variants):
         rows = np.flatnonzero(which == place)
         age[rows] = basis.product.governing_age(age[rows], numbers["joint_issue_age"][rows])
         term = np.where(np.isnan(own_term[rows]), basis.product.term_months(age[rows]), own_term[rows])

@@ -21,7 +21,7 @@ from pipeline.inputs.tables import Recogniser, Table, any_of, read_table, warn_o
 from pipeline.inputs.tenors import years_in
 from pricers.terms.spec import Floats
 
-Rates = dict[float, float]  # by years
+ByYears = dict[float, float]
 
 _PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _YEARS = ("years", "year", "term", "tenor", "maturity")
@@ -37,7 +37,7 @@ MOST_CURVE_ROWS = 75_000  # a row a day for 200 years
 MOST_TREASURY_TENORS = 100
 
 
-def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
+def read_curve(source: Source, spec: CurveSource, today: date | None) -> ByYears:
     if spec.treasury:
         warn_of_unused(spec, source, _PUBLISHED, "percent")
         return bootstrap(_treasury_yields(source, spec, today), 2, source.name)
@@ -48,7 +48,7 @@ def read_curve(source: Source, spec: CurveSource, today: date | None) -> Rates:
     return stated_curve(spec, source.name, _plain_rates(source, spec))
 
 
-def stated_curve(spec: CurveSource, name: str, rates: Rates | None = None) -> Rates:
+def stated_curve(spec: CurveSource, name: str, rates: ByYears | None = None) -> ByYears:
     """From par or zero rates: those given, or else those written in the run file."""
     stated = rates or spec.par_swaps or spec.table
     assert isinstance(stated, dict)
@@ -57,7 +57,7 @@ def stated_curve(spec: CurveSource, name: str, rates: Rates | None = None) -> Ra
     return _continuous(stated, spec.compounding)
 
 
-def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
+def bootstrap(par: ByYears, payments_a_year: int, name: str) -> ByYears:
     """The log-linear curve on which a bond paying each par rate is worth 1. The first period may be short."""
     from scipy.optimize import brentq
 
@@ -72,7 +72,7 @@ def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
         discount = np.exp(-np.interp(coupons, tenors[: place + 1], totals[: place + 1]))
         return float(par[years] * np.diff(coupons, prepend=0) @ discount + discount[-1] - 1)
 
-    zero_rates: Rates = {}
+    zero_rates: ByYears = {}
     for place, years in enumerate(sorted(par), start=1):
         try:
             zero_rates[years] = brentq(mispricing, -0.2, 0.5, args=(place,), xtol=1e-15)
@@ -85,7 +85,7 @@ def bootstrap(par: Rates, payments_a_year: int, name: str) -> Rates:
     return zero_rates
 
 
-def _continuous(rates: Rates, compounding: str | None) -> Rates:
+def _continuous(rates: ByYears, compounding: str | None) -> ByYears:
     periods = _PERIODS.get(compounding or "")
     return {
         years: periods * float(np.log1p(rate / periods)) if periods else rate for years, rate in rates.items()
@@ -138,7 +138,7 @@ def _treasury_columns(table: Table, decimal_mark: str | None) -> dict[float, Flo
     return yields
 
 
-def _treasury_yields(source: Source, spec: CurveSource, today: date | None) -> Rates:
+def _treasury_yields(source: Source, spec: CurveSource, today: date | None) -> ByYears:
     if today is None:
         raise InputError(f"{source.name} has a curve for each day; give valuation_date to choose one")
     table = _read(source, lambda cell: simplified(cell) == "date" or years_in(cell), spec)
@@ -163,7 +163,7 @@ def _treasury_yields(source: Source, spec: CurveSource, today: date | None) -> R
     return curve
 
 
-def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates:
+def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> ByYears:
     sheet, country = spec.sheet or "RFR_spot_no_VA", spec.country or ""
     if "shock" in sheet.lower():
         raise InputError(
@@ -184,7 +184,7 @@ def _eiopa_rates(source: Source, spec: CurveSource, today: date | None) -> Rates
     return _by_years(table, maturity, header, "allowed", "a decimal such as 0.035, as EIOPA writes")
 
 
-def _plain_rates(source: Source, spec: CurveSource) -> Rates:
+def _plain_rates(source: Source, spec: CurveSource) -> ByYears:
     table = _read(source, any_of(*_YEARS, *_RATE), spec)
     tenor, rate = table.require(*_YEARS), table.require(*_RATE)
     table = table.with_mark([tenor, rate], spec.decimal_mark)
@@ -210,7 +210,7 @@ def _plain_rates(source: Source, spec: CurveSource) -> Rates:
     return rates
 
 
-def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expected: str) -> Rates:
+def _by_years(table: Table, tenor: str, rate: str, percent: cells.Percent, expected: str) -> ByYears:
     if not len(table.rows):
         raise InputError(f"{table.name} has no rates; expected a row for each tenor")
     rates = table.numbers(rate, percent)

@@ -132,7 +132,7 @@ class Files:
     loaded: dict[Any, tuple[Any, Source]] = field(default_factory=dict, repr=False)
 
     def source(self, written: str, today: date | None) -> Source:
-        path = dated(written, today)
+        path = on_date(written, today)
         return Source(self._locate(path, written in self.typed), without_credentials(path), self.within)
 
     def load(self, read: Callable[..., T], source: Source, *options: Any) -> tuple[T, Source]:
@@ -156,7 +156,7 @@ def _fail(error: OSError) -> None:
     raise error
 
 
-def dated(path: str, today: date | None) -> str:
+def on_date(path: str, today: date | None) -> str:
     def fill(match: re.Match[str]) -> str:
         if today is None:
             raise InputError(f"{without_credentials(path)} has a date to fill in; give valuation_date")

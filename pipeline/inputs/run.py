@@ -15,7 +15,7 @@ from pipeline.inputs.assumptions import AssumptionReader
 from pipeline.inputs.calibration import Calibration, as_fitted, unlike_the_fit
 from pipeline.inputs.columns import check_mappings
 from pipeline.inputs.document import Overrides
-from pipeline.inputs.files import Files, Source, dated
+from pipeline.inputs.files import Files, Source, on_date
 from pipeline.inputs.messages import checked, suggestion
 from pipeline.inputs.plausibility import doubtful_figures
 from pipeline.inputs.run_file import RunFile, Stress
@@ -150,7 +150,7 @@ class Run:
         def names_a_file(value: Any) -> bool:
             if not isinstance(value, str) or ("{date" in value and not self.file.valuation_date):
                 return False
-            name = dated(without_credentials(value), self.file.valuation_date).rstrip("/")
+            name = on_date(without_credentials(value), self.file.valuation_date).rstrip("/")
             return any(read == name or read.startswith(f"{name}/") for read in self.hashes)
 
         return dict(placed(self._origin.data))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pipeline.inputs.conditions import Condition
-from pipeline.inputs.saved_as import BookSavedAs, Location, Name
+from pipeline.inputs.saved_as import BookSavedAs, FilePath, Name
 from pipeline.inputs.sources import MarketEntry, MortalityEntry, PricingMarketEntry, ScenarioEntry
 from pricers.terms.behaviour import Behaviour
 from pricers.terms.mortality import CalendarYear, NoMortality
@@ -197,7 +197,7 @@ POLICIES_ALONE = dict.fromkeys(("stresses", "tail", "hedge", "cashflows"))
 class RunFile(BookSavedAs):
     """What to value, on which assumptions, and what to report."""
 
-    portfolio: Location | list[dict[str, Any]] | None = None
+    portfolio: FilePath | list[dict[str, Any]] | None = None
     """The book: a path or URL of Parquet, CSV or xlsx, or a list of rows."""
     valuation_date: Annotated[date, BeforeValidator(_written_date)] | None = None
     """Needed for dates in the book, mortality improvement, dated curves and `{date}` in paths."""

@@ -15,7 +15,7 @@ def _number_as_name(value: Any) -> Any:
 Name = Annotated[
     str, Field(min_length=1), BeforeValidator(_number_as_name, json_schema_input_type=str | float)
 ]
-Location = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+FilePath = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
 
 
 class SavedAs(Spec):

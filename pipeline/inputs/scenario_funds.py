@@ -18,9 +18,8 @@ from pipeline.inputs.sources import ScenarioSource
 from pipeline.inputs.tables import Table, parse_table, warn_of_unused
 from pricers.terms.spec import Flags, Ints
 
-_ROW = re.compile(
-    rb'^[ "]*[-+]?[\d.][-+\d.eE% "]*[,;\t|][ "]*[-+.\d].*', re.MULTILINE
-)  # opens with two figures
+# A line that opens with two figures.
+_ROW = re.compile(rb'^[ "]*[-+]?[\d.][-+\d.eE% "]*[,;\t|][ "]*[-+.\d].*', re.MULTILINE)
 
 
 class FundFiles(Layout):
@@ -48,12 +47,12 @@ class FundFiles(Layout):
         """Wealth that drifts far can be nothing else. Otherwise only the user can say."""
         if self.spec.returns in (None, "levels", "factors"):
             assert series.start is not None
-            if (series.start != 1).any():
-                row = self.rows[(series.start != 1).argmax()]
+            if (series.start != series.parts).any():
+                row = self.rows[(series.start != series.parts).argmax()]
                 raise InputError(
                     f"{where} does not open at 1 in row {row}; expected month 0 first, and no header"
                 )
-        if self.spec.returns is None and not scenario_returns.accumulates(series.figures - 1):
+        if self.spec.returns is None and not scenario_returns.accumulates(series.figures / series.parts - 1):
             raise InputError(
                 f"{where} may be wealth or each month's own growth; set returns to levels or to factors"
             )

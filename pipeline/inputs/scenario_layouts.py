@@ -27,6 +27,7 @@ class Series(NamedTuple):
     figures: Floats  # by scenario and month from 1
     start: Floats | None  # the same for month 0, if there is one
     refuse: Callable[[Flags, str], None]  # the first of these figures, saying what was expected
+    parts: int = 1  # the columns or files that were added up
 
     @property
     def opening(self) -> Floats:
@@ -58,7 +59,9 @@ class Layout:
     def series(self, name: str, in_percent: bool | None) -> Series:
         """A header with `%` is in percent, unless that is said."""
         first, *others = (self._read(name, header, in_percent) for header in self.headers(name))
-        return first._replace(figures=first.figures + sum(each.figures for each in others))
+        start = None if first.start is None else first.start + sum(each.opening[:, :1] for each in others)
+        figures = first.figures + sum(each.figures for each in others)
+        return Series(figures, start, first.refuse, parts=1 + len(others))
 
     @property
     def rate_form(self) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from pipeline.inputs.saved_as import Location, Name, SavedAs
+from pipeline.inputs.saved_as import FilePath, Name, SavedAs
 from pipeline.inputs.tenors import years_in
 from pricers.terms.indices import Heston, Index, Variance, VarianceVolatility
 from pricers.terms.market import Curve, Flat, HullWhite, Market, RateVolatility, Vasicek
@@ -37,17 +37,17 @@ RatesByTenor = Annotated[ByTenor[Rate], BeforeValidator(_in_years)]
 class CurveSource(SavedAs):
     """Where zero rates come from: one of `treasury`, `eiopa`, `par_swaps` and `table`."""
 
-    treasury: Location | None = None
+    treasury: FilePath | None = None
     """The US Treasury's daily par yield file; the valuation date's row is read, or the last before it."""
-    eiopa: Location | None = None
+    eiopa: FilePath | None = None
     """EIOPA's term structures workbook; the sheet is `RFR_spot_no_VA` by default."""
     country: str | None = None
     """The column of EIOPA's workbook, such as `Euro`."""
-    par_swaps: RatesByTenor | Location | None = None
+    par_swaps: RatesByTenor | FilePath | None = None
     """Par rates by years, or a file with the columns `years` and `rate`."""
     payments_a_year: Literal[1, 2, 4, 12] | None = None
     """Of the swaps' fixed leg."""
-    table: RatesByTenor | Location | None = None
+    table: RatesByTenor | FilePath | None = None
     """Zero rates by years, or a file with the columns `years` and `rate`."""
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     """Of the table's rates."""
@@ -93,7 +93,7 @@ class CurveEntry(Curve):
 class QuoteSource(SavedAs):
     """A file of quotes that needs more said than its path."""
 
-    source: Location
+    source: FilePath
     """The file."""
     per: Annotated[Number, Field(ge=1)] = 1
     """100 where its volatilities are percentages, and 10000 where they are basis points."""
@@ -106,7 +106,7 @@ def _file_form(value: Any) -> str:
 
 
 QuoteEntry = Annotated[
-    Annotated[Location, Tag("<name>")] | Annotated[QuoteSource, Tag("<source>")], Discriminator(_file_form)
+    Annotated[FilePath, Tag("<name>")] | Annotated[QuoteSource, Tag("<source>")], Discriminator(_file_form)
 ]
 
 
@@ -180,7 +180,7 @@ class MarketEntry(Market):
         return self  # checked as a Market, once its files are read
 
 
-Month = Annotated[
+CalendarMonth = Annotated[
     str, BeforeValidator(lambda given: str(given)[:7]), Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
 ]
 
@@ -188,7 +188,7 @@ Month = Annotated[
 class ScenarioSource(SavedAs):
     """A scenario file that needs more said than its path."""
 
-    source: Location
+    source: FilePath
     """The file, or a folder with a file for each fund."""
     columns: dict[str, Name | Annotated[tuple[Name, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """Its own column or file for `scenario`, `month`, `date`, `rate`, `vix` and each index. A list is added up."""
@@ -200,14 +200,14 @@ class ScenarioSource(SavedAs):
     """Which columns write 3.5 for 3.5%; by default, those whose header has `%`."""
     dividends: dict[str, Name] = Field(default_factory=dict)
     """Of history: for each index that is a price, the column of a year's dividends in its points."""
-    first_month: Month | None = None
+    first_month: CalendarMonth | None = None
     """Of history: the month from whose end it is read, such as 2007-12."""
-    last_month: Month | None = None
+    last_month: CalendarMonth | None = None
     """And the last."""
 
 
 ScenarioEntry = Annotated[
-    Annotated[Location, Tag("<name>")] | Annotated[ScenarioSource, Tag("<source>")],
+    Annotated[FilePath, Tag("<name>")] | Annotated[ScenarioSource, Tag("<source>")],
     Discriminator(_file_form),
 ]
 
@@ -225,7 +225,7 @@ SoaId = Annotated[Whole, Field(ge=1)]
 class TableSource(SavedAs):
     """A mortality table or an improvement scale that needs more said than its id or path."""
 
-    source: SoaId | Location
+    source: SoaId | FilePath
     """An SOA table id or a file."""
     table: Name | None = None
     """Of a published file with several: its name, its number in the file, or its calendar year."""
@@ -245,7 +245,7 @@ def _table_form(value: Any) -> str:
     return "<name>"
 
 
-_Named = Annotated[SoaId | Location, Tag("<name>")]
+_Named = Annotated[SoaId | FilePath, Tag("<name>")]
 _Described = Annotated[TableSource, Tag("<source>")]
 TableEntry = Annotated[_Named | _Described | Annotated[LifeTable, Tag("<rates>")], Discriminator(_table_form)]
 ScaleEntry = Annotated[

@@ -21,7 +21,7 @@ from pipeline.samples.us_in_force import us_in_force_policies
 _BATCH = 250_000
 _SEEDS_KEPT = 50
 
-Layout = Literal["gmxb", "gan_valdez", "us_in_force"]
+BookLayout = Literal["gmxb", "gan_valdez", "us_in_force"]
 _LAYOUTS: dict[str, Callable] = {
     "gmxb": demo_policies,
     "gan_valdez": gan_valdez_policies,
@@ -30,7 +30,7 @@ _LAYOUTS: dict[str, Callable] = {
 
 
 def write_sample(
-    count: int, path: str | Path, seed: int = 0, layout: Layout = "gmxb", force: bool = False
+    count: int, path: str | Path, seed: int = 0, layout: BookLayout = "gmxb", force: bool = False
 ) -> None:
     """Writes a book for demo.yaml, gan_valdez.yaml or us_in_force.yaml, as Parquet or CSV by the path's suffix."""
     path = Path(path)

@@ -169,6 +169,10 @@ def test_each_runs_links_open_its_documents_behind_the_password_and_nothing_else
     (site.folder / "results/on_demand").mkdir(exist_ok=True)
     (site.folder / "results/on_demand/linked").symlink_to(outside)
     root = links[0].removesuffix(f"{night.name}/report.html")
+    assert httpx.get(root).status_code == 401
+    assert (
+        f'<a href="{night.name}/report.html">2025-01-08</a>' in httpx.get(root, auth=login, timeout=60).text
+    )
     for path in (
         *(f"{night.name}/{name}" for name in ("policies.parquet", "manifest.json", "")),
         *(f"{folder}/report.html" for folder in ("%2e%2e/outside", "on_demand/%2e%2e", "on_demand/linked")),

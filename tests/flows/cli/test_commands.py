@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -239,7 +240,7 @@ def test_kalifes_product_b_breaks_even(gmxb, pays, fee):
 
 def test_validate_prints_verdicts_and_fails_on_a_miss(gmxb):
     printed = gmxb("validate", "--topic", "core")
-    assert "pass" in printed
+    assert re.search(r"analytic +fair_fee +0.0127171 +0.0127171 +1e-06 +pass", printed)
     assert "MISS" not in printed
     assert "missed" in gmxb("validate", "--topic", "core", "--set", "market.equity.volatility=0.3", code=1)
 

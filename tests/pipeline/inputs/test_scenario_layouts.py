@@ -192,3 +192,15 @@ def test_the_real_files(read, real_files):
     daily, monthly = (read(file, **KEYS)[0] for file in sorted((real_files / "history").iterdir()))
     assert daily.months == 288
     np.testing.assert_allclose(daily.returns["equity"], monthly.returns["equity"])
+
+
+def test_columns_that_are_added_up_are_added_in_month_0_too(read, saved, folder):
+    wealth, place = WEALTH["US"], np.indices((12, 37)).reshape(2, -1)
+    parts = {"a": 100 * wealth, "b": 50 * wealth, "yield": YIELDS - 0.01, "spread": np.full((12, 37), 0.01)}
+    rows = pd.DataFrame(
+        {"scenario": place[0] + 1, "month": place[1]} | {k: v.ravel() for k, v in parts.items()}
+    )
+    keys = {"returns": "levels", "rates": "semiannual"}
+    file = saved(rows.to_csv(index=False), "long.csv")
+    assert_same(read(file, columns={"equity": ["a", "b"], "rate": ["yield", "spread"]}, **keys))
+    assert_same(read(folder(WEALTH | {"OTHER": wealth}), columns={"equity": ["US", "OTHER"]}))

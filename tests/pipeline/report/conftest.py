@@ -1,5 +1,6 @@
 import shutil
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -126,8 +127,8 @@ def visit(browser, tmp_path):
     """Opens a page offline, and fails the test if it raises an error or asks for anything."""
     context, troubles = browser.new_context(offline=True), []
 
-    def visit(html, width=1280):
-        file = tmp_path / "page.html"
+    def visit(html, width=1280, folder=tmp_path):
+        file = Path(folder, "page.html")
         file.write_bytes(html.encode() if isinstance(html, str) else html)
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 720})

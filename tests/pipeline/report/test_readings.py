@@ -50,7 +50,7 @@ def test_long_lists_are_counted():
 
 def test_only_what_was_run_has_a_section(book, value, plain, full):
     extras = {"Cash flows", "Greeks", "Stresses", "Tail reserve", "What moved", "Market risk benefit"}
-    assert sections(full).keys() - sections(plain).keys() == extras | {"Left out", "Martingale test"}
+    assert sections(full).keys() - sections(plain).keys() == extras | {"Left out"}
     assert sections(plain).keys() - sections(value(book.head(10), measures=["value"])).keys() == {
         "Lapses",
         "Fees",
@@ -60,13 +60,15 @@ def test_only_what_was_run_has_a_section(book, value, plain, full):
     assert all(table.rows for section in sections(full).values() for table in section.tables)
 
 
-def test_the_first_screen_has_the_reserve_its_error_and_what_moved(full):
-    reserve, error, change, count = outline(full).headlines
-    assert (reserve.value, error.value, count.value) == (
-        full.total["reserve"],
-        full.total["reserve_error"],
-        12,
+def test_the_first_screen_has_the_reserve_its_error_what_moved_and_the_exposure(plain, full):
+    reserve, error, change, exposure = outline(full).headlines
+    assert [reserve.value, error.value] == list(full.total[["reserve", "reserve_error"]])
+    assert "on 12 policies" in reserve.detail
+    assert (exposure.label, exposure.value) == ("Accounts down 1%", -full.total["delta"] / 100)
+    assert (
+        f"Worst stress, <i>crash</i>: +{amount(full.tables['stresses']['change'].max())}." in exposure.detail
     )
+    assert outline(plain).headlines[3][:2] == ("Net amount at risk", 60_000)
     assert "Part of the book is left out" in reserve.detail
     assert (change.text, change.detail) == (
         "+6,500",
@@ -85,7 +87,7 @@ def test_each_kind_of_trouble_reaches_the_first_screen(book, value, plain, full)
     assert "“rates: deterministic” was asked for" in alerts(
         value(book[:2], engine={"rates": "deterministic"})
     )
-    assert "check this (and 1 more)" in alerts(changed(plain, {"warnings": ["check this", "and this"]}))
+    assert "Warning: b Warning: c (and 2 more)" in alerts(changed(plain, {"warnings": list("abcde")}))
 
     failed = changed(
         plain, failed=pd.DataFrame({"policy_id": ["z"], "product": ["p"], "reason": ["no memory"]})
