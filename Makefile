@@ -4,7 +4,7 @@ BIN := .venv/bin
 # uv compiles no bytecode, and the tests start hundreds of processes that import the same packages.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint kernels bench lock pin browser
+.PHONY: demo test quick lint kernels picture bench lock pin browser
 
 demo: .venv/installed-base
 	$(BIN)/gmxb demo
@@ -27,6 +27,9 @@ lint: .venv/installed-dev
 
 kernels: .venv/installed-dev
 	$(BIN)/gmxb compile-kernels
+
+picture: .venv/installed-dev demo browser
+	$(BIN)/python -m docs.take_picture gmxb-demo/report.html
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks

@@ -1,6 +1,7 @@
 """What the tests of running gmxb share: a tiny book, real processes, and waiting for things."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -91,6 +92,18 @@ def environment(home, **variables):
     }
     paths = {"PREFECT_HOME": home / "prefect", "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
     return {name: str(value) for name, value in (kept | private | paths | variables).items()}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def shell(script, folder, variables):
+    """What it prints. It stops at the first command that fails, and leaves nothing running."""
+    (folder / "script.sh").write_text(f"trap 'kill $(jobs -p) 2> /dev/null || true' EXIT\n{script}")
+    with started(["bash", "-e", "script.sh"], folder / "script.log", cwd=folder, env=variables) as process:
+        assert process.wait(900) == 0, (folder / "script.log").read_text()
+    return (folder / "script.log").read_text()
 
 
 def add_decoys(folder):

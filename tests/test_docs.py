@@ -1,78 +1,79 @@
-"""The manual's commands and code run as they are written, and its links lead somewhere."""
+"""The manual's commands and code run as they are written, and its links lead somewhere.
 
-import os
+The tutorial runs on an installed wheel, in tests/deploy/test_install.py.
+"""
+
 import re
-import subprocess
-import sys
-from pathlib import Path
+import shutil
 
-import pandas as pd
 import pytest
+import yaml
 
 from docs import write_keys
 from gmxb_data import FOLDER
-from pipeline import value_book
+from pipeline import load_run, value_book
+from pipeline.inputs import read_book
+from pipeline.planning.plan import make_plan
 from pipeline.result_columns import DESCRIPTIONS, MEASURES
+from tests.operations import ROOT, blocks, environment, shell
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RECIPES = [yaml.safe_load(block) for block in blocks("docs/recipes.md", "yaml")]
+RIDERS = {name: terms for each in RECIPES for name, terms in each.get("products", {}).items()}
+TASKS = [each for each in RECIPES if "products" not in each]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+@pytest.fixture
+def starter(tmp_path):
+    shutil.copytree(FOLDER / "starter", tmp_path, dirs_exist_ok=True)
+    for quotes in FOLDER.glob("examples/*_2025-12-31.csv"):
+        shutil.copy(quotes, tmp_path)
+    (tmp_path / "treasury.csv").write_text("Date,3 Mo,1 Yr,10 Yr,30 Yr\n12/31/2025,3.6,3.5,4.1,4.7\n")
+    return tmp_path / "run.yaml"
 
 
-def shell(script, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-e"],
-        input=script,
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        text=True,
-        capture_output=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.mark.parametrize("name", RIDERS)
+def test_each_rider_of_the_recipes_is_worth_something_and_uses_every_key(name, starter):
+    policy = {"policy_id": "A", "product": name, "sex": "F", "issue_age": 60, "account_value": 1e5}
+    changes = {
+        "products": {name: RIDERS[name]},
+        "portfolio": [policy],
+        "behaviour": None,
+        "measures": ["value"],
+    }
+    results = value_book(starter, overrides=changes)
+    assert results.manifest["warnings"] == []
+    assert 100 < results.total["guarantee_value"] < 50_000
 
 
-@pytest.mark.server
-def test_the_tutorial_runs_from_start_to_finish(tmp_path):
-    printed = shell("\n".join(blocks("docs/tutorial.md", "sh")), tmp_path)
-    assert "exit code 3" in printed
-    policies = pd.read_parquet(tmp_path / "first" / "december" / "policies.parquet")
-    assert list(policies["policy_id"]) == ["000417", "000592", "000644", "000713"]
-    assert list(policies.loc[1, ["issue_age", "duration_months", "account_value"]]) == [59, 81, 171200.5]
-    moves = pd.read_parquet(tmp_path / "first" / "move" / "attribution.parquet").query("change != 0")
-    assert list(moves["step"]) == ["volatility"]
+@pytest.mark.parametrize("task", TASKS, ids=lambda task: next(iter(task)))
+def test_each_task_of_the_recipes_loads_and_takes_effect(task, starter):
+    run = load_run(starter, task)
+    assert [each for each in make_plan(run, read_book(run)).warnings if "longest quote" not in each] == []
+    assert run.resolved() != load_run(starter).resolved()
 
 
-@pytest.mark.server
-def test_the_readmes_commands_run(tmp_path):
-    """Its `make` and `pip` lines are what tests/deploy/test_install.py runs."""
-    lines = [
-        line for block in blocks("README.md", "sh") for line in block.splitlines() if line.startswith("gmxb ")
-    ]
-    shell("\n".join(line for line in lines if not line.startswith("gmxb demo")), tmp_path)
-    assert (tmp_path / "results" / "report.html").exists()
+def test_the_recipes_commands_run(starter):
+    (commands,) = blocks("docs/recipes.md", "sh")
+    assert "breaks even at" in shell(commands, starter.parent, environment(starter.parent))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    shell("gmxb init mine", tmp_path)
-    monkeypatch.chdir(tmp_path)
-    (code,) = blocks(page, "python")
+def test_the_python_example_runs(capsys):
+    (code,) = blocks("docs/python.md", "python")
     exec(code, {})
     assert "fair_fee" in capsys.readouterr().out
 
 
-def test_the_risk_settings_run_and_every_table_is_described(tmp_path):
-    shell("gmxb init mine", tmp_path)
-    run = tmp_path / "mine" / "run.yaml"
-    run.write_text(
-        re.sub("^measures:.*", blocks("docs/risk.md", "yaml")[0], run.read_text(), flags=re.MULTILINE)
+def test_every_table_and_column_is_described(starter):
+    risks = {
+        key: value
+        for each in TASKS
+        if each.keys() & {"stresses", "mrb", "tail"}
+        for key, value in each.items()
+    }
+    tables = (
+        value_book(starter, overrides=risks).tables | value_book(FOLDER / "examples/vm21_lapses.yaml").tables
     )
-    tables = value_book(run).tables | value_book(FOLDER / "examples" / "vm21_lapses.yaml").tables
     described = (ROOT / "docs" / "results.md").read_text()
     assert len(tables) == 10
     assert [name for name in tables if f"{name}.parquet" not in described] == []
@@ -84,6 +85,8 @@ def test_the_run_file_reference_is_current():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files_that_exist(page):
-    targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings_that_exist(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        assert (target := page.parent / (path or page.name)).exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
