@@ -15,8 +15,8 @@ from pipeline.inputs.series import as_series
 from pipeline.planning.aged_books import CHANGING, aged
 from pipeline.planning.jobs import check_market
 from pipeline.planning.real_worlds import real_world, scenario_ids
-from pricers.market.reached import mortality_reached, reached
-from pricers.measures.hedging.worlds import RATE_ROW, World
+from pricers.market.reached import mortality_reached
+from pricers.measures.hedging.worlds import World
 from pricers.terms.bases import BASES
 from pricers.terms.mortality import MeanReverting
 
@@ -65,9 +65,7 @@ def roll(run: Run, months: int, scenario: str | None = None) -> Rolled:
             f'{run.name}: holders who start drawing need the id "{taken}", which a policy has; rename it'
         )
 
-    variances = dict(zip(run.market.random_variances, world.variances[:, -1, 0], strict=True))
-    modelled = basis.replace(engine=basis.engine.replace(rates=run.file.engine.rates))
-    then = reached(modelled, months, float(world.state[-1, RATE_ROW, 0]), variances)
+    then = world.reached(basis.replace(engine=basis.engine.replace(rates=run.file.engine.rates)))
     table, mark = _as_saved(run, book, later)
     changes: dict[str, Any] = {
         "market": then.market.model_dump(exclude_none=True),

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.engines.estimates import SIZE, value
-from pricers.engines.montecarlo.pool import has_own_paths, pool_size
+from pricers.engines.montecarlo.pool import SLAB, has_own_paths, pool_size
 from pricers.engines.montecarlo.records import WEIGHT
 from pricers.measures.hedging.ageing import NEVER, Standing, market_states, starts_within, trace
 from pricers.measures.hedging.in_full import ACCOUNTS, for_checking, in_full, in_state_reached
@@ -43,22 +43,24 @@ def exposures(basis: Basis, policies: Policies, job: HedgeJob) -> dict[str, Floa
     """Sums over the policies: for each world by figure, month from 0 and scenario; and the `checks` in full."""
     settings, checking = job.settings, for_checking(basis, policies, job.settings)
     today = value(in_full(checking if has_own_paths(basis) else basis, policies, settings))
-    worlds, sums = {}, {}
-    for name, (real, months) in job.worlds.items():
-        worlds[name] = real, list(World.each(real, months))
-        sums[name] = np.zeros((len(today), months + 1, sum(each.size for each in worlds[name][1])))
+    worlds = {name: list(World.each(real, months)) for name, (real, months) in job.worlds.items()}
+    sums = {}
+    for name, slabs in worlds.items():
+        sums[name] = np.zeros((len(today), slabs[-1].months + 1, slabs[-1].place.stop))
         sums[name][:OUTGO, 0] = today[:ACCOUNTS, None]
     for policy, proxy in proxies(basis, policies, settings, job.months):
-        for name, (real, slabs) in worlds.items():
-            contract, first = Contracts.compile(real, policy), 0
+        for name, slabs in worlds.items():
+            contract = Contracts.compile(slabs[0].basis, policy)
             for world in slabs:
-                _follow(contract, world, proxy, sums[name][:, 1:, first : (first := first + world.size)])
-    real = next(iter(job.worlds.values()))[0]
-    contracts = Contracts.compile(real, policies)
-    checks = [
-        in_state_reached(checking, contracts, World.along(real, *each), settings) for each in job.checks
-    ]
-    return sums | {"checks": np.reshape(checks, (len(checks), len(today), SIZE))}
+                _follow(contract, world, proxy, sums[name][:, 1:, world.place])
+
+    slabs = next(iter(worlds.values()))
+    contracts = Contracts.compile(slabs[0].basis, policies)
+    checks = np.zeros((len(job.checks), len(today), SIZE))
+    for check, (month, scenario) in zip(checks, job.checks, strict=True):
+        world = slabs[scenario // SLAB].only(month, scenario)
+        check[:] = in_state_reached(checking, contracts, world, settings)
+    return sums | {"checks": checks}
 
 
 def _follow(contract: Contracts, world: World, proxy: Proxy, sums: Floats) -> None:

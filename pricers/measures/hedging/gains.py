@@ -30,9 +30,8 @@ class Gains(NamedTuple):
 
 def gains(pricing: Basis, real: Basis, figures: Floats, settings: Hedging) -> Gains:
     """From the book's figures, by month and scenario, as `exposures` sums them."""
-    parts, first = [], 0
-    for world in World.each(real, figures.shape[1] - 1):
-        parts.append(_in_world(pricing, world, figures[..., first : (first := first + world.size)], settings))
+    worlds = World.each(real, figures.shape[1] - 1)
+    parts = [_in_world(pricing, world, figures[..., world.place], settings) for world in worlds]
     return Gains(*np.concatenate(parts, axis=2)[..., : pool_size(real)])
 
 

@@ -11,7 +11,7 @@ from pricers.measures.greeks import account_greeks
 from pricers.measures.hedging.ageing import cohorts, market_states
 from pricers.measures.hedging.regression import own_seed
 from pricers.measures.hedging.splines import DELTA, INDICES, RESERVE, RHO
-from pricers.measures.hedging.worlds import FORCE_ROW, RATE_ROW, World
+from pricers.measures.hedging.worlds import FORCE_ROW, World
 from pricers.terms.basis import Basis
 from pricers.terms.mortality import MeanReverting
 from pricers.terms.policies import Policies
@@ -30,9 +30,8 @@ def for_checking(basis: Basis, policies: Policies, settings: Hedging) -> Basis:
 
 def in_state_reached(basis: Basis, contracts: Contracts, world: World, settings: Hedging) -> Estimates:
     """The policies as they stand in the world's last month, on the pricing model in the state reached."""
-    month, total = world.months, np.zeros((INDICES + len(basis.market.all_indices) + 1, SIZE))
-    variances = dict(zip(basis.market.random_variances, world.variances[:, -1, 0], strict=True))
-    later = reached(basis, month, float(world.state[-1, RATE_ROW, 0]), variances)
+    month, later = world.months, world.reached(basis)
+    total = np.zeros((INDICES + len(basis.market.all_indices) + 1, SIZE))
     aged = Policies.joined([each.aged() for each in cohorts(contracts, world)])
     mortality, age = basis.mortality, aged.issue_age + aged.duration / 12
     apart = age * isinstance(mortality, MeanReverting)

@@ -11,6 +11,7 @@ from pricers.engines.montecarlo.pool import SLAB, slabs
 from pricers.engines.montecarlo.scenarios import Trend
 from pricers.kernels.lanes import WIDTH, aligned_zeros
 from pricers.market.factors import FORCE, MONTH, RATE, RATE_SUM
+from pricers.market.reached import reached
 from pricers.terms.basis import Basis
 from pricers.terms.spec import Floats, decayed_time
 
@@ -27,14 +28,16 @@ class World:
     trend: Trend
     noise: Noise
     variances: Floats  # by random variance first
+    place: slice  # among the basis's scenarios
 
     @staticmethod
     def of(basis: Basis, months: int, paths: range, widths: Floats | None = None) -> "World":
         """The basis has a file or plain sampling, so that its paths do not depend on how many months are wanted."""
         noise, variances = drawn_afresh(basis, months, paths, widths)
+        whole = np.arange(paths.start, paths.start + noise.present.size)
         if basis.scenarios is not None:
-            variances = _variances_beside_a_file(basis, months, paths.start + np.arange(noise.present.size))
-        return World(basis, Trend.of(basis, months), noise, variances)
+            variances = _variances_beside_a_file(basis, months, whole)
+        return World(basis, Trend.of(basis, months), noise, variances, slice(whole[0], whole[-1] + 1))
 
     @staticmethod
     def each(basis: Basis, months: int) -> Iterator["World"]:
@@ -42,18 +45,31 @@ class World:
 
     @staticmethod
     def along(basis: Basis, months: int, scenario: int) -> "World":
-        """With that scenario as every path of one block."""
-        whole = World.of(basis, months, slabs(basis)[scenario // SLAB])
-        block, lane = divmod(scenario % SLAB, WIDTH)
+        """Draws only the slab that holds it."""
+        return World.of(basis, months, slabs(basis)[scenario // SLAB]).only(months, scenario)
+
+    def only(self, months: int, scenario: int) -> "World":
+        """The first months of one of its scenarios, as every path of one block."""
+        path = scenario - self.place.start
+        block, lane = divmod(path, WIDTH)
 
         def repeated(blocks: Floats) -> Floats:
             one = aligned_zeros(1, *blocks.shape[1:])
             one[0] = blocks[block, ..., lane, None]
             return one
 
-        values, varied, rows, present, draws = whole.noise
-        noise = Noise(repeated(values), repeated(varied), rows, repeated(present), repeated(draws))
-        return World(basis, whole.trend, noise, whole.variances[..., [scenario % SLAB] * WIDTH])
+        values, varied, rows, present, draws = self.noise
+        values, varied = repeated(values[:, :months]), repeated(varied[:, :months])
+        noise = Noise(values, varied, rows, repeated(present), repeated(draws))
+        variances = self.variances[:, :months, [path] * WIDTH]
+        return World(
+            self.basis, Trend.of(self.basis, months), noise, variances, slice(scenario, scenario + 1)
+        )
+
+    def reached(self, pricing: Basis) -> Basis:
+        """That model as it stands at the end of the first path."""
+        variances = dict(zip(pricing.market.random_variances, self.variances[:, -1, 0], strict=True))
+        return reached(pricing, self.months, float(self.state[-1, RATE_ROW, 0]), variances)
 
     @property
     def months(self) -> int:
@@ -80,9 +96,8 @@ class World:
     def state(self) -> Floats:
         """By month, row and path."""
         drawn = self.noise.of(RATE_SUM) / MONTH if self.trend.state_from_file else self.noise.of(RATE)
-        return np.stack(
-            [drawn + self.trend.rate_state[:, None], self.noise.of(FORCE), *self.variances], axis=1
-        )
+        rate = drawn + self.trend.rate_state[:, None]
+        return np.stack([rate, self.noise.of(FORCE), *self.variances], axis=1)
 
 
 def _variances_beside_a_file(basis: Basis, months: int, paths: np.ndarray) -> Floats:
