@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.planning.aged_books import Aged, aged
+from pipeline.planning.aged_books import aged, aged_columns, aged_ids
 from pipeline.results.mixed_inputs import Inputs
 from pricers.engines.montecarlo.records import AMOUNT, CHARGED, CLAIMED
 from pricers.kernels.lanes import WIDTH
 from pricers.market.factors import EQUITY, MONTH, Factors, cholesky
+from pricers.measures.hedging.ageing import Aged
 from pricers.measures.hedging.worlds import World
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis, GivenScenarios
@@ -34,15 +35,15 @@ def expected_book(start: Inputs, actual: pd.DataFrame, elapsed: pd.Series) -> Ex
     """`elapsed` is in months, by earlier policy. One that is still there keeps what markets explain of its amounts."""
     books, counts = [start.book[:0]], [np.zeros((0, WIDTH))]
     claims, fees = (pd.DataFrame(0.0, start.book["product"].unique(), range(WIDTH)) for _ in range(2))
-    for months, some in start.book.groupby(elapsed):
+    for months, earlier in start.book.groupby(elapsed):
         if not months:
-            books.append(_as_markets_left(start, some, some, some, actual))
-            counts.append(np.repeat(some[["count"]].to_numpy(), WIDTH, axis=1))
+            books.append(_as_markets_left(start, earlier, earlier, earlier, actual))
+            counts.append(np.repeat(earlier[["count"]].to_numpy(), WIDTH, axis=1))
             continue
-        book = some.reset_index()
-        for rows in _along(start, book, months, _index_returns(start, some, actual, months)):
-            columns, old = rows.columns(list(start.any_basis.market.funds)), rows.cohort.policies
-            later = book.iloc[rows.places].assign(policy_id=rows.ids(book)).set_index("policy_id")
+        book = earlier.reset_index()
+        for some in _along(start, book, months, _index_returns(start, earlier, actual, months)):
+            columns, old = aged_columns(some), some.before
+            later = book.iloc[some.rows].assign(policy_id=aged_ids(some, book)).set_index("policy_id")
             product, left = later["product"].iloc[0], columns["count"].any(axis=1)
             mean, low, high = (
                 later.assign(**{name: of(each, axis=1) for name, each in columns.items()})[left]
@@ -51,8 +52,8 @@ def expected_book(start: Inputs, actual: pd.DataFrame, elapsed: pd.Series) -> Ex
             mean = mean.assign(duration_months=low["duration_months"].astype(np.int64))
             books.append(_as_markets_left(start, mean, low, high, actual))
             counts.append(columns["count"][left])
-            claims.loc[product] += old.count @ rows.cohort.fields[CLAIMED]
-            fees.loc[product] += (old.count * old.fee_ratio) @ rows.cohort.fields[CHARGED]
+            claims.loc[product] += old.count @ some.fields[CLAIMED]
+            fees.loc[product] += (old.count * old.fee_ratio) @ some.fields[CHARGED]
     return Expected(pd.concat(books), np.vstack(counts), claims, fees)
 
 
@@ -61,9 +62,8 @@ def _along(start: Inputs, book: pd.DataFrame, months: int, returns: Floats) -> I
     basis = start.any_basis
     factors, names = Factors.of(basis), list(basis.market.all_indices)
     root = cholesky(factors.covariance[1, EQUITY:, EQUITY:])
-    shocks = np.einsum(
-        "ij,jpm->ipm", root, np.random.default_rng(0).standard_normal((len(names), WIDTH // 2, months))
-    )
+    normals = np.random.default_rng(0).standard_normal((len(names), WIDTH // 2, months))
+    shocks = np.einsum("ij,jpm->ipm", root, normals)
     shocks -= shocks.mean(axis=2, keepdims=True)
     rates = np.tile(factors.forward_rates[:months], (WIDTH, 1))
     logs = np.concatenate([shocks, -shocks], axis=1) + returns[:, None, None] / months + rates * MONTH
@@ -85,12 +85,10 @@ def _index_returns(start: Inputs, earlier: pd.DataFrame, actual: pd.DataFrame, m
     sample = earlier[(later > 0) & (earlier["account_value"] > 0)]
     sample, returns = sample[:: len(sample) // _SAMPLE + 1].reset_index(), np.zeros(len(market.all_indices))
     for _ in range(4 * bool(len(sample))):
-        waiting = [
-            rows for rows in _along(start, sample, months, returns) if not rows.cohort.start_year.any()
-        ]
-        accounts = np.concatenate([rows.cohort.fields[AMOUNT].mean(axis=1) for rows in waiting])
-        exposures = np.vstack([rows.cohort.aged().exposures(market) for rows in waiting])
-        wanted = later[sample["policy_id"]].to_numpy()[np.concatenate([rows.places for rows in waiting])]
+        waiting = [some for some in _along(start, sample, months, returns) if not some.start_year.any()]
+        accounts = np.concatenate([some.fields[AMOUNT].mean(axis=1) for some in waiting])
+        exposures = np.vstack([some.on_first_path().exposures(market) for some in waiting])
+        wanted = later[sample["policy_id"]].to_numpy()[np.concatenate([some.rows for some in waiting])]
         gaps = np.log(wanted / np.where(accounts > 0, accounts, wanted))
         weights = (accounts > 0) * 1.0
         for _ in range(3):
@@ -111,14 +109,11 @@ def _as_markets_left(
     actual = actual.reindex(mean.index, columns=mean.columns)
     same = actual["withdrawal_rate"].fillna(0).gt(0).eq(mean["withdrawal_rate"].fillna(0).gt(0))
     same &= actual["product"].eq(mean["product"]).fillna(False).astype(bool)
+    bases = [(variant.product, basis) for variant, basis in start.bases.items()]
     found, shortfalls = mean.copy(), []
     for base in BASES:
-        follows, ratchets = (
-            mean["product"].isin(
-                {variant.product for variant, basis in start.bases.items() if base in getattr(basis, kind)}
-            )
-            for kind in ("followed_bases", "ratcheting_bases")
-        )
+        follows = mean["product"].isin({name for name, basis in bases if base in basis.followed_bases})
+        ratchets = mean["product"].isin({name for name, basis in bases if base in basis.ratcheting_bases})
         explained = actual[base].clip(low[base], high[base].mask(ratchets, np.inf))
         found[base] = explained.where(same & actual[base].notna(), mean[base])
         shortfalls.append((found[base] / actual[base]).where(follows & same & (actual[base] > 0)))

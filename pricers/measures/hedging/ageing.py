@@ -40,10 +40,8 @@ def trace(
     A start by chance goes by `draw`, or by each path's own if that is negative. If the paths are `shared` out among
     the policies, there is one record for all.
     """
-    records, blocks = (
-        Records.blank(contracts.basis, contracts.policies, dates, world.size, shared),
-        len(world.noise.values),
-    )
+    records = Records.blank(contracts.basis, contracts.policies, dates, world.size, shared)
+    blocks = len(world.noise.values)
     each = blocks // len(contracts) if shared else blocks
     slab = Slab(world.trend, world.noise, Allotment(np.arange(len(contracts)) * each % blocks, each, blocks))
     post_paths(contracts, slab, aligned_zeros(1, 1, 1, len(KINDS), WIDTH), False, draw, records)
@@ -69,45 +67,48 @@ def starts_within(contracts: Contracts, months: int) -> Iterator[Start]:
             yield start._replace(share=share)
 
 
-class Cohort(NamedTuple):
+class Aged(NamedTuple):
     """Some policies at a later date: those of their holders who have started drawing in one year, or all the rest."""
 
-    rows: Ints
+    rows: Ints  # among the policies that were aged
     start_year: Ints  # the policy year; zero for the rest
-    policies: Policies  # as they were, with the count of such holders
+    before: Policies  # with the count of such holders
     world: World
     fields: Floats  # by field, policy and path
 
-    def aged(self, path: int = 0) -> Policies:
-        """Counts are of those still in force, and may be zero."""
-        old, now, months = self.policies, self.fields[..., path], self.world.months
-        return old.replace(
-            duration=old.duration + months,
-            unseen=old.unseen + months,
-            account=now[AMOUNT],
-            **{
-                base: now[place] + 0 * getattr(old, base) for place, base in enumerate(BASES)
-            },  # a blank stays one
-            fund_shares=now[SHARES:].T,
-            withdrawal_rate=np.maximum(old.withdrawal_rate, now[LOCKED_RATE]),
-            count=old.count * now[WEIGHT] / self.world.discount[-1, path],
-        )
+    def by_path(self) -> dict[str, Floats]:
+        """What differs between paths, named as in `Policies`. Counts are of those still in force, and may be zero."""
+        old, now = self.before, self.fields
+        bases = {base: now[place] + 0 * getattr(old, base)[:, None] for place, base in enumerate(BASES)}
+        return {
+            "count": old.count[:, None] * now[WEIGHT] / self.world.discount[-1],
+            "account": now[AMOUNT],
+            **bases,  # a blank has stayed one
+            "withdrawal_rate": np.maximum(old.withdrawal_rate[:, None], now[LOCKED_RATE]),
+            "fund_shares": now[SHARES:].transpose(1, 2, 0),
+        }
+
+    def on_first_path(self) -> Policies:
+        old, months = self.before, self.world.months
+        amounts = {name: each[:, 0] for name, each in self.by_path().items()}
+        return old.replace(duration=old.duration + months, unseen=old.unseen + months, **amounts)
 
 
-def cohorts(contracts: Contracts, world: World) -> Iterator[Cohort]:
-    """At the world's last month. As in any book, a holder has not started until an instalment has been paid."""
+def age(contracts: Contracts, world: World) -> Iterator[Aged]:
+    """To the world's last month. As in any book, a holder has not started until an instalment has been paid."""
     policies, guarantee = contracts.policies, contracts.basis.product.withdrawal_guarantee
 
-    def cohort(rows: Ints, year: Ints, share: Floats, draw: Floats | float) -> Cohort:
+    def holders(rows: Ints, year: Ints, share: Floats, draw: Floats | float) -> Aged:
         fields = trace(contracts[rows], world, np.array([world.months]), draw)[:, 0].transpose(1, 0, 2)
-        return Cohort(rows, year[rows], policies.replace(count=policies.count * share)[rows], world, fields)
+        return Aged(rows, year[rows], policies.replace(count=policies.count * share)[rows], world, fields)
 
-    rest = np.ones(len(contracts))
+    waiting = np.ones(len(contracts))
     for start in starts_within(contracts, world.months):
         assert guarantee
         year = (policies.duration + start.month + 11) // 12
-        paid = 12 * (year - 1) + MONTHS_BETWEEN[guarantee.timing] <= policies.duration + world.months
-        if len(rows := np.flatnonzero(start.share * paid)):
-            yield cohort(rows, year, start.share, start.draw[rows])
-        rest = rest - start.share * paid
-    yield cohort(np.arange(len(rest)), 0 * policies.duration, rest * (rest > 1e-12), NEVER)
+        first_instalment = 12 * (year - 1) + MONTHS_BETWEEN[guarantee.timing]
+        drawing = start.share * (first_instalment <= policies.duration + world.months)
+        if len(rows := np.flatnonzero(drawing)):
+            yield holders(rows, year, drawing, start.draw[rows])
+        waiting = waiting - drawing
+    yield holders(np.arange(len(waiting)), 0 * policies.duration, waiting * (waiting > 1e-12), NEVER)

@@ -8,7 +8,7 @@ from pricers.engines.estimates import SIZE, UNSEEN, Estimates, exact
 from pricers.engines.pricer import Pricer
 from pricers.market.reached import mortality_reached, reached
 from pricers.measures.greeks import account_greeks
-from pricers.measures.hedging.ageing import cohorts, market_states
+from pricers.measures.hedging.ageing import age, market_states
 from pricers.measures.hedging.regression import own_seed
 from pricers.measures.hedging.splines import DELTA, INDICES, RESERVE, RHO
 from pricers.measures.hedging.worlds import FORCE_ROW, World
@@ -30,24 +30,30 @@ def for_checking(basis: Basis, policies: Policies, settings: Hedging) -> Basis:
 
 def in_state_reached(basis: Basis, contracts: Contracts, world: World, settings: Hedging) -> Estimates:
     """The policies as they stand in the world's last month, on the pricing model in the state reached."""
-    month, later = world.months, world.reached(basis)
-    total = np.zeros((INDICES + len(basis.market.all_indices) + 1, SIZE))
-    aged = Policies.joined([each.aged() for each in cohorts(contracts, world)])
-    mortality, age = basis.mortality, aged.issue_age + aged.duration / 12
-    apart = age * isinstance(mortality, MeanReverting)
-    for each in np.unique(apart[aged.count > 0]):
-        rows = np.flatnonzero((apart == each) & (aged.count > 0))
-        if isinstance(mortality, MeanReverting):  # whose state is not in proportion to each age's force
-            policy = int(np.argmax(contracts.policies.lot == aged.lot[rows[0]]))
-            force = market_states(contracts[policy : policy + 1], world)[-1, FORCE_ROW, 0]
-            later = later.replace(mortality=mortality_reached(mortality, month, force, each))
-        total += in_full(later, aged[rows], settings)
+    later, mortality = world.reached(basis), basis.mortality
+    aged = Policies.joined([each.on_first_path() for each in age(contracts, world)])
+    aged = aged[aged.count > 0]
+    if not isinstance(mortality, MeanReverting):
+        return in_full(later, aged, settings)
+
+    # That model's state is not in proportion to each age's force, so each age has a model of its own.
+    ages, total = aged.issue_age + aged.duration / 12, _no_figures(basis)
+    for each in np.unique(ages):
+        some = aged[ages == each]
+        row = int(np.argmax(contracts.policies.lot == some.lot[0]))
+        force = market_states(contracts[row : row + 1], world)[-1, FORCE_ROW, 0]
+        own = mortality_reached(mortality, world.months, force, each)
+        total += in_full(later.replace(mortality=own), some, settings)
     return total
+
+
+def _no_figures(basis: Basis) -> Estimates:
+    return np.zeros((INDICES + len(basis.market.all_indices) + 1, SIZE))
 
 
 def in_full(basis: Basis, policies: Policies, settings: Hedging) -> Estimates:
     """By figure, and then ACCOUNTS. Rho is left at zero unless it is hedged."""
-    total = np.zeros((INDICES + len(basis.market.all_indices) + 1, SIZE))
+    total = _no_figures(basis)
     for _, pricer in Pricer.each(basis, policies):
         values, count = pricer.by_strategy(), pricer.policies.count
         pricer = pricer.for_revaluing(values)
