@@ -30,7 +30,7 @@ class Scenarios(NamedTuple):
     @property
     def fans(self) -> dict[str, pd.DataFrame]:
         """Percentiles by year: of the short rate, and of what 1 in each index has grown to."""
-        months = self.paths.rate.shape[1]
+        months = self.paths.months
         ends = np.append(np.arange(12, months, 12), months)
         levels = {
             name: np.cumprod(1 + each, axis=1)[:, ends - 1] for name, each in self.paths.returns.items()

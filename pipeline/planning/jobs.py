@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.inputs import Run, Stress, Variant
 from pipeline.planning.arrays import by_variant, policies_of, pricing_columns
-from pipeline.planning.real_worlds import for_product, hedge_job, real_world
+from pipeline.planning.real_worlds import for_product, hedge_job, real_world, refuse_short_file
 from pipeline.planning.stresses import Stressed, shocked
 from pricers.engines.choice import ENGINES, CannotPrice, alike, choose_engine
 from pricers.market.factors import Factors
@@ -131,12 +131,9 @@ def check_market(where: str, basis: Basis, months: int) -> None:
                 f"{months / 12:.3g} are needed: by then random rates alone move an option more than it says; "
                 "quote more for those years, lower market.rates.volatility, or give the index's own volatility"
             )
-    if basis.scenarios and (available := basis.scenarios.months) < months:
-        key = "tail.scenarios" if basis.premia else "market.scenarios"
-        raise InputError(
-            f"{where}: the file in {key} is too short: it has {available} months; "
-            f"expected at least {months}, for the longest policy"
-        )
+    if basis.scenarios:
+        section = "tail" if basis.premia else "market"
+        refuse_short_file(where, section, basis.scenarios, months, ", for the longest policy")
 
 
 def _stressed_run(run: Run, name: str, stress: Stress) -> Run:

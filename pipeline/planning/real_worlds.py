@@ -12,25 +12,22 @@ from pricers.engines.montecarlo.pool import pool_size
 from pricers.measures.hedging.exposures import HedgeJob
 from pricers.measures.hedging.proxies import MOST_TRAINING_PATHS
 from pricers.measures.hedging.worlds import World
-from pricers.terms.basis import Basis
+from pricers.terms.basis import Basis, GivenScenarios
 from pricers.terms.settings import Hedging, RiskPremia
 
 USUAL_MONTHS = 120
 MOST_HEDGE_DATES = 2_500_000  # months times scenarios
 _FEWEST_TRAINING_PATHS = 2048
-_RANKS = (
-    0.5,
-    0.05,
-    0.95,
-    0.25,
-    0.75,
-    0.01,
-)  # of the scenarios that are checked, by how the first index has done
+# Of the scenarios that are checked, by how the first index has done.
+_RANKS = (0.5, 0.05, 0.95, 0.25, 0.75, 0.01)
 
 
-def hedge_months(run: Run) -> int:
-    years, given = (run.file.hedge or Hedge()).years, run.real_scenarios.get("hedge")
-    return 12 * years if years else min(USUAL_MONTHS, given.months) if given else USUAL_MONTHS
+def refuse_short_file(where: str, section: str, given: GivenScenarios, months: int, why: str = "") -> None:
+    if given.months < months:
+        raise InputError(
+            f"{where}: the file in {section}.scenarios is too short: it has {given.months} months; "
+            f"expected at least {months}{why}"
+        )
 
 
 def real_world(run: Run, basis: Basis, section: str = "tail", months: int | None = None) -> Basis:
@@ -38,11 +35,7 @@ def real_world(run: Run, basis: Basis, section: str = "tail", months: int | None
 
     For a hedge on history, each stretch of so many months is a scenario.
     """
-    asked, given, tail = (
-        run.file.projections.get(section) or Hedge(),
-        run.real_scenarios.get(section),
-        run.file.tail,
-    )
+    asked, tail = run.file.projections.get(section) or Hedge(), run.file.tail
     engine = basis.engine.replace(
         name="montecarlo",
         sampling="plain",
@@ -52,12 +45,9 @@ def real_world(run: Run, basis: Basis, section: str = "tail", months: int | None
         rates="model",
         precision="double",
     )
+    given = run.real_scenarios.get(section)
     if given and months:
-        if given.months < months:
-            raise InputError(
-                f"{run.name}: the file in {section}.scenarios is too short: it has {given.months} months; "
-                f"expected at least {months}"
-            )
+        refuse_short_file(run.name, section, given, months)
         given = given.stretches(months) if section == "hedge" else given
     premia = asked.risk_premia or (tail.risk_premia if tail else RiskPremia())
     return basis.acting("assumed").replace(engine=engine, scenarios=given, premia=premia)
@@ -73,7 +63,10 @@ def hedge_job(run: Run, policies: int, longest: int) -> HedgeJob | None:
         return None
     basis, worlds = next(iter(run.bases.values())), {}
     if run.file.hedge:
-        worlds["hedge"] = real_world(run, basis, "hedge", hedge_months(run)), hedge_months(run)
+        given = run.real_scenarios.get("hedge")
+        usual = min(USUAL_MONTHS, given.months) if given else USUAL_MONTHS
+        months = 12 * hedge.years if hedge.years else usual
+        worlds["hedge"] = real_world(run, basis, "hedge", months), months
     if run.file.tail and run.file.tail.hedged:
         worlds["tail"] = real_world(run, basis, "tail", longest), longest
     for section, (real, months) in worlds.items():
@@ -81,9 +74,8 @@ def hedge_job(run: Run, policies: int, longest: int) -> HedgeJob | None:
         refuse_above(MOST_HEDGE_DATES, months * pool_size(real), where, "months over all its scenarios")
 
     # A book's misfit falls with the root of all its policies' paths. A long hedge takes fewer, for memory's sake.
-    most = MOST_TRAINING_PATHS // (
-        2 if max(months for _, months in worlds.values()) > 2 * USUAL_MONTHS else 1
-    )
+    is_long = any(months > 2 * USUAL_MONTHS for _, months in worlds.values())
+    most = MOST_TRAINING_PATHS // (2 if is_long else 1)
     paths = int(np.clip(2 ** round(np.log2(80_000 / policies**0.5)), _FEWEST_TRAINING_PATHS, most))
     settings = Hedging(**{key: getattr(hedge, key) for key in Hedging.model_fields})
     real, months = next(iter(worlds.values()))

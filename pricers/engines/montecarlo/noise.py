@@ -52,7 +52,7 @@ class Noise(NamedTuple):
 
 def horizon(basis: Basis, months_left: Ints) -> Ints:
     spans = HORIZONS[np.searchsorted(HORIZONS, months_left)]
-    return spans if basis.scenarios is None else np.minimum(spans, basis.scenarios.rate.shape[1])
+    return spans if basis.scenarios is None else np.minimum(spans, basis.scenarios.months)
 
 
 def _variances(basis: Basis) -> dict[str, Heston]:
