@@ -1,7 +1,7 @@
 """What a run file asks of each variant, checked before any pricing starts."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
@@ -38,6 +38,23 @@ class Job:
     at_issue: Mapping[int, Basis] | None = None  # by months since issue; fixes the fee ratios that are blank
     hedge: HedgeJob | None = None
 
+    def bases(self) -> Iterator[tuple[str, Basis]]:
+        """Each that an engine will be asked to value on, after the words that name it in a message."""
+        yield "", self.basis
+        for name, stress in self.stresses.items():
+            yield f" under stresses.{name}", stress.basis
+        if self.tail:
+            yield " in the tail reserve", self.tail[0]
+        for basis, durations in self.bases_at_issue():
+            yield f" at issue, {durations[-1]} months ago", basis
+
+    def bases_at_issue(self) -> Iterable[tuple[Basis, list[int]]]:
+        """Each once, with the months since issue that share it."""
+        shared: dict[int, tuple[Basis, list[int]]] = {}
+        for months, basis in (self.at_issue or {}).items():
+            shared.setdefault(id(basis), (basis, []))[1].append(months)
+        return shared.values()
+
     def month_seconds(self, engine: str, unfixed: Flags | float) -> Floats:
         """About what a month of a policy takes, by whether it still lacks a fee ratio."""
         request, cost = self.request, ENGINES[engine].cost
@@ -62,7 +79,7 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
         credit_spread=file.mrb.own_credit_spread if file.mrb else None,
         cash_flows=file.cashflows,
     )
-    stressed_runs = {name: _stressed_run(run, name, stress) for name, stress in run.stresses.items()}
+    stressed = {name: _stressed_run(run, name, stress) for name, stress in run.stresses.items()}
     unsold = [
         (Variant(name), (), pricing_columns(book[:0], funds))
         for name in sorted(run.bases.keys() - set(book["product"].unique()))
@@ -73,31 +90,18 @@ def jobs_of(run: Run, book: pd.DataFrame) -> dict[Variant, Job]:
         policies = policies_of(columns, basis)
         longest = max(longest, int(policies.months_left(basis.product).max(initial=0)))
         stresses = {
-            name: _stressed(
-                each.basis(variant) if variant.product in each.bases else basis, run.stresses[name]
-            )
-            for name, each in stressed_runs.items()
+            name: _stressed(each, variant, basis, run.stresses[name]) for name, each in stressed.items()
         }
         tail = (real_world(run, basis), file.tail.expenses) if file.tail else None
-        if file.mrb:
-            unfixed[variant].update(
-                np.unique(policies.duration[np.isnan(columns["attributed_fee_ratio"])]).tolist()
-            )
-        at_issue = _at_issue(run, variant, sorted(unfixed[variant])) if file.mrb else None
+        at_issue = None
+        if file.mrb:  # a large book has a variant once in each piece
+            blank = np.isnan(columns["attributed_fee_ratio"])
+            unfixed[variant].update(np.unique(policies.duration[blank]).tolist())
+            at_issue = _at_issue(run, variant, sorted(unfixed[variant]))
         jobs[variant] = Job(basis, request, stresses, tail, at_issue)
-
-        uses = {"": basis, **{f" under stresses.{name}": each.basis for name, each in stresses.items()}}
-        uses |= {" in the tail reserve": tail[0]} if tail else {}
-        issued = {
-            id(each): (f" at issue, {months} months ago", each) for months, each in (at_issue or {}).items()
-        }
-        uses |= dict(issued.values())
-        for use, each in uses.items():
-            _check(
-                f"{run.name}: {variant}{use}",
-                each,
-                policies if each.product is basis.product else policies_of(columns, each),
-            )
+        for use, each in jobs[variant].bases():
+            own = policies if each.product is basis.product else policies_of(columns, each)
+            _check(f"{run.name}: {variant}{use}", each, own)
     if hedge := hedge_job(run, len(book), longest):
         for real, months in hedge.worlds.values():
             check_market(f"{run.name}: in the hedge", real, min(months, longest))
@@ -152,7 +156,9 @@ def _stressed_run(run: Run, name: str, stress: Stress) -> Run:
     return stressed
 
 
-def _stressed(basis: Basis, stress: Stress) -> Stressed:
+def _stressed(run: Run, variant: Variant, unstressed: Basis, stress: Stress) -> Stressed:
+    """The run has had the stress's `set`."""
+    basis = run.basis(variant) if variant.product in run.bases else unstressed
     basis = shocked(
         basis, stress.rates, stress.volatility, stress.lapse, stress.lapse_limit, stress.mortality
     )
@@ -183,8 +189,7 @@ def _at_issue(run: Run, variant: Variant, durations: list[int]) -> dict[int, Bas
                 f"expected that column, or their market at issue, with today's funds, in {key}"
             )
         if months and year not in by_year:
-            by_year[year] = now.replace(
-                market=market, scenarios=None, valuation_date=date(year, 1, 1) if year else None
-            )
+            issued = date(year, 1, 1) if year else None
+            by_year[year] = now.replace(market=market, scenarios=None, valuation_date=issued)
         bases[months] = by_year[year] if months else now
     return bases

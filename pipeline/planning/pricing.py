@@ -112,9 +112,9 @@ def _sums(
 
 def _fee_ratios(job: Job, columns: Columns) -> Floats:
     ratios, durations = columns["attributed_fee_ratio"].copy(), columns["duration_months"]
-    blank, bases = np.isnan(ratios), job.at_issue or {}
-    for basis in {id(each): each for each in bases.values()}.values():
-        rows = blank & np.isin(durations, [months for months, each in bases.items() if each is basis])
+    blank = np.isnan(ratios)
+    for basis, sharing in job.bases_at_issue():
+        rows = blank & np.isin(durations, sharing)
         if rows.any():
             ratios[rows] = fee_ratio_at_issue(basis, policies_of(take(columns, rows), basis))
     return ratios
