@@ -34,6 +34,14 @@ class _Change(NamedTuple):
     under: str  # where it is written, such as `segments.0.set.`
     key: str
 
+    @property
+    def name(self) -> str:
+        return self.under + self.key
+
+    @property
+    def section(self) -> str:
+        return self.key.partition(".")[0]
+
     def covers(self, key: str) -> bool:
         return f"{key}.".startswith(f"{self.key}.")
 
@@ -49,28 +57,33 @@ class _Verdicts:
         self.stressed: dict[str, tuple[Run, list[_Change]]] = {}
         for name, stress in run.stresses.items():
             changes = [_Change(f"stresses.{name}.set.", key) for key in stress.set]
-            for change in changes:
-                if change.key.partition(".")[0] not in (*_OF_A_BASIS, "valuation_date", "segments"):
-                    self._note("".join(change), "a stress changes only terms and assumptions")
-                elif change.key.startswith("products.") and not _changes_terms(
-                    run, change.key, stress.set[change.key]
-                ):
-                    self._note("".join(change), "a stress neither adds nor removes a product")
+            for change, value in zip(changes, stress.set.values(), strict=True):
+                if change.section not in (*_OF_A_BASIS, "valuation_date", "segments"):
+                    self._note(change.name, "a stress changes only terms and assumptions")
+                elif change.key.startswith("products.") and not _changes_terms(run, change.key, value):
+                    self._note(change.name, "a stress neither adds nor removes a product")
             if changes:
                 self.stressed[name] = run.stressed(stress), changes
 
     def judge(self, variant: Variant, use: Use) -> None:
+        """As the run file stands, and then under each stress that has a `set`."""
         segments = [
             _Change(f"segments.{place}.set.", key)
             for place in variant.places
             for key in self.run.file.segments[place].changes_to(variant.product)
         ]
         self._judge_keys(self.run, variant, use, segments)
+        self._judge_changes(self.run, variant, [], segments)
+        for key in map(".".join, self._written_for(variant)):
+            if any(change.covers(key) for change in segments):
+                self._note(key, "segments replace it for every policy")
         self._judge_columns(variant, use)
+
         for name, (run, changes) in self.stressed.items():
             if variant.product in run.bases:
                 stressed = replace(use, basis=run.basis(variant))
                 self._judge_keys(run, variant, stressed, changes + segments)
+                self._judge_changes(run, variant, changes, segments)
                 self._judge_columns(variant, stressed)
                 for base in stressed.basis.followed_bases:
                     if np.isnan(getattr(stressed.policies, base)).any():
@@ -83,18 +96,30 @@ class _Verdicts:
                 unmet = unmet_need(("column", column), use)
                 self._note(f"the column {column}" + f" of {variant.product}" * by_product, unmet and unmet[1])
 
-    def _judge_keys(self, run: Run, variant: Variant, use: Use, changes: list[_Change]) -> None:
-        """Of the changes that apply to these policies, a later one wins."""
-        file, mine = run.under(variant.segments).file, ("products", variant.product)
-        entry = file.products[variant.product]
-        own = {(key, each) for key in _OWN for each in getattr(getattr(entry, key), "model_fields_set", ())}
-        written = [path for path in self.written if path[0] != "products" or path[:2] == mine]
-        changed = {change.key.partition(".")[0] for change in changes}.intersection(_OF_A_BASIS)
-        current = [path for path in written if path[0] not in changed]
-        for root in sorted(changed):
-            current += _given(entry, mine) if root == "products" else _given(getattr(file, root), (root,))
+    def _written_for(self, variant: Variant) -> list[Path]:
+        """All but other products' keys."""
+        return [
+            path
+            for path in self.written
+            if path[0] != "products" or path[:2] == ("products", variant.product)
+        ]
 
-        for path in current:
+    def _keys_after(self, changes: list[_Change], run: Run, variant: Variant) -> list[Path]:
+        """Those that are given once the changes are made: a section that they touch is read again."""
+        file = run.under(variant.segments).file
+        changed = {change.section for change in changes}.intersection(_OF_A_BASIS)
+        paths = [path for path in self._written_for(variant) if path[0] not in changed]
+        for section in sorted(changed):
+            if section == "products":
+                paths += _given(file.products[variant.product], (section, variant.product))
+            else:
+                paths += _given(getattr(file, section), (section,))
+        return paths
+
+    def _judge_keys(self, run: Run, variant: Variant, use: Use, changes: list[_Change]) -> None:
+        """Each is named for where its value was written: by the last change that covers it, if any does."""
+        own = _own_keys(run, variant)
+        for path in self._keys_after(changes, run, variant):
             key = ".".join(path)
             under = next((change.under for change in reversed(changes) if change.covers(key)), "")
             if path[-1] in ("term_years", "maturity_age") and not under:
@@ -104,26 +129,31 @@ class _Verdicts:
                 self._note(under + key, reason, under + ".".join(path[:length]))
             elif not under:
                 self._note(key, "every product has its own", ".".join(path[:2]))
-        for change in changes:
+
+    def _judge_changes(
+        self, run: Run, variant: Variant, stress: list[_Change], segments: list[_Change]
+    ) -> None:
+        """A segment's overrides a stress's, and a product's own key overrides both."""
+        own = _own_keys(run, variant)
+        for change in stress + segments:
             self.applied.add(change)
-            if change.under.startswith("stresses") and any(
-                each.covers(change.key) for each in changes if each.under.startswith("segments")
-            ):
-                self._note(
-                    f"{''.join(change)}, in some segments,", "they set it again; stress their own set too"
-                )
+            if change in stress and any(each.covers(change.key) for each in segments):
+                self._note(f"{change.name}, in some segments,", "they set it again; stress their own set too")
             if tuple(change.key.split(".")[:2]) in own:
                 advice = f"that product has its own; set products.{variant.product}.{change.key}"
-                self._note(f"{''.join(change)}, for {variant.product},", advice)
-        for key in map(".".join, written if run is self.run else ()):
-            if any(change.covers(key) for change in changes):
-                self._note(key, "segments replace it for every policy")
+                self._note(f"{change.name}, for {variant.product},", advice)
 
     def _note(self, key: str, reason: str | None, name: str = "") -> None:
         if reason is None:
             self.found[key] = None
         else:
             self.found.setdefault(key, _Idle(name or key, reason))
+
+
+def _own_keys(run: Run, variant: Variant) -> set[Path]:
+    """The run's keys, such as `behaviour.lapse`, in place of which the product has its own."""
+    entry = run.under(variant.segments).file.products[variant.product]
+    return {(name, key) for name in _OWN for key in getattr(getattr(entry, name), "model_fields_set", ())}
 
 
 def _changes_terms(run: Run, key: str, value: object) -> bool:
@@ -137,9 +167,8 @@ def _unmet(run: Run, path: Path, use: Use) -> tuple[int, str] | None:
     if path[0] == "products":
         above, usual = (2, path[2:]) if path[2] in _OWN else (1, ("product", *path[2:]))
     elif path[:2] in (("mrb", "issue_market"), ("mrb", "issue_markets")) and not unmet_need(path, use):
-        above, market = (
-            (1, run.issue_market) if path[1] == "issue_market" else (2, run.issue_markets[int(path[2])])
-        )
+        above = 1 if path[1] == "issue_market" else 2
+        market = run.issue_market if above == 1 else run.issue_markets[int(path[2])]
         if market and list(market.funds) == list(run.market.funds):
             usual = ("market", *path[above + 1 :])
             basis = use.basis.replace(market=market, scenarios=None)
@@ -182,10 +211,7 @@ def notices(run: Run, book: Book) -> Iterator[str]:
         use = Use(run.file, book, run.basis(variant), columns)
         verdicts.judge(variant, use)
         empty += _empty_with_guarantees(use)
-        policies = use.policies
-        contradicted += use.is_lifetime * int(
-            ((policies.withdrawal_rate > 0) & (12 * (policies.start_year - 1) > policies.duration)).sum()
-        )
+        contradicted += _drawing_before_their_start(use)
 
     idle = [*filter(None, verdicts.found.values())]
     for place, segment in enumerate(run.file.segments if len(book.policies) else ()):
@@ -214,12 +240,15 @@ def notices(run: Run, book: Book) -> Iterator[str]:
         )
 
 
+def _drawing_before_their_start(use: Use) -> int:
+    ahead = 12 * (use.policies.start_year - 1) > use.policies.duration
+    return use.is_lifetime * int((ahead & (use.policies.withdrawal_rate > 0)).sum())
+
+
 def _empty_with_guarantees(use: Use) -> int:
     """A holder with a locked rate is known to be drawing, and needs no second look."""
     product, policies = use.basis.product, use.policies
     if product.death.ends_when_empty:
         product = product.replace(death=product.death.replace(pays=()))
-    guaranteed = np.any(
-        [policies.account < 0, *(getattr(policies, base) > 0 for base in product.guaranteed_bases)], axis=0
-    )
+    guaranteed = np.any([getattr(policies, base) > 0 for base in product.guaranteed_bases], axis=0)
     return int((guaranteed & (policies.account == 0) & (policies.withdrawal_rate == 0)).sum())
