@@ -18,6 +18,7 @@ from pricers.terms.spec import Floats
 
 MISFITS = "the hedge's figures miss their full revaluation"  # is in a warning
 _PERCENTILES = (1, 5, 50, 95, 99)
+_CHECK_COLUMNS = ["scenario", "month", "figure", "used", "full", "full_error", "in_force"]
 
 
 def _gains(job: Job, sums: dict[str, Floats], section: str) -> Gains:
@@ -39,69 +40,59 @@ def _figure_names(job: Job) -> dict[str, int]:
 
 
 def hedge_tables(job: Job, sums: dict[str, Floats]) -> dict[str, pd.DataFrame]:
-    assert job.hedge
     tables = {"hedge_checks": _checks(job, sums)}
     if "hedge" in sums:
-        found, ids = _gains(job, sums, "hedge"), scenario_ids(job.hedge.worlds["hedge"][0])
-        figures = {name: sums["hedge"][row] for name, row in _figure_names(job).items()}
-        columns = {name: figures.pop(name) for name in ("reserve", "delta")}
-        columns |= {"unhedged": found.unhedged, "hedged": found.hedged, "costs": found.costs}
-        columns |= (
-            {"net_claims": sums["hedge"][OUTGO]}
-            | figures
-            | ({"bond": found.bond} if "rho" in figures else {})
-        )
-        months = len(found.costs)
-        keys = {"scenario": np.repeat(ids, months), "month": np.tile(np.arange(months), len(ids))}
-        table = pd.DataFrame(
-            keys | {name: each[:, : len(ids)].T.ravel() + 0.0 for name, each in columns.items()}
-        )
-        tables |= {"hedge": table, "hedge_summary": _summary(table)}
+        tables["hedge"] = _months(job, sums)
+        tables["hedge_summary"] = _summary(tables["hedge"])
     return tables
+
+
+def _months(job: Job, sums: dict[str, Floats]) -> pd.DataFrame:
+    assert job.hedge
+    found, ids = _gains(job, sums, "hedge"), scenario_ids(job.hedge.worlds["hedge"][0])
+    figures = {name: sums["hedge"][row] for name, row in _figure_names(job).items()}
+    columns = {name: figures.pop(name) for name in ("reserve", "delta")}
+    columns |= {"unhedged": found.unhedged, "hedged": found.hedged, "costs": found.costs}
+    columns |= {"net_claims": sums["hedge"][OUTGO], **figures}
+    if "rho" in figures:
+        columns["bond"] = found.bond
+    months = len(found.costs)
+    keys = {"scenario": np.repeat(ids, months), "month": np.tile(np.arange(months), len(ids))}
+    flat = {name: each[:, : len(ids)].T.ravel() + 0.0 for name, each in columns.items()}  # no minus zeros
+    return pd.DataFrame(keys | flat)
 
 
 def _summary(table: pd.DataFrame) -> pd.DataFrame:
     """Over each scenario's whole length, and over single months."""
     rows, monthly = [], table.loc[table["month"] > 0, ["scenario", "unhedged", "hedged", "costs"]]
-    for over, sample in {"whole": monthly.groupby("scenario").sum(), "month": monthly}.items():
-        for name in ("unhedged", "hedged", "costs"):
+    wholes, means = monthly.groupby("scenario").sum(), monthly.groupby("scenario").mean()
+    for over, sample, by_scenario in (("whole", wholes, wholes), ("month", monthly, means)):
+        unhedged = sample["unhedged"].var()
+        for name, worse in (("unhedged", -1), ("hedged", -1), ("costs", 1)):
             found, spread = sample[name].to_numpy(), sample[name].std()
-            means = monthly.groupby("scenario")[name].agg("sum" if over == "whole" else "mean")
             row = {
                 "over": over,
                 "gains": name,
                 "mean": found.mean(),
-                "mean_error": means.sem(),
+                "mean_error": by_scenario[name].sem(),
                 "deviation": spread,
+                **{f"percentile_{each}": np.percentile(found, each) for each in _PERCENTILES},
+                "worst_5": worse * tail_expectation(worse * found, 95)[0],
+                "variance_removed": 1 - spread**2 / unhedged if name == "hedged" and unhedged > 0 else np.nan,
             }
-            row |= {f"percentile_{each}": np.percentile(found, each) for each in _PERCENTILES}
-            worst = tail_expectation(found if name == "costs" else -found, 95)[0]
-            unhedged = sample["unhedged"].var()
-            removed = 1 - spread**2 / unhedged if name == "hedged" and unhedged > 0 else np.nan
-            rows.append(row | {"worst_5": worst if name == "costs" else -worst, "variance_removed": removed})
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
 def _checks(job: Job, sums: dict[str, Floats]) -> pd.DataFrame:
     assert job.hedge
     section, (real, _) = next(iter(job.hedge.worlds.items()))
-    ids = scenario_ids(real)
-    rows = [
-        (
-            ids[scenario],
-            month,
-            name,
-            sums[section][row, month, scenario],
-            float(value(full[row])),
-            error(full[row]),
-            full[ACCOUNTS, 0],
-        )
-        for (month, scenario), full in zip(job.hedge.checks, sums["checks"], strict=True)
-        for name, row in _figure_names(job).items()
-    ]
-    return pd.DataFrame(
-        rows, columns=["scenario", "month", "figure", "used", "full", "full_error", "in_force"]
-    )
+    rows, ids = [], scenario_ids(real)
+    for (month, scenario), estimates in zip(job.hedge.checks, sums["checks"], strict=True):
+        used, full, errors = sums[section][:, month, scenario], value(estimates), error(estimates)
+        for name, row in _figure_names(job).items():
+            rows.append((ids[scenario], month, name, used[row], full[row], errors[row], full[ACCOUNTS]))
+    return pd.DataFrame(rows, columns=_CHECK_COLUMNS)
 
 
 def misfits(checks: pd.DataFrame) -> pd.DataFrame:
@@ -109,17 +100,18 @@ def misfits(checks: pd.DataFrame) -> pd.DataFrame:
 
     The reserve's are of what is in force, an index's delta's of the book's delta, and the others' of themselves.
     """
-    squares = checks.assign(misfit=checks["used"] - checks["full"]).set_index("figure")
-    roots = (squares[["misfit", "full_error", "full", "in_force"]].astype(float) ** 2).groupby(
-        "figure", sort=False
-    ).mean() ** 0.5
-    sizes = [
-        max(roots["full"]["delta" if name.startswith("delta") else name], 0.01 * roots["in_force"][name])
-        if name != "reserve"
-        else roots["in_force"][name]
-        for name in roots.index
-    ]
-    shares = roots[["misfit", "full_error"]].div(np.maximum(sizes, 1e-300), axis=0)
+    figures = checks.assign(misfit=checks["used"] - checks["full"]).set_index("figure")
+    squares = figures[["misfit", "full_error", "full", "in_force"]].astype(float) ** 2
+    roots = squares.groupby("figure", sort=False).mean() ** 0.5
+
+    def size(name: str) -> float:
+        whole, in_force = (
+            roots["full"]["delta" if name.startswith("delta") else name],
+            roots["in_force"][name],
+        )
+        return in_force if name == "reserve" else max(whole, 0.01 * in_force)
+
+    shares = roots[["misfit", "full_error"]].div(np.maximum([*map(size, roots.index)], 1e-300), axis=0)
     return shares.rename(columns={"full_error": "misfit_error"})
 
 

@@ -41,24 +41,19 @@ class Regression:
         """With a fit for each of so many months."""
         length, ratio = int(contract.schedule.length[0]), contract.policies.fee_ratio[0]
         dates = np.unique([*range(1, min(months, length)), *range(months, length, _STRIDE), world.months])
-        copies = contract[np.zeros(len(_ACCOUNTS), int)].holding(
-            account=contract.policies.account * _ACCOUNTS
-        )
+        accounts = contract.policies.account * _ACCOUNTS
+        copies = contract[np.zeros(len(accounts), int)].holding(account=accounts)
         fields = trace(copies, world, dates, shared=True)[0]
         self.design, self.fits = Design.of(contract), dict[int, Floats]()
         penalty, self.variances = self.design.penalty(), len(world.variances)
-        functions, fit, ahead = (
-            aligned_zeros(len(penalty) + 1, world.size),
-            np.zeros(len(penalty)),
-            np.zeros(world.size),
-        )
-        standings = [
-            Standing(each, world.state[month - 1]) for each, month in zip(fields, dates, strict=True)
-        ]
+        functions = aligned_zeros(len(penalty) + 1, world.size)
+        fit, ahead = np.zeros(len(penalty)), np.zeros(world.size)
+        standings = [Standing(fields[date], world.state[month - 1]) for date, month in enumerate(dates)]
         for date in range(len(dates) - 2, -1, -1):
             now, moves = standings[date], _surprises(world, dates[date], dates[date + 1])
             weight, greeks = now.fields[WEIGHT], self._figures(now, fit, functions)[RHO:]
             ahead += standings[date + 1].outgo(ratio) - weight * (greeks * moves).sum(axis=0)
+            # The last row held the size that the others are relative to, and now holds what they are to fit.
             functions[-1] = ahead / np.maximum(weight * functions[-1], 1e-300)
             functions[:, weight < 1e-100] = 0.0  # nobody is left on those paths
             sums = functions @ functions.T
