@@ -42,22 +42,16 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
         )
     basis = basis.acting("assumed").replace(engine=basis.engine.replace(name="auto"))
     later = policy.replace(term=policy.term + 12)
-    fee_scale = (
-        Contracts.compile(basis, policy).schedule.fee_scale
-        / Contracts.compile(basis, later).schedule.fee_scale
-    )
-    later = later.replace(rider_fee=policy.rider_fee * fee_scale)  # a fee on the income value stays as it was
+    # A fee on the income value stays as it was.
+    now, then = (Contracts.compile(basis, each).schedule.fee_scale for each in (policy, later))
+    later = later.replace(rider_fee=policy.rider_fee * (now / then))
 
     at_maturity = _expected_at_maturity(basis, income, later)
-    account, income_value = (
-        float(at_maturity.account[0]),
-        _income_value(basis, income, at_maturity, int(policy.duration[0])),
-    )
+    account = float(at_maturity.account[0])
+    income_value = _income_value(basis, income, at_maturity, int(policy.duration[0]))
+    rate = None
     if set(basis.ratcheting_bases) & set(income.bases):
-        rate, decision = (
-            None,
-            "There is no critical rate, because a base that ratchets is not known in advance.",
-        )
+        decision = "There is no critical rate, because a base that ratchets is not known in advance."
     elif (rate := _critical_rate(basis, income, at_maturity)) is None:
         decision = f"There is no critical rate from {LOWEST_RATE:.0%} to {HIGHEST_RATE:.0%}."
     else:
@@ -69,9 +63,8 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
     try:
         worth, uncertainty = _option_value(basis, income, policy, later)
     except CannotPrice as refusal:
-        return Deferral(
-            rate, None, None, account, income_value, f"{decision} The option is not valued: {refusal}."
-        )
+        worth = uncertainty = None
+        decision += f" The option is not valued: {refusal}."
     return Deferral(rate, worth, uncertainty, account, income_value, decision)
 
 
@@ -91,8 +84,7 @@ def _expected_at_maturity(basis: Basis, income: Income, later: Policies) -> Poli
     anniversaries = np.arange(months, 0, -12)[::-1]
     year = illustrate(staying, later, np.expm1(-np.diff(curve[anniversaries], prepend=0)).tolist())[-1]
     account = flows[ACCOUNT] / flows[IN_FORCE] / np.exp(curve[months])
-    bases = _bases(year)
-    return later.replace(duration=later.term - 12, account=np.array([account]), **bases)
+    return later.replace(duration=later.term - 12, account=np.array([account]), **_bases(year))
 
 
 def _income_value(basis: Basis, income: Income, policy: Policies, today: int | None = None) -> float:

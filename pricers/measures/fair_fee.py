@@ -60,9 +60,8 @@ class _Parabola:
         for _ in range(12):
             height, slope = self.at(x)
             gain = 1 - x * slope
-            x = np.clip(
-                np.where(gain > 0, x * np.exp((height - np.log(x)) / gain), np.inf), 1e-12, HIGHEST_FEE
-            )
+            newton = np.where(gain > 0, x * np.exp((height - np.log(x)) / gain), np.inf)
+            x = np.clip(newton, 1e-12, HIGHEST_FEE)
         return x
 
 
@@ -91,9 +90,8 @@ class _Search:
 
         # One point has no slope, and steps that do not shrink are following noise.
         span = np.abs(fee - self.parabola.x[1])
-        reach = self.last_step * (
-            np.clip(span / (5 * self.last_step), 0.1, 1) if self.parabola.points > 1 else 0.01
-        )
+        trust = np.clip(span / (5 * self.last_step), 0.1, 1) if self.parabola.points > 1 else 0.01
+        reach = self.last_step * trust
         close = (self.low <= guess) & (guess <= self.high) & (np.abs(guess - fee) < reach)
         close &= (guess < HIGHEST_FEE) & (np.abs(needed - fee) < _STEEPEST * reach)
         free = needed < _NEGLIGIBLE
@@ -112,9 +110,8 @@ class _Search:
         last_step = np.select([close, cornered], [np.minimum(span / fee, 1) * (guess - fee), reach / 2])
         add_bias(estimate, self.doubt * last_step)
         # A root of noisy values is off on average, by about the share of it that the noise is, squared.
-        estimate[:, BUMP] = (
-            _BENT * noise(estimate) ** 2 / np.maximum(value(estimate), noise(estimate) + _NEGLIGIBLE)
-        )
+        spread = noise(estimate)
+        estimate[:, BUMP] = _BENT * spread**2 / np.maximum(value(estimate), spread + _NEGLIGIBLE)
         return estimate, status, self._next(fee, needed, guess)
 
     def _next(self, fee: Floats, needed: Floats, guess: Floats) -> Floats:

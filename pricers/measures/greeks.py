@@ -120,9 +120,8 @@ def account_greeks(
         """An index moves the account by its share of it, and tilts the mix of funds, which takes one valuation."""
         exposure = policies.exposures(market)
         tilts = policies.fund_shares[:, None] * (market.fund_mixes.T - exposure[:, :, None])
-        rows, indices = np.nonzero(
-            (np.abs(tilts).sum(axis=2) > 1e-12) & (policies.in_funds & (policies.account > 0))[:, None]
-        )
+        invested = policies.in_funds & (policies.account > 0)
+        rows, indices = np.nonzero((np.abs(tilts).sum(axis=2) > 1e-12) & invested[:, None])
         deltas = exposure.T[:, :, None] * delta
         if len(rows):
             size, tilt = account.size[rows, None] / _CLOSER, tilts[rows, indices]
@@ -151,9 +150,8 @@ def greeks(
         for size in np.unique(bump.size).tolist():
             rows = bump.size == size
             for change, point in zip(changes, bump.points, strict=True):
-                change[rows] = (
-                    pricer[rows].on(basis.replace(market=moved(point * size))).reserve() - reserve[rows]
-                )
+                bumped = pricer[rows].on(basis.replace(market=moved(point * size)))
+                change[rows] = bumped.reserve() - reserve[rows]
         return _slope(bump, changes, exact=pricer.engine == "analytic")
 
     def on(bump: Bump, moved: Callable[[float], Market]) -> Estimates:
@@ -178,19 +176,16 @@ def greeks(
 
 def _slope_and_bend(bump: Bump, changes: Estimates) -> tuple[Estimates, Estimates]:
     """With points twice as far out as well, the bump's bias is measured and taken out."""
-    found = []
-    for order, sign in ((1, -1), (2, 1)):
-        near, *far = (
-            (up + sign * down) * order / (2 * (width * bump.size[:, None]) ** order)
-            for width, up, down in zip((1, 2), changes[::2], changes[1::2], strict=False)
-        )
-        if far:
-            step = (near - far[0]) / 3
-            near = near + step
+    size, up, down = bump.size[:, None], changes[0], changes[1]
+    slope, bend = (up - down) / (2 * size), (up + down) / size**2
+    if len(changes) == 4:
+        size, up, down = 2 * size, changes[2], changes[3]
+        for near, far in ((slope, (up - down) / (2 * size)), (bend, (up + down) / size**2)):
+            step = (near - far) / 3
+            near += step
             near[:, BUMP] = value(step) * np.minimum(2 * (bump.size / bump.scale) ** 2, 2)
-        found.append(near)
-    found[1][:, GRID] *= 1.3  # interpolated curvature converges less evenly than values do
-    return found[0], found[1]
+    bend[:, GRID] *= 1.3  # interpolated curvature converges less evenly than values do
+    return slope, bend
 
 
 def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
@@ -200,9 +195,8 @@ def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
     if len(bump.points) == 2:
         first, second = changes / np.outer(bump.points, bump.size)[..., None]
         gap = value(first - second)
-        kink = (np.abs(gap) - 2 * noise(first - second)) / (
-            np.abs(value(first)) + np.abs(value(second)) + 1e-300
-        )
+        both = np.abs(value(first)) + np.abs(value(second)) + 1e-300
+        kink = (np.abs(gap) - 2 * noise(first - second)) / both
         slope[:, BUMP] = gap * np.clip(2 * kink, width / 2, 0.5)
         slope[:, INFLECTION] = value(slope) * width**2 / 6  # there that gap is nil
     elif not exact:

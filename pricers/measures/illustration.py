@@ -101,12 +101,8 @@ def illustrate(
     every_base = basis.product.death.replace(pays=("account", *BASES))
     basis = basis.without_lapses().replace(product=basis.product.replace(death=every_base))
     basis = basis.replace(behaviour=basis.behaviour.replace(annuitisation=None))
-    guarantee, lifetime, drawn = (
-        basis.product.withdrawal_guarantee,
-        basis.product.instalments == "lifetime",
-        False,
-    )
-    duration = int(policy.duration[0])
+    guarantee, lifetime = basis.product.withdrawal_guarantee, basis.product.instalments == "lifetime"
+    duration, drawn = int(policy.duration[0]), False  # already, in this policy year
     if guarantee and lifetime:
         drawn = Starting.of(basis, policy).drawing[0] and duration % 12 >= MONTHS_BETWEEN[guarantee.timing]
         policy = _starting_as_given(basis, policy, withdrawals)
@@ -115,31 +111,24 @@ def illustrate(
     anniversaries = 12 * (duration // 12 + 1 + np.arange(len(returns))) - duration
     ends = np.unique(np.minimum(anniversaries, contracts.schedule.length[0]))
     lengths = np.diff(ends, prepend=0)
+    spans = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
 
     path, taken = np.zeros((ends[-1], 3)), ends[: len(withdrawals)] - 1
     path[:, 0] = np.repeat((1 + np.array(returns[: len(ends)])) ** (1 / lengths), lengths)
     path[:, 1] = Factors.of(basis).forward_rates[: len(path)]
     path[taken, 2] = withdrawals[: len(taken)]
-    for end, length, amount in zip(ends, lengths, withdrawals, strict=False):
-        _replace_withdrawals(
-            contracts.schedule.months[end - length : end], amount, lifetime, drawn and end == ends[0]
-        )
-    states, ledgers = (
-        aligned_zeros(len(path), 2 + len(BASES), WIDTH),
-        aligned_zeros(len(path), len(KINDS), WIDTH),
-    )
+    for months, amount in zip(spans, withdrawals, strict=False):
+        _replace_withdrawals(contracts.schedule.months[months], amount, lifetime, drawn and months.start == 0)
+    states = aligned_zeros(len(path), 2 + len(BASES), WIDTH)
+    ledgers = aligned_zeros(len(path), len(KINDS), WIDTH)
     _follow(contracts.schedule, contracts.start(), path, states, ledgers)
 
-    years: list[Year] = []
-    for end, length in zip(ends, lengths, strict=True):
-        (in_force, account, *bases), flows = (
-            states[end - 1, :, 0].tolist(),
-            ledgers[end - length : end, :, 0].sum(axis=0),
-        )
+    years = []
+    for year, months in enumerate(spans, duration // 12 + 1):
+        in_force, account, *bases = states[months.stop - 1, :, 0].tolist()
+        flows = ledgers[months, :, 0].sum(axis=0)
         named: dict[str, float] = dict(zip(BASES, bases, strict=True))
-        years.append(
-            Year(duration // 12 + 1 + len(years), account, named, flows[RIDER], flows[PAID], in_force > 0)
-        )
+        years.append(Year(year, account, named, flows[RIDER], flows[PAID], in_force > 0))
         if not in_force:
             break
     return years

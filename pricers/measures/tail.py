@@ -54,15 +54,13 @@ def project(basis: Basis, policies: Policies, expenses: Expenses) -> Projection:
         net -= product.fees.management_share * flows[MANAGEMENT]
         opening_count = np.insert(flows[IN_FORCE, : months - 1], 0, policies.count.sum(), axis=0)
         opening_accounts = np.insert(flows[ACCOUNT, : months - 1], 0, accounts.sum(), axis=0)
-        net[:months] += (
-            inflated * opening_count * discount + expenses.share_of_account * opening_accounts
-        ) / 12
+        yearly = inflated * opening_count * discount + expenses.share_of_account * opening_accounts
+        net[:months] += yearly / 12
         outgo.append(net.reshape(years, 12, -1).sum(axis=1))
         in_force.append(flows[ACCOUNT, 11::12])
 
-    surrender_value = policies.count @ product.surrender_value(
-        policies.duration // 12 + 1, policies.account, policies.premium_base
-    )
+    year = policies.duration // 12 + 1
+    surrender_value = policies.count @ product.surrender_value(year, policies.account, policies.premium_base)
     tables = (np.hstack(table)[:, : path_count(basis)] for table in (outgo, in_force))
     return Projection(float(accounts.sum()), float(surrender_value), *tables)
 

@@ -111,11 +111,9 @@ class Design(NamedTuple):
 def _guarantees(basis: Basis) -> list[int]:
     """What each benefit and the fee are on, all the living benefits first; and each base that ratchets."""
     product = basis.product
-    living: list[tuple[str, ...]] = [
-        product.accumulation.bases,
-        product.income.bases if product.income else (),
-    ]
-    living.append(("benefit_base",) * bool(product.withdrawal_guarantee))
+    income = product.income.bases if product.income else ()
+    withdrawal = ("benefit_base",) if product.withdrawal_guarantee else ()
+    living: list[tuple[str, ...]] = [product.accumulation.bases, income, withdrawal]
     alone = ([base] for base in (product.fees.base, *basis.ratcheting_bases))
     sets = [sum(living, ()), *living, product.death.pays, *alone]
     return [*filter(None, dict.fromkeys(map(base_set, sets)))] or [base_set(basis.followed_bases)]
@@ -146,11 +144,8 @@ def _greatest(now: Standing, bases: int, at: int) -> Lanes:
 @inlined
 def _find_traits(design: Design, now: Standing, at: int) -> Lanes:
     """Gives the volatility of the account against its bases."""
-    traits, (exposures, weighted), fixed = (
-        design.traits[0],
-        (design.exposures[0], design.exposures[1]),
-        spread(0.0),
-    )
+    traits, exposures, weighted = design.traits[0], design.exposures[0], design.exposures[1]
+    fixed = spread(0.0)
     for index in range(design.mixes.shape[1] if design.in_funds else 0):
         store(exposures[index], 0.0)
         for fund in range(len(design.mixes)):
