@@ -37,9 +37,8 @@ def sampled(sums: Floats, counts: Floats) -> Estimates:
     paths, replicates = counts.sum(), int(np.count_nonzero(counts))
     mean = sums.sum(axis=-1) / paths
     estimates = exact(mean)
-    estimates[..., DEVIATIONS] = (
-        (sums - mean[..., None] * counts) / paths * np.sqrt(replicates / max(replicates - 1, 1))
-    )
+    unbiased = np.sqrt(replicates / max(replicates - 1, 1))
+    estimates[..., DEVIATIONS] = (sums - mean[..., None] * counts) / paths * unbiased
     return estimates
 
 
@@ -62,9 +61,8 @@ def noise(estimates: Estimates) -> Floats:
 
 def gain_from_noise(values: Floats, noise: Floats) -> Floats:
     """About what noise adds, on average, to figures that are floored at zero. In a total it does not cancel."""
-    return (
-        noise * np.exp(-np.minimum((values / np.maximum(noise, 1e-100)) ** 2, 1e4) / 2) / np.sqrt(2 * np.pi)
-    )
+    squared = np.minimum((values / np.maximum(noise, 1e-100)) ** 2, 1e4)
+    return noise * np.exp(-squared / 2) / np.sqrt(2 * np.pi)
 
 
 def positive_part(estimates: Estimates) -> Estimates:

@@ -109,9 +109,8 @@ class Pricer:
         if basis.random_rates and self.engine == "pde":
             amounts = self.on(basis.replace(discounted=False)).cash_flows()
         elif basis.random_rates or basis.scenarios is not None:
-            engine = basis.engine.replace(
-                name="montecarlo", sampling=basis.engine.sampling.replace("endowment", "monthly")
-            )
+            sampling = basis.engine.sampling.replace("endowment", "monthly")
+            engine = basis.engine.replace(name="montecarlo", sampling=sampling)
             amounts = Pricer.of(basis.replace(engine=engine, discounted=False), self.policies).cash_flows()
         else:
             amounts = present.copy()

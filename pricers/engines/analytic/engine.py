@@ -51,12 +51,10 @@ def _timelines(contracts: Contracts) -> Iterator[tuple[Ints | slice, Timeline]]:
     for share in np.unique(shares).tolist():
         rows = np.flatnonzero(shares == share)
         wanted = np.zeros((schedule.length[rows].max() + 1, NODES + 1), dtype=bool)
-        if schedule.terms.death_bases:
-            wanted[1:] = (
-                time.weight[1 : len(wanted)] > 0
-                if schedule.terms.continuous_deaths
-                else np.eye(NODES + 1)[NODES]
-            )
+        if schedule.terms.death_bases and schedule.terms.continuous_deaths:
+            wanted[1:] = time.weight[1 : len(wanted)] > 0
+        elif schedule.terms.death_bases:
+            wanted[1:, NODES] = True
         wanted[schedule.length[rows], NODES] = True
         years, variances = time.years[: len(wanted)], time.covariance[: len(wanted), :, EQUITY, EQUITY]
         yield rows, time._replace(smiles=smiles(heston.scaled(share), years * wanted, variances * share**2))

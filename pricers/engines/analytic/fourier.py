@@ -32,7 +32,11 @@ def converges(heston: Heston) -> bool:
     return bool(fourier_points(heston, 2.0 ** np.arange(-12, 8))[1].max() <= MOST_TERMS)
 
 
-@cached(LRUCache(2e8, lambda each: 8 + each.terms.nbytes), key=lambda *given: _key(*given), lock=Lock())
+def _key(heston: Heston, years: Floats, variances: Floats) -> tuple[object, ...]:
+    return heston, years.tobytes(), variances.tobytes()
+
+
+@cached(LRUCache(2e8, lambda each: 8 + each.terms.nbytes), key=_key, lock=Lock())
 def smiles(heston: Heston, years: Floats, variances: Floats) -> Smiles:
     """At these dates, beside Black's formula with these variances. A date at zero is not wanted."""
     spacing, count, wanted = np.zeros(years.shape), np.zeros(years.shape, np.int64), years * variances > 0
@@ -42,16 +46,11 @@ def smiles(heston: Heston, years: Floats, variances: Floats) -> Smiles:
     for date in zip(*np.nonzero(wanted), strict=True):
         points = (np.arange(count[date]) + 0.5) * spacing[date]
         squares = points**2 + 0.25
-        gap = np.exp(log_moment(heston, 0.5 + 1j * points, years[date])) - np.exp(
-            -variances[date] * squares / 2
-        )
+        blacks = np.exp(-variances[date] * squares / 2)
+        gap = np.exp(log_moment(heston, 0.5 + 1j * points, years[date])) - blacks
         terms[first[date] :][: count[date]] = gap / squares * (spacing[date] / np.pi)
     return Smiles(spacing, first, count, terms)
 
 
 def lognormal(shape: tuple[int, ...]) -> Smiles:
     return Smiles(np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros(0, complex))
-
-
-def _key(heston: Heston, years: Floats, variances: Floats) -> tuple[object, ...]:
-    return heston, years.tobytes(), variances.tobytes()

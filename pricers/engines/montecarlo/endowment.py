@@ -93,10 +93,8 @@ def _settle(
                     store(rows[base], larger(load(rows[base]), account * payoffs.lifts[p, date, base]))
             price = spread(month.income)
             if terms.random_annuity and month.income:
-                rate, force = (
-                    _variable(payoffs, p, RATE_STATE, normals),
-                    _variable(payoffs, p, FORCE_STATE, normals),
-                )
+                rate = _variable(payoffs, p, RATE_STATE, normals)
+                force = _variable(payoffs, p, FORCE_STATE, normals)
                 price = annuity_price(schedule.annuities, month.annuity_row, rate, force)
 
             # Probabilities are not discounted: the discount factor is what takes the measure back.
@@ -116,10 +114,8 @@ def _settle(
 def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     basis, schedule, start = contracts.basis, contracts.schedule, contracts.start()
     factors, last, share = Factors.of(basis), schedule.length[:, None], start.equity_share[:, None]
-    months, growth = (
-        schedule.months[schedule.places()],
-        rolled_up(contracts.holding(**dict.fromkeys(GROWING_BASES, np.ones(len(contracts))))),
-    )
+    months = schedule.months[schedule.places()]
+    growth = rolled_up(contracts.holding(**dict.fromkeys(GROWING_BASES, np.ones(len(contracts)))))
     due = (months["ratchets"] > 0) & (np.arange(months.shape[1]) + 1 < last)
     dates = due.sum(axis=1)
     picked = np.argsort(~due, axis=1, kind="stable")[:, : dates.max()]
@@ -139,9 +135,8 @@ def _payoffs(contracts: Contracts, ending: Floats) -> _Payoffs:
     # The account at an earlier date has yet to bear the fees and drift that lie between it and maturity.
     drift = analytic.drift(contracts).account[:, None] * MONTH
     logs = np.cumsum(np.log1p(-start.fee_on_account[:, None] * months["fee_due"]) + drift, axis=1)
-    to_come = np.take_along_axis(logs, last - 1, axis=1) - np.take_along_axis(
-        logs, when[:, accounts] - 1, axis=1
-    )
+    at_last, at_each = (np.take_along_axis(logs, each - 1, axis=1) for each in (last, when[:, accounts]))
+    to_come = at_last - at_each
     mean = -covariance[:, :-2, -2:].sum(axis=2)
     mean[:, accounts] += np.log(ending[:, 1:]) - to_come + factors.mean_rate_sum[when[:, accounts]]
     mean[:, accounts] -= share**2 * factors.covariance[when[:, accounts], EQUITY, EQUITY] / 2
@@ -181,10 +176,8 @@ def _joint_covariance(factors: Factors, when: Ints, reads: Floats) -> Floats:
 def claims_at_maturity(contracts: Contracts, ending: Floats) -> Floats:
     """What maturity pays above the account: by policy and kind of cash flow, the sum over each replicate."""
     basis, payoffs = contracts.basis, _payoffs(contracts, ending)
-    ledgers, allotment = (
-        aligned_zeros(len(contracts), len(KINDS), WIDTH),
-        Allotment.of(basis, contracts.policies.lot),
-    )
+    ledgers = aligned_zeros(len(contracts), len(KINDS), WIDTH)
+    allotment = Allotment.of(basis, contracts.policies.lot)
     for paths in slabs(basis):
         some, within = allotment.within(paths)
         if len(some):

@@ -121,9 +121,8 @@ def _monthly_slabs(contracts: Contracts, rows: Flags) -> Iterator[tuple[Ints, Sl
 
 def _by_endowment(contracts: Contracts) -> Flags:
     basis, policies = contracts.basis, contracts.policies
-    wanted = basis.engine.sampling == "endowment" or (
-        basis.engine.sampling == "auto" and basis.random_mortality
-    )
+    sampling = basis.engine.sampling
+    wanted = sampling == "endowment" or (sampling == "auto" and basis.random_mortality)
     return (wanted and basis.discounted and not endowment.obstacle(basis, policies)) & (policies.account > 0)
 
 
@@ -142,9 +141,8 @@ def value(contracts: Contracts) -> Values:
     sums, sizes = monthly_sums(contracts, ~skipping), replicate_sizes(basis)
     if skipping.any():
         before, ending = analytic.expectation(contracts[skipping], by_month=False, settle=False)
-        sums[skipping] = before[:, :, None] * sizes + endowment.claims_at_maturity(
-            contracts[skipping], ending
-        )
+        at_maturity = endowment.claims_at_maturity(contracts[skipping], ending)
+        sums[skipping] = before[:, :, None] * sizes + at_maturity
     values = Values(*(sampled(each, sizes) for each in Values.of(sums)[:5]))
     claims = sums[:, CLAIMS].sum(axis=2) / sizes.sum()
 
@@ -155,9 +153,8 @@ def value(contracts: Contracts) -> Values:
         unexplained = sampled(left - policies.account[:, None] * sizes, sizes) * holds[:, None]
         if basis.engine.sampling != "plain":  # the account as a control variate
             values.contract[:] -= unexplained
-        allow_for_missing_account(
-            contracts, values, unexplained, sums[:, KEPT].sum(axis=(1, 2)) / sizes.sum()
-        )
+        kept = sums[:, KEPT].sum(axis=(1, 2)) / sizes.sum()
+        allow_for_missing_account(contracts, values, unexplained, kept)
     allow_for_rare_claims(contracts, values, claims)
     allow_for_rare_emptying(contracts, values.fees)
     allow_for_variance_steps(contracts, values)

@@ -39,16 +39,8 @@ class Investments(NamedTuple):
         fixed, rest = fixed_shares.sum(axis=1) * in_funds, variable.sum(axis=1, keepdims=True)
         np.divide(variable, rest, out=shares, where=(fixed[:, None] > 0) & (rest > 0))
         longest, room = np.maximum.reduceat(months, firsts[::2]), np.zeros(len(is_fixed), np.uintp)
-        return Investments(
-            mix,
-            longest,
-            in_funds,
-            equity_share,
-            shares.astype(dtype),
-            fixed_shares.astype(dtype),
-            fixed,
-            room,
-        )
+        shares, fixed_shares = shares.astype(dtype), fixed_shares.astype(dtype)
+        return Investments(mix, longest, in_funds, equity_share, shares, fixed_shares, fixed, room)
 
 
 @inlined

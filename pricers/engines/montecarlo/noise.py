@@ -132,9 +132,9 @@ def noise_of(basis: Basis, months: int, paths: range, keep: bool = True) -> Nois
     if not keep:
         return drawn_afresh(basis, months, paths)[0]
     noise = _draws(basis, months, paths)
-    return (
-        _with_returns(basis, noise, _kept_returns(basis, months, paths, noise)) if _varied(basis) else noise
-    )
+    if not _varied(basis):
+        return noise
+    return _with_returns(basis, noise, _kept_returns(basis, months, paths, noise))
 
 
 def drawn_afresh(
@@ -143,9 +143,8 @@ def drawn_afresh(
     """With each random variance at the months' ends. `widths`, by path, scale the first month's shocks."""
     noise = _draws.__wrapped__(basis, months, paths, widths)
     variances = _variance_paths(basis, paths, noise)
-    levels = np.reshape(
-        [each.monthly for each in variances.values()], (len(variances), months, noise.present.size)
-    )
+    shape = len(variances), months, noise.present.size
+    levels = np.reshape([each.monthly for each in variances.values()], shape)
     return _with_returns(basis, noise, _returns(basis, paths, noise, variances)), levels
 
 
@@ -175,9 +174,8 @@ def _in_blocks(rows: Sequence[Floats], months: int, paths: range, dtype: np.dtyp
 @cached(_KEPT, key=_key, lock=_KEEPING)
 def _draws(basis: Basis, months: int, paths: range, widths: Floats | None = None) -> Noise:
     variables, dtype, whole = _variables(basis), _dtype(basis), _whole(paths)
-    values = _in_blocks(
-        [*_generated(basis, months, paths, widths), *_read(basis, months, whole)], months, paths, dtype
-    )
+    drawn = [*_generated(basis, months, paths, widths), *_read(basis, months, whole)]
+    values = _in_blocks(drawn, months, paths, dtype)
     rows = np.full(len(_step(basis)) + 1, STILL)
     rows[variables] = range(len(variables))
     present = (np.array(whole) < paths.stop).reshape(-1, WIDTH).astype(dtype)
@@ -238,7 +236,5 @@ def _read(basis: Basis, months: int, paths: range) -> list[Floats]:
         return []
     rows = np.array(paths) % len(given.rate)
     earned = given.rate[rows, :months].T * MONTH
-    return [
-        earned,
-        *(np.log1p(given.returns[name][rows, :months].T) - earned for name in basis.market.all_indices),
-    ]
+    logs = (np.log1p(given.returns[name][rows, :months].T) for name in basis.market.all_indices)
+    return [earned, *(each - earned for each in logs)]

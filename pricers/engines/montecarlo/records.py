@@ -32,14 +32,13 @@ class Records(NamedTuple):
     @staticmethod
     def blank(basis: Basis, policies: Policies, dates: Ints, paths: int, shared: bool) -> "Records":
         """Policies that each have paths of their own may share one policy's fields."""
+        shape = 1 if shared else len(policies), len(dates), SHARES + len(basis.market.funds), paths
         return Records(
             np.searchsorted(dates, np.arange(dates[-1] + 1)),
             float(basis.product.fees.management_share),
             basis.market.fixed_funds,
             np.array(policies.fund_shares, order="C"),
-            aligned_zeros(
-                1 if shared else len(policies), len(dates), SHARES + len(basis.market.funds), paths
-            ),
+            aligned_zeros(*shape),
         )
 
 

@@ -52,12 +52,8 @@ def allow_for_rare_claims(contracts: Contracts, values: Values, claims: Floats) 
 def allow_for_rare_emptying(contracts: Contracts, fees: Estimates) -> None:
     """A fee on a base is much the same on every path until an account empties, which none may have done."""
     if contracts.schedule.terms.fee_bases:
-        most = (
-            _SEVERITY
-            * np.minimum(contracts.deviation(LAST_MONTH), 1)
-            * value(fees)
-            / path_count(contracts.basis)
-        )
+        deviation = np.minimum(contracts.deviation(LAST_MONTH), 1)
+        most = _SEVERITY * deviation * value(fees) / path_count(contracts.basis)
         fees[:, UNSEEN] -= most * np.exp(-noise(fees) / np.maximum(most, 1e-300))
 
 
@@ -68,10 +64,8 @@ def allow_for_missing_account(
 
     The rest lies in paths that were never drawn, as it does at a very high volatility.
     """
-    missing, account = (
-        np.maximum(np.abs(value(unexplained)) - 2 * error(unexplained), 0),
-        contracts.policies.account,
-    )
+    account = contracts.policies.account
+    missing = np.maximum(np.abs(value(unexplained)) - 2 * error(unexplained), 0)
     share = np.divide(missing, account, out=np.zeros(len(missing)), where=account > 0)
     for taken in (values.fees, values.management):
         taken[:, UNSEEN] -= share * value(taken)

@@ -41,25 +41,21 @@ _DROPS = "(engine.rates: deterministic drops the rates' volatility)"
 
 
 def obstacle(basis: Basis, policies: Policies) -> str | None:
-    followed = states.followed(basis)
-    status = (
-        "optimal lifetime withdrawals that are not yearly at one rate"
-        if basis.optimal
-        else "a start left to chance"
-    )
-    second = status if WITHDRAWAL_STATUS in followed else "a second base"
-    extra = f"a second base beside {status}"
+    followed, rates, variance = states.followed(basis), basis.random_rates, basis.random_variance
+    second, too_many = "a second base", "three bases at once (it follows two)"
+    if WITHDRAWAL_STATUS in followed:
+        chosen = "optimal lifetime withdrawals that are not yearly at one rate"
+        second = chosen if basis.optimal else "a start left to chance"
+        too_many = f"a second base beside {second}"
     features = {
         "an account held in funds": policies.in_funds.any(),
         "a scenario file (market.scenarios)": basis.scenarios is not None,
-        f"stochastic rates beside stochastic volatility {_DROPS}": basis.random_rates
-        and basis.random_variance,
-        f"stochastic rates beside {second} {_DROPS}": basis.random_rates and states.has_levels(basis),
-        f"stochastic volatility (variance) beside {second}": basis.random_variance
-        and states.has_levels(basis),
-        "a roll-up over a random short rate": basis.random_rates and basis.floats,
+        f"stochastic rates beside stochastic volatility {_DROPS}": rates and variance,
+        f"stochastic rates beside {second} {_DROPS}": rates and states.has_levels(basis),
+        f"stochastic volatility (variance) beside {second}": variance and states.has_levels(basis),
+        "a roll-up over a random short rate": rates and basis.floats,
         "stochastic mortality (mortality.volatility)": basis.random_mortality,
-        extra if WITHDRAWAL_STATUS in followed else "three bases at once (it follows two)": len(followed) > 2,
+        too_many: len(followed) > 2,
     }
     return next((feature for feature, present in features.items() if present), None)
 
@@ -140,9 +136,8 @@ def first_refinement(contracts: Contracts) -> Ints:
     basis, deviation = contracts.basis, np.maximum(contracts.deviation(48), 1e-9)
     halvings = np.ceil(np.log2(2.5 * COARSEST_STEP / deviation)) + (contracts.schedule.length <= 12)
     lowest, highest = (0, 2) if states.is_wide(basis) else (int(basis.optimal), 4)
-    return np.minimum(
-        np.clip(halvings, lowest, highest).astype(np.int64) + basis.engine.refinement, MOST_REFINEMENTS
-    )
+    own = np.clip(halvings, lowest, highest).astype(np.int64)
+    return np.minimum(own + basis.engine.refinement, MOST_REFINEMENTS)
 
 
 def value(contracts: Contracts) -> Values:
@@ -175,23 +170,24 @@ def cash_flows(contracts: Contracts) -> Floats:
     refinement = value(contracts).refinement if contracts.refinement is None else contracts.refinement
     assert refinement is not None
     flows = np.zeros((2, contracts.schedule.length.max() + 2, len(KINDS)))
-    measures, discounted = measures_of(replace(contracts, money_only=False)), contracts.basis.discounted
+    measures = measures_of(replace(contracts, money_only=False))
     for level in np.unique(refinement).tolist():
         systems = Systems(contracts[refinement == level])
         for finer in (0, 1):
             for block in systems.blocks(level, finer, len(measures)):
-                problem, grid = block.problem, block.grid
-                work = workspace(problem, grid, measures=2)
-                if problem.space.optimal or problem.space.breaks:
-                    solved = solve(block, measures, keep=True)[1]
-                    work = work._replace(choices=solved.choices, breaks=solved.breaks)
-                if not discounted:  # the holder's choices were still made on present values
-                    problem = problem._replace(
-                        curves=problem.curves._replace(discount=1 + 0 * problem.curves.discount)
-                    )
-                coupling = block.factor and block.factor.coupling(
-                    grid, np.array([discounted, False]), forward=True
-                )
-                grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
-                forward(problem, grid, work, block.steps, coupling, block.starts, flows[finer])
+                _post_flows(block, measures, contracts.basis.discounted, flows[finer])
     return extrapolated(*flows)[1:-1]
+
+
+def _post_flows(block: Block, measures: Ints, discounted: bool, flows: Floats) -> None:
+    """Forward, by the choices and breaks that a backward sweep finds."""
+    problem, grid, factor = block.problem, block.grid, block.factor
+    work = workspace(problem, grid, measures=2)
+    if problem.space.optimal or problem.space.breaks:
+        solved = solve(block, measures, keep=True)[1]
+        work = work._replace(choices=solved.choices, breaks=solved.breaks)
+    if not discounted:  # the holder's choices were still made on present values
+        problem = problem._replace(curves=problem.curves._replace(discount=1 + 0 * problem.curves.discount))
+    coupling = factor and factor.coupling(grid, np.array([discounted, False]), forward=True)
+    grid = grid._replace(diffusion=transposed(grid.diffusion), blurring=transposed(grid.blurring))
+    forward(problem, grid, work, block.steps, coupling, block.starts, flows)

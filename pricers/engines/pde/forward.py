@@ -99,10 +99,8 @@ def forward(
                     if problem.samples[g, m] and m < problem.length[g]:
                         land(problem, grid, g, m, outcome, grid.size, work.landing)
                     for i in range(grid.size):
-                        money, policies = (
-                            work.values[g, MONEY, level, i] / samples,
-                            work.values[g, POLICIES, level, i] / samples,
-                        )
+                        money = work.values[g, MONEY, level, i] / samples
+                        policies = work.values[g, POLICIES, level, i] / samples
                         _carry(work, m, i, money, policies, flows)
                         if problem.samples[g, m] == 0:
                             work.new[MONEY, level, i] = money * outcome[IN_FORCE, i] * outcome[UNIT, i]

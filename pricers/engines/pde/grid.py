@@ -83,14 +83,12 @@ def grid(halvings: int, can_empty: bool) -> Grid:
     first = np.clip(np.arange(size - 1) - 1, BARELY, size - 4)
     offsets = fours[first] - nodes[:-1, None]
     a, b, c = (np.roll(offsets, shift, axis=1) for shift in (1, 2, 3))
-    cubics = (
-        np.stack([-a * b * c, a * b + b * c + a * c, -a - b - c, a**0], axis=1) * denominators[first, None]
-    )
+    numerators = np.stack([-a * b * c, a * b + b * c + a * c, -a - b - c, a**0], axis=1)
+    cubics = numerators * denominators[first, None]
     first[EMPTY], cubics[EMPTY], cubics[EMPTY, 0, 0] = EMPTY, 0.0, 1.0  # an empty account has its own value
     dropped = 52 - 6 - halvings  # buckets are narrower than any cell
     starts = np.arange(_FIRST_BITS, np.float64(2 * nodes[-1]).view(np.int64), 1 << dropped).view(np.float64)
     buckets = np.maximum(np.searchsorted(nodes, starts - _OFFSET) - 1, BARELY).astype(np.uint32)
-
     buckets = np.minimum(buckets, size - 2)
 
     padded_nodes = aligned_zeros(padded(size))

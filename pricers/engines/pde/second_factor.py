@@ -37,9 +37,8 @@ class Factor(NamedTuple):
         Beyond the last level the cubic runs straight on.
         """
         within = np.clip(values, self.levels[0], self.levels[-1])
-        near = (
-            np.clip(np.searchsorted(self.levels, within) - 2, 0, len(self.levels) - 4) + np.arange(4)[:, None]
-        )
+        first = np.clip(np.searchsorted(self.levels, within) - 2, 0, len(self.levels) - 4)
+        near = first + np.arange(4)[:, None]
         at = self.levels[near]
         a, b, c = (within - np.roll(at, shift, axis=0) for shift in (1, 2, 3))
         whole = np.prod([at - np.roll(at, shift, axis=0) for shift in (1, 2, 3)], axis=0)

@@ -86,19 +86,15 @@ def with_levels(basis: Basis, problem: Problem, halvings: int) -> Problem:
         months = problem.months[problem.first[0] :][: problem.length[0]]
         offered = months["offered_rate"][months["instalment"] > 0] if basis.optimal else months["start_rate"]
         rates = sorted({0.0, *([path[0] % DRAWN] if path[0] else offered.tolist())})
-        drawn = (
-            [rate + DRAWN for rate in rates[1:]]
-            if basis.optimal and problem.space.decision_months < 12
-            else []
-        )
+        within_years = basis.optimal and problem.space.decision_months < 12
+        drawn = [rate + DRAWN for rate in rates[1:]] if within_years else []
         levels = np.array([*rates, *drawn, 2 * DRAWN, 3 * DRAWN, 4 * DRAWN][: max(len(rates + drawn), 4)])
     elif guarantee and guarantee.kind == "term" and guarantee.rate and _only_falls(basis):
         assert not isinstance(guarantee.rate, dict)
         instalment = guarantee.rate * problem.space.decision_months / 12
         step = instalment / np.ceil(instalment * FEWEST_BALANCES - 1e-9)
-        if (
-            abs(path[0] / step - round(path[0] / step)) > 1e-6
-        ):  # otherwise the levels hold every balance worth having
+        # Where today's balance is on a level, the levels hold every balance worth having.
+        if abs(path[0] / step - round(path[0] / step)) > 1e-6:
             step /= 2 ** max(halvings, 0)
         levels = step * np.arange(max(np.ceil(path[0] / step - 1e-6), 3) + 1)
     else:

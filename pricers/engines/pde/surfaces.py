@@ -36,11 +36,8 @@ def _from_month(block: Block, month: int, steps: int, starts: Starts) -> Block:
 
 class _OnOneGrid:
     def __init__(self, block: Block, measures: Ints, months: int) -> None:
-        self.block, self.measures, self.work = (
-            block,
-            measures,
-            workspace(block.problem, block.grid, len(measures)),
-        )
+        self.block, self.measures = block, measures
+        self.work = workspace(block.problem, block.grid, len(measures))
         self.coupling = block.factor and block.factor.coupling(block.grid, measures != EXERCISE)
         self.kept, reached = dict[int, Floats](), int(block.problem.length[0])
         nobody = Starts(*(each[:0] for each in block.starts))

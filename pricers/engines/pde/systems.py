@@ -79,9 +79,8 @@ class Systems:
         moves = due(self.basis, months, Effect.SHIFTS)
         sharp = due(self.basis, months, Effect.BENDS | Effect.JUMPS) | (moves & months["anniversary"])
         if states.has_levels(self.basis):
-            moves |= (months["rolls_up"] != 0) | any(
-                each.accrual == "continuous" for each in self.basis.growing_bases.values()
-            )
+            accrues = any(each.accrual == "continuous" for each in self.basis.growing_bases.values())
+            moves |= (months["rolls_up"] != 0) | accrues
         samples = np.select([months["matures"], sharp, moves], [MATURITY_SAMPLES, EVENT_SAMPLES, 1], 0)
         return np.pad(samples[places], ((0, 0), (1, 1)), constant_values=1)
 

@@ -48,6 +48,7 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -
     accounts, trial, best, around, heights, found = aligned_zeros(6, points)
     space, latest = problem.space, (1, 1, 1)
     decisions = (groups, months // space.decision_months + 1, levels) if keep and space.optimal else latest
+    kept_breaks = problem.levels.shape if keep and space.breaks else latest
     return Workspace(
         columns=values,
         values=values[: groups * measures * levels].reshape(groups, measures, levels, points),
@@ -72,7 +73,5 @@ def workspace(problem: Problem, grid: Grid, measures: int, keep: bool = False) -
         signal=np.zeros((SIGNAL_ROWS, MATURITY_SAMPLES * points * space.breaks + 2 * POINTS)),
         search=np.zeros((SEARCH_ROWS, POINTS)),
         choices=aligned_zeros(*decisions, EVENT_SAMPLES + 1, points),
-        breaks=aligned_zeros(
-            *(problem.levels.shape if keep and space.breaks else latest), BREAK_ROWS, POINTS
-        ),
+        breaks=aligned_zeros(*kept_breaks, BREAK_ROWS, POINTS),
     )
