@@ -142,10 +142,8 @@ class Calendar:
         if terms.rollup_years is not None:
             rows = rows[self._year(rows) <= terms.rollup_years]
         stated = terms.rollup.spread if isinstance(terms.rollup, FloatingRollup) else terms.rollup
-        rate, floats = (
-            by_policy_year(np.atleast_1d(stated).tolist(), self._year(rows)),
-            np.full(len(rows), terms.floats),
-        )
+        rate = by_policy_year(np.atleast_1d(stated).tolist(), self._year(rows))
+        floats = np.full(len(rows), terms.floats)
         if base == BENEFIT:
             own = self.cohorts.rollup[self.cohort[rows]]
             rate, floats = np.where(np.isnan(own), rate, own), floats & np.isnan(own)
@@ -160,9 +158,8 @@ class Calendar:
             rows = rows[~may_withdraw | (starting.undecided[cohort] & ~months["optimal"][rows])]
         if continuous:
             yearly = months["growth"][rows, base]
-            months["growth"][rows, base] = (
-                yearly ** (1 / 12) if terms.rollup_on == "itself" else (11 + yearly) / 12
-            )
+            monthly = yearly ** (1 / 12) if terms.rollup_on == "itself" else (11 + yearly) / 12
+            months["growth"][rows, base] = monthly
         months["accrues" if continuous else "rolls_up"][rows] |= 1 << base
 
     def _ratchet(self, base: int, terms: GrowingBase) -> None:
@@ -191,9 +188,8 @@ class Calendar:
         if guarantee.kind == "lifetime":
             self.instalments = RemainingInstalments(self.basis, self.cover, self.last, every)
         if self.basis.starts_by_chance:
-            self._offer_starts(
-                guarantee, np.flatnonzero(starting.undecided[cohort] & begun & ~months["optimal"])
-            )
+            waiting = starting.undecided[cohort] & begun & ~months["optimal"]
+            self._offer_starts(guarantee, np.flatnonzero(waiting))
 
     def _offer_starts(self, guarantee: WithdrawalGuarantee, rows: Ints) -> None:
         """As each year opens; and the current one, if its first instalment date is ahead. The age is that date's."""
@@ -225,9 +221,8 @@ class Calendar:
         if income := self.product.income:
             if income.rate is None:  # then it changes only at anniversaries
                 rows = np.union1d(self.first, self.anniversaries)
-                rates = IncomeDates(
-                    self.basis, income, self.cohorts, self.cohort[rows], self.month[rows] // 12 * 12
-                ).rate
+                latest = self.month[rows] // 12 * 12
+                rates = IncomeDates(self.basis, income, self.cohorts, self.cohort[rows], latest).rate
                 rate = np.repeat(rates, np.diff(rows, append=len(annuity)))
             else:
                 rate = interpolate(income.rate, self._age(slice(None)))

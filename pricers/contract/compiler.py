@@ -72,12 +72,12 @@ def _terms(basis: Basis) -> Terms:
     growing = {base: getattr(product, base) for base in GROWING_BASES}
     reductions = {base: getattr(product, base).reduction for base in (*GROWING_BASES, "premium_base")}
     reduced = set(basis.followed_bases)
-    if (
-        kind == "term"
-    ):  # the benefit base is the balance still guaranteed, and the premium sets the instalment
+    if kind == "term":
+        # The benefit base is the balance still guaranteed, and the premium sets the instalment.
         reductions["benefit_base"], reduced = "dollar", reduced - {"premium_base"}
     on_account, on_base = map(float, _each_charge(product.fees, np.array(death.fee.rate)))
     by_present_value = bool(lapse.moneyness and (product.income or kind == "lifetime"))
+    is_random = basis.random_rates or basis.random_mortality
     return Terms(
         rollup_on=tuple(
             BASES.index(base if each.rollup_on == "itself" else each.rollup_on)
@@ -103,8 +103,7 @@ def _terms(basis: Basis) -> Terms:
         earnings_cap=float(death.earnings.cap or 0),
         accumulation_bases=base_set(product.accumulation.bases),
         income_bases=base_set(product.income.bases if product.income else ()),
-        random_annuity=(basis.random_rates or basis.random_mortality)
-        and basis.engine.annuity_factor == "exact",
+        random_annuity=is_random and basis.engine.annuity_factor == "exact",
         annuitisation=np.array(sorted((behaviour.annuitisation or {}).items()), dtype=float).reshape(-1, 2),
         allowance=float(product.withdrawals.allowance),
         excess_of_account_before=product.withdrawals.excess_share_of == "account_before",

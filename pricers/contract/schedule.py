@@ -127,15 +127,8 @@ class Month(NamedTuple):
 
 
 _STORED_AS = {float: np.float64, int: np.int8, bool: np.bool_, Floats: (np.float64, GROWING)}
-MONTH_RECORD = np.dtype(
-    list(
-        (
-            {name: _STORED_AS[kind] for name, kind in Month.__annotations__.items()}
-            | {"annuity_row": np.int32}
-        ).items()
-    ),
-    align=True,
-)
+_FIELDS = {name: _STORED_AS[kind] for name, kind in Month.__annotations__.items()} | {"annuity_row": np.int32}
+MONTH_RECORD = np.dtype(list(_FIELDS.items()), align=True)
 Months = np.ndarray
 
 

@@ -23,14 +23,11 @@ def four_cubics(_: Any, coefficients: Any, x: Any, into: Any) -> Any:
         one = builder.insert_element(_FOUR(ir.Undefined), values[1], _PLACE(0))
         point, total = builder.shuffle_vector(one, one, ir.VectorType(_PLACE, 4)(None)), None
         for power in (3, 2, 1, 0):
-            row = builder.load(
-                _address(context, builder, coefficients, values[0], _PLACE(4 * power)), align=8
-            )
-            total = (
-                builder.fadd(builder.fmul(total, point, flags=["contract"]), row, flags=["contract"])
-                if total
-                else row
-            )
+            address = _address(context, builder, coefficients, values[0], _PLACE(4 * power))
+            row = builder.load(address, align=8)
+            if total:
+                row = builder.fadd(builder.fmul(total, point, flags=["contract"]), row, flags=["contract"])
+            total = row
         builder.store(total, _address(context, builder, into, values[2], _PLACE(0)), align=8)
         return context.get_dummy_value()
 

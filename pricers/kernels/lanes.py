@@ -168,9 +168,11 @@ def keep_apart(_: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Its place, in a whole number that is not zero."""
-    return types.intp(types.intp), lambda context, builder, signature, values: builder.cttz(
-        values[0], cgutils.true_bit
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return types.intp(types.intp), generate
 
 
 def _row_of(array: Any) -> _Row:

@@ -76,10 +76,8 @@ class _Payments:
         logs = factors.mean_rate_sum[self.start] - factors.mean_rate_sum[self.start + months] + variance / 2
         by_force = decayed_time(factors.force_speed, months / 12) * contingent
         if self.basis.premia:
-            logs -= (
-                mortality_drift(self.basis, self.cohorts, self.cohort, self.start[:, 0])[0][:, None]
-                * by_force
-            )
+            drift = mortality_drift(self.basis, self.cohorts, self.cohort, self.start[:, 0])[0]
+            logs -= drift[:, None] * by_force
         payments = self.amounts * np.exp(logs)
         payments[payments < 1e-16 * payments.max(axis=1, keepdims=True)] = 0.0
         return Annuities(payments, decayed_time(factors.rate_speed, months / 12), by_force)

@@ -47,9 +47,8 @@ class RandomRates(NamedTuple):
 
         decayed = decayed_time(heston.speed, years[:, None] * _NODES)
         mean = heston.initial + (heston.mean - heston.initial) * heston.speed * decayed + 1e-12
-        shape = mean**2 / (
-            heston.volatility**2 * decayed * (mean - heston.mean * heston.speed * decayed / 2) + 1e-14
-        )
+        variance = heston.volatility**2 * decayed * (mean - heston.mean * heston.speed * decayed / 2)
+        shape = mean**2 / (variance + 1e-14)
         root = np.sqrt(mean / shape) * poch(shape, 0.5)
         return self.correlation * (self._bond_volatility(years) * root) @ _WEIGHTS * years
 

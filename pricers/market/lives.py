@@ -133,10 +133,15 @@ def age_scale(mortality: MeanReverting, age_today: Floats) -> Floats:
     return np.exp(mortality.growth * (age_today - mortality.reference_age))
 
 
+def settled_force(mortality: MeanReverting) -> float:
+    """Today's, at the reference age, had it long been chasing its growing trend."""
+    speed = mortality.speed
+    return mortality.level * speed / (speed + mortality.growth) if speed else 0.0
+
+
 def mean_hazard(mortality: MeanReverting, years: Floats) -> Floats:
     """The integral of the expected force of mortality, at the reference age."""
-    speed, growth = mortality.speed, mortality.growth
-    trend = mortality.level * speed / (speed + growth) if speed else 0.0
+    speed, growth, trend = mortality.speed, mortality.growth, settled_force(mortality)
     return (mortality.initial - trend) * decayed_time(speed, years) + trend * decayed_time(-growth, years)
 
 

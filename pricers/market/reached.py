@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from pricers.market.factors import EQUITY, LAST_MONTH, MONTH, RATE_SUM, Factors
-from pricers.market.lives import age_scale
+from pricers.market.lives import age_scale, settled_force
 from pricers.terms.basis import Basis
 from pricers.terms.indices import VOLATILITY_KEYS, Index
 from pricers.terms.market import Curve, Flat, HullWhite, Rates
@@ -29,10 +29,8 @@ def log_bond_price(basis: Basis, month: int, months_left: Ints | int, rate: Floa
 def later_date(day: date, months: int) -> date:
     """A month's end stays one."""
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    last = monthrange(year, month + 1)[1]
-    return date(
-        year, month + 1, last if day.day == monthrange(day.year, day.month)[1] else min(day.day, last)
-    )
+    last, is_end = monthrange(year, month + 1)[1], day.day == monthrange(day.year, day.month)[1]
+    return date(year, month + 1, last if is_end else min(day.day, last))
 
 
 def reached(
@@ -51,9 +49,8 @@ def reached(
             return now
         own = Factors.of(basis).volatilities[:, EQUITY + names.index(name)]
         total = np.cumsum(np.pad(own[month:], (0, month), "edge") ** 2)[_TENORS - 1]
-        return now.replace(
-            **dict.fromkeys(VOLATILITY_KEYS) | {"volatility": _by_tenor(np.sqrt(total / _TENORS))}
-        )
+        volatility = _by_tenor(np.sqrt(total / _TENORS))
+        return now.replace(**dict.fromkeys(VOLATILITY_KEYS)).replace(volatility=volatility)
 
     later = market.replace(
         rates=_rates(basis, month, rate),
@@ -83,7 +80,6 @@ def mortality_reached(
     mortality: MeanReverting, month: int, force: float = 0.0, age: float = 0.0
 ) -> MeanReverting:
     """For a life that is then of this age, and whose force of mortality is so far above its mean."""
-    speed, growth = mortality.speed, mortality.growth
-    trend = mortality.level * speed / (speed + growth) if speed else 0.0
+    speed, growth, trend = mortality.speed, mortality.growth, settled_force(mortality)
     initial = trend + (mortality.initial - trend) * np.exp(-(speed + growth) * month * MONTH)
     return mortality.replace(initial=float(initial + force / age_scale(mortality, np.array(age))))

@@ -7,17 +7,7 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, due, has_jumps
-from pricers.engines.estimates import (
-    BUMP,
-    GRID,
-    INFLECTION,
-    UNSEEN,
-    Estimates,
-    add_bias,
-    error,
-    noise,
-    value,
-)
+from pricers.engines.estimates import BUMP, GRID, INFLECTION, UNSEEN, Estimates, add_bias, error, noise, value
 from pricers.engines.montecarlo.pool import has_own_paths
 from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer

@@ -1,4 +1,4 @@
-"""Mortality assumptions. `pricers.lives` turns them into survival curves."""
+"""Mortality assumptions. `pricers.market.lives` turns them into survival curves."""
 
 from typing import Annotated, Literal, Self
 

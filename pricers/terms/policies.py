@@ -58,9 +58,8 @@ class Policies:
     def exposures(self, market: Market) -> Floats:
         """By policy and index: the share of the account that follows it."""
         held = np.zeros((len(self), len(market.all_indices)))
-        for shares, mix in zip(
-            self.fund_shares.T, market.fund_mixes, strict=True
-        ):  # in one order, whatever the batch
+        # Fund by fund, so that the order of the sum does not depend on the batch.
+        for shares, mix in zip(self.fund_shares.T, market.fund_mixes, strict=True):
             held += np.outer(shares * self.in_funds, mix)
         held[:, 0] += self.equity_share * ~self.in_funds
         return held

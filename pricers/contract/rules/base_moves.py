@@ -2,16 +2,7 @@
 
 from pricers.contract.features import Effect, feature
 from pricers.contract.rules.state import FLOATING, GREATEST, NOTHING, TINY, State
-from pricers.contract.schedule import (
-    BENEFIT,
-    BONUS,
-    GROWING,
-    PREMIUM,
-    BaseSet,
-    Month,
-    Terms,
-    has,
-)
+from pricers.contract.schedule import BENEFIT, BONUS, GROWING, PREMIUM, BaseSet, Month, Terms, has
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, like, load, lowest_bit, rarely, smaller, store, where
 from pricers.terms.bases import BASES

@@ -3,18 +3,10 @@
 from typing import NamedTuple
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.ledger import (
-    MANAGEMENT,
-    RIDER,
-    post,
-)
+from pricers.contract.ledger import MANAGEMENT, RIDER, post
 from pricers.contract.rules.base_moves import greatest
 from pricers.contract.rules.state import FIXED, State
-from pricers.contract.schedule import (
-    BaseSet,
-    RiderFee,
-    Terms,
-)
+from pricers.contract.schedule import BaseSet, RiderFee, Terms
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, load, rarely, smaller, store
 from pricers.terms.basis import Basis
@@ -59,9 +51,8 @@ def grow_beside_fixed(
     rest, rows, weight = grow(
         charges, State(state.account - fixed, state.rows, state.weight), factor, interest, ledger
     )
-    share = (
-        load(rows[FIXED]) * credited
-    )  # kept apart from the account, for one that is empty and then topped up
+    # This is kept apart from the account, for one that is empty and then topped up.
+    share = load(rows[FIXED]) * credited
     store(
         rows[FIXED], share / (share + (1.0 - load(rows[FIXED])) * (factor * (1.0 - charges.management) ** 2))
     )

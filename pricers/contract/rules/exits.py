@@ -1,23 +1,11 @@
 """Deaths and lapses."""
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.ledger import (
-    DEATH,
-    FORFEITED,
-    PAID,
-    SURRENDER,
-    post,
-)
+from pricers.contract.ledger import DEATH, FORFEITED, PAID, SURRENDER, post
 from pricers.contract.rules.base_moves import greatest
 from pricers.contract.rules.state import LUCK, State, pay
 from pricers.contract.rules.withdrawals import current_rate, locked_rate
-from pricers.contract.schedule import (
-    BENEFIT,
-    LIFETIME,
-    PREMIUM,
-    Month,
-    Terms,
-)
+from pricers.contract.schedule import BENEFIT, LIFETIME, PREMIUM, Month, Terms
 from pricers.kernels.jit import inlined, subroutine
 from pricers.kernels.lanes import Lanes, keep_apart, larger, like, load, rarely, smaller, where
 from pricers.terms.spec import Floats
@@ -98,10 +86,8 @@ def _from_table(terms: Terms, period: int, moneyness: Lanes) -> Lanes:
 @inlined
 def _lapse_probability(terms: Terms, month: Month, state: State) -> Lanes:
     """Where it depends on more than the base over the account."""
-    probability, moneyness = (
-        like(state.account, month.lapse),
-        _guarantees_worth(terms, month, state) / state.account,
-    )
+    probability = like(state.account, month.lapse)
+    moneyness = _guarantees_worth(terms, month, state) / state.account
     if terms.dynamic_lapse:
         probability = _damped(terms, month, moneyness)
     if len(terms.lapse_bands):

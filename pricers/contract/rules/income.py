@@ -3,18 +3,10 @@
 import numpy as np
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.ledger import (
-    EXERCISED,
-    FORFEITED,
-    INCOME,
-    post,
-)
+from pricers.contract.ledger import EXERCISED, FORFEITED, INCOME, post
 from pricers.contract.rules.base_moves import greatest
 from pricers.contract.rules.state import State, pay, undiscounted
-from pricers.contract.schedule import (
-    Month,
-    Terms,
-)
+from pricers.contract.schedule import Month, Terms
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, like, where
 from pricers.terms.basis import Basis

@@ -6,14 +6,7 @@ What runs continuously is taken half before the growth and half after.
 from typing import NamedTuple
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.ledger import (
-    ACCOUNT,
-    IN_FORCE,
-    MATURITY,
-    PAID,
-    WITHDRAWAL,
-    post,
-)
+from pricers.contract.ledger import ACCOUNT, IN_FORCE, MATURITY, PAID, WITHDRAWAL, post
 from pricers.contract.rules.base_moves import greatest, ratchet, roll_up
 from pricers.contract.rules.charges import Charges, take_rider_fees
 from pricers.contract.rules.exits import settle_deaths, settle_lapses
@@ -26,13 +19,7 @@ from pricers.contract.rules.withdrawals import (
     locked_rate,
     withdraw,
 )
-from pricers.contract.schedule import (
-    BENEFIT,
-    LIFETIME,
-    TERM,
-    Month,
-    Terms,
-)
+from pricers.contract.schedule import BENEFIT, LIFETIME, TERM, Month, Terms
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, like, load, rarely, store, where
 from pricers.terms.spec import Floats

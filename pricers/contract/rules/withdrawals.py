@@ -1,19 +1,10 @@
 """Withdrawals, and the instalments of a guarantee."""
 
 from pricers.contract.features import Effect, feature
-from pricers.contract.ledger import (
-    SURRENDER,
-    WITHDRAWAL,
-)
+from pricers.contract.ledger import SURRENDER, WITHDRAWAL
 from pricers.contract.rules.base_moves import reduce_bases
 from pricers.contract.rules.state import ALLOWANCE, DRAW, RATE, TINY, State, pay
-from pricers.contract.schedule import (
-    BENEFIT,
-    PREMIUM,
-    TERM,
-    Month,
-    Terms,
-)
+from pricers.contract.schedule import BENEFIT, PREMIUM, TERM, Month, Terms
 from pricers.kernels.jit import inlined
 from pricers.kernels.lanes import Lanes, larger, like, load, smaller, store, where
 from pricers.terms.spec import Floats
@@ -69,10 +60,8 @@ def instalment(terms: Terms, month: Month, state: State, rate: Lanes, use: float
 
     The holder takes the share `use` of it while the account lasts.
     """
-    share, base = (
-        rate * month.instalment * where(state.account > 0.0, like(rate, use), terms.share_when_empty),
-        load(state.rows[BENEFIT]),
-    )
+    share = rate * month.instalment * where(state.account > 0.0, like(rate, use), terms.share_when_empty)
+    base = load(state.rows[BENEFIT])
     return smaller(share * load(state.rows[PREMIUM]), base) if terms.instalments == TERM else share * base
 
 
@@ -94,14 +83,7 @@ def withdraw(
     account, rows, weight = state
     free, debit = smaller(amount, allowance), smaller(amount, account)
     excess = amount - free
-    pay(
-        amount - month.surrender_charge * excess,
-        debit,
-        weight,
-        WITHDRAWAL,
-        SURRENDER,
-        ledger,
-    )
+    pay(amount - month.surrender_charge * excess, debit, weight, WITHDRAWAL, SURRENDER, ledger)
     reduce_bases(terms, state, amount, free)
     if terms.instalments != TERM:
         weight = where((excess > 0.0) & (debit >= account), 0.0, weight)

@@ -8,17 +8,7 @@ points have one value, and opposite weights.
 
 from pricers.engines.pde.grid import BARELY, Grid
 from pricers.kernels.jit import inlined, subroutine
-from pricers.kernels.lanes import (
-    DOUBLES,
-    Lanes,
-    anywhere,
-    larger,
-    load_at,
-    smaller,
-    store,
-    store_at,
-    where,
-)
+from pricers.kernels.lanes import DOUBLES, Lanes, anywhere, larger, load_at, smaller, store, store_at, where
 from pricers.terms.spec import Floats
 
 POINTS = 32  # that are tried at once

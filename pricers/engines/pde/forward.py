@@ -5,13 +5,7 @@ from pricers.engines.pde.alternating import Coupling, alternate
 from pricers.engines.pde.breaks import CHOICE, NODE, POINT, POINTS, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import Grid
-from pricers.engines.pde.jumps import (
-    CLOSING,
-    IN_FORCE,
-    OPENING,
-    UNIT,
-    jump_in_detail,
-)
+from pricers.engines.pde.jumps import CLOSING, IN_FORCE, OPENING, UNIT, jump_in_detail
 from pricers.engines.pde.landing import deposit, land
 from pricers.engines.pde.problem import Problem
 from pricers.engines.pde.sweeps import Starts, breaks_of, keep_new, replay, sharpen, start_instalments

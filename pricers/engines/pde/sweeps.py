@@ -14,16 +14,7 @@ from pricers.engines.pde.alternating import Coupling, alternate
 from pricers.engines.pde.breaks import CHOICE, HEIGHT, NODE, POINT, POINTS, RATIO, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import EMPTY, Grid
-from pricers.engines.pde.jumps import (
-    ACCOUNT,
-    CLOSING,
-    ELIGIBLE,
-    IN_FORCE,
-    SECOND,
-    UNIT,
-    jump,
-    jump_in_detail,
-)
+from pricers.engines.pde.jumps import ACCOUNT, CLOSING, ELIGIBLE, IN_FORCE, SECOND, UNIT, jump, jump_in_detail
 from pricers.engines.pde.landing import land, look_up
 from pricers.engines.pde.plain_months import plain_groups, step_back
 from pricers.engines.pde.problem import EXERCISE, Problem
