@@ -30,10 +30,8 @@ MOST_POLICIES = 32_768  # in a batch
 CHUNK = 1024  # policies in one; this bounds a worker's memory
 # Policies that make laying out scenarios worth while; a chunk runs up to so many seconds to have them.
 _SHARING_PATHS, _SECONDS_TO_SHARE = 32, 10.0
-_SECONDS_OF_A_HEDGE = (
-    2.0,
-    20.0,
-)  # whose chunks each draw their own paths, and send back every month of every scenario
+# The least and most for a hedge's chunk, which draws its own paths and sends back every month of every scenario.
+_SECONDS_OF_A_HEDGE = (2.0, 20.0)
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
@@ -88,7 +86,7 @@ def drawing_seconds(batches: Sequence[Batch]) -> float:
     return _A_DRAW * max((numbers_drawn(each.job.basis, each.longest) for each in simulated), default=0)
 
 
-class _Block(NamedTuple):
+class _Alike(NamedTuple):
     """Policies that could share a batch."""
 
     variant: Variant
@@ -101,7 +99,7 @@ class _Block(NamedTuple):
     shelf: int
 
 
-def _blocks(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) -> Iterator[_Block]:
+def _sorted_sets(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) -> Iterator[_Alike]:
     for variant, places, columns in by_variant(book, list(next(iter(jobs.values())).basis.market.funds)):
         job = jobs[variant]
         policies = policies_of(columns, job.basis)
@@ -109,36 +107,33 @@ def _blocks(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) -> It
         for part in alike(job.basis, policies):
             engine = choose_engine(job.basis, policies[part[:1]])
             along = shelved(job.basis, months[part], policies.lot[part]) * (engine == "montecarlo")
-            order = np.lexsort(
-                [*(columns[key][part] for key in reversed(_COHORT_KEYS)), -months[part], along]
-            )
+            cohort = [columns[key][part] for key in reversed(_COHORT_KEYS)]
+            order = np.lexsort([*cohort, -months[part], along])
             each = job.month_seconds(engine, np.isnan(columns["attributed_fee_ratio"]))
             shelves, starts = np.unique(np.floor(along[order]), return_index=True)
             for shelf, some in zip(shelves.tolist(), np.split(part[order], starts[1:]), strict=True):
-                costs = (months[some] + _SET_UP) * each[some]
-                rows = places[some]
-                yield _Block(
-                    variant, engine, rows, take(columns, some), totals[rows], costs, months[some], shelf
-                )
+                rows, left = places[some], months[some]
+                costs = (left + _SET_UP) * each[some]
+                yield _Alike(variant, engine, rows, take(columns, some), totals[rows], costs, left, shelf)
 
 
 def cut(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints | None = None) -> list[Batch]:
     """The book is sorted by policy id. Batches that need the same scenarios come together, the costliest first."""
     totals = np.zeros((len(book), 1), dtype=np.int32) if totals is None else totals
-    blocks = spooled(enumerate(_blocks(jobs, book, totals))).values()
-    whole = sum(each.costs.sum() for each in blocks)
+    sets = spooled(enumerate(_sorted_sets(jobs, book, totals))).values()
+    whole = sum(each.costs.sum() for each in sets)
     seconds, chunk_seconds = (interpolate(each, whole) for each in (_SECONDS_BY_RUN, _CHUNK_SECONDS_BY_RUN))
     batches = []
-    for variant, engine, rows, columns, counted, costs, months, shelf in blocks:
+    for variant, engine, rows, columns, counted, costs, months, shelf in sets:
         most = np.maximum(costs / _SECONDS_TO_SHARE, 1 / _SHARING_PATHS) if engine == "montecarlo" else np.inf
         if jobs[variant].hedge:
             most = costs / np.clip(whole / 16, *_SECONDS_OF_A_HEDGE)
         edges = _edges(np.minimum(costs / chunk_seconds, most), CHUNK, np.arange(len(rows) + 1))
-        block = Batch(variant.product, engine, jobs[variant], rows, columns, counted, 0.0, 0, edges)
+        uncut = Batch(variant.product, engine, jobs[variant], rows, columns, counted, 0.0, 0, edges)
         for start, end in pairwise(_edges(np.minimum(costs / seconds, most), MOST_POLICIES, edges)):
             cost, longest = float(costs[start:end].sum()), int(months[start:end].max())
             turn = engine == "pde", shelf, -cost / (end - start)
-            batches.append((turn, replace(block[start:end], cost=cost, longest=longest)))
+            batches.append((turn, replace(uncut[start:end], cost=cost, longest=longest)))
     return _with_a_grid_first([batch for _, batch in sorted(batches, key=itemgetter(0))])
 
 

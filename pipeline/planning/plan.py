@@ -1,5 +1,6 @@
 """A run, its book, and the batches that will price it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,50 +75,55 @@ class Plan:
 
 
 def make_plan(run: Run, book: Book) -> Plan:
-    order = book.policies["policy_id"].argsort().to_numpy()
-    policies = pd.DataFrame(
-        spooled((name, each.array.take(order)) for name, each in book.policies.items()),
-        book.policies.index[order],
-        copy=False,
-    )
+    policies = _by_id(book.policies)
     if run.file.mrb and book.earlier_ratios is not None:
-        own, earlier = policies["attributed_fee_ratio"], policies["policy_id"].map(book.earlier_ratios)
-        split = policies["policy_id"][
-            earlier.isna() & policies["policy_id"].str.contains(STARTED, regex=False)
-        ]
-        earlier = earlier.fillna(parent_ids(split).map(book.earlier_ratios))
-        policies = policies.assign(attributed_fee_ratio=own.fillna(earlier))
+        policies = policies.assign(attributed_fee_ratio=_fee_ratios(policies, book.earlier_ratios))
     jobs = jobs_of(run, policies)
-    policies = pd.DataFrame(
-        dict(policies.items()) | spooled(_descriptions(run, policies).items()), policies.index, copy=False
-    )
+    columns = dict(policies.items()) | spooled(_descriptions(run, policies).items())
+    policies = pd.DataFrame(columns, policies.index, copy=False)
     if unknown := [column for column in run.file.group_by if column not in policies]:
         extras = ", ".join(book.extras) or "none"
         raise InputError(
             f'{run.name}: group_by names "{unknown[0]}", which is not a column; the book\'s own are {extras}'
         )
 
-    groupings = dict.fromkeys((*GROUPINGS, *run.file.group_by))
-    groups, table = [("book", "all")], np.zeros((len(policies), 1 + len(groupings)), dtype=np.int32)
+    groups, totals = _groups(policies, run.file.group_by)
+    read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
+    batches = cut(jobs, policies, totals)
+    warnings = [
+        *read,
+        *reach_warnings(run, batches),
+        *hedge_warnings(run),
+        *book.warnings,
+        *notices(run, book),
+    ]
+    untold = tuple(each for each in dict.fromkeys(warnings) if each not in book.already_told)
+    return Plan(run, book, jobs, policies, groups, totals, batches, untold)
+
+
+def _by_id(policies: pd.DataFrame) -> pd.DataFrame:
+    order = policies["policy_id"].argsort().to_numpy()
+    columns = spooled((name, each.array.take(order)) for name, each in policies.items())
+    return pd.DataFrame(columns, policies.index[order], copy=False)
+
+
+def _fee_ratios(policies: pd.DataFrame, earlier_ratios: pd.Series) -> pd.Series:
+    """A policy's own, or else the one that an earlier run fixed for it, or for the row that it was split from."""
+    ids = policies["policy_id"]
+    earlier = ids.map(earlier_ratios)
+    split = ids[earlier.isna() & ids.str.contains(STARTED, regex=False)]
+    return policies["attributed_fee_ratio"].fillna(earlier.fillna(parent_ids(split).map(earlier_ratios)))
+
+
+def _groups(policies: pd.DataFrame, further: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
+    """The plan's `groups` and `totals`."""
+    groupings = dict.fromkeys((*GROUPINGS, *further))
+    groups, totals = [("book", "all")], np.zeros((len(policies), 1 + len(groupings)), dtype=np.int32)
     for place, by in enumerate(groupings, 1):
         codes, labels = pd.factorize(policies[by], sort=True, use_na_sentinel=False)
-        table[:, place] = codes + len(groups)
+        totals[:, place] = codes + len(groups)
         groups += [(by, "(blank)" if pd.isna(label) else str(label)) for label in labels]
-    read = [warning for variant in (Variant(""), *jobs) for warning in run.under(variant.segments).warnings]
-    batches = cut(jobs, policies, table)
-    warnings = dict.fromkeys(
-        [*read, *reach_warnings(run, batches), *hedge_warnings(run), *book.warnings, *notices(run, book)]
-    )
-    return Plan(
-        run,
-        book,
-        jobs,
-        policies,
-        pd.DataFrame(groups, columns=["by", "group"]),
-        table,
-        batches,
-        tuple(each for each in warnings if each not in book.already_told),
-    )
+    return pd.DataFrame(groups, columns=["by", "group"]), totals
 
 
 def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
@@ -126,26 +132,19 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
     for variant, rows, columns in by_variant(book, list(run.market.funds)):
         basis = run.basis(variant)
         policies = policies_of(columns, basis)
-        base[rows] = np.max(
-            [0 * policies.account, *(getattr(policies, each) for each in basis.product.guaranteed_bases)],
-            axis=0,
-        )
-        fee[rows] = policies.rider_fee
-        approximated[rows] = approximations.setdefault(
-            ", ".join(basis.engine.approximations), len(approximations)
-        )
+        bases = (getattr(policies, each) for each in basis.product.guaranteed_bases)
+        base[rows], fee[rows] = np.max([0 * policies.account, *bases], axis=0), policies.rider_fee
+        asked = ", ".join(basis.engine.approximations)
+        approximated[rows] = approximations.setdefault(asked, len(approximations))
         if basis.product.instalments == "lifetime":
             status[rows] = 1 + Starting.of(basis, policies).drawing
         for part in alike(basis, policies):
             engine[rows[part]] = list(ENGINES).index(choose_engine(basis, policies[part[:1]]))
 
-    account, age = (
-        book["account_value"].to_numpy(),
-        (book["issue_age"] + book["duration_months"] / 12).to_numpy(),
-    )
+    account = book["account_value"].to_numpy()
+    age = (book["issue_age"] + book["duration_months"] / 12).to_numpy()
     moneyness = np.divide(base, account, out=np.full(len(book), np.inf), where=account > 0)
-    asked = LIFETIME_STATUS in run.file.group_by and LIFETIME_STATUS not in book
-    return {
+    found = {
         "attained_age": age,
         "age_band": _banded(age, AGE_BANDS),
         "moneyness": np.where(account > 0, moneyness, np.nan),
@@ -154,7 +153,10 @@ def _descriptions(run: Run, book: pd.DataFrame) -> dict[str, object]:
         "charged_fee": fee,
         "engine": pd.array(list(ENGINES), dtype="str").take(engine),
         "approximations": pd.array([each or None for each in approximations], dtype="str").take(approximated),
-    } | ({LIFETIME_STATUS: pd.array(_STATUSES, dtype="str").take(status)} if asked else {})
+    }
+    if LIFETIME_STATUS in run.file.group_by and LIFETIME_STATUS not in book:
+        found[LIFETIME_STATUS] = pd.array(_STATUSES, dtype="str").take(status)
+    return found
 
 
 def _banded(values: np.ndarray, bands: dict[str, float] | dict[str, int]) -> pd.Categorical:

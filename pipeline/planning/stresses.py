@@ -24,9 +24,7 @@ class Stressed:
         """In each policy's reserve, from that on the unstressed basis."""
         stressed, market, policies = reserve, self.basis.market, policies_of(columns, self.basis)
         if self.equity:
-            hit: Floats = np.array(
-                [index.asset_class == "equity" for index in market.all_indices.values()], float
-            )
+            hit = np.array([index.asset_class == "equity" for index in market.all_indices.values()])
             policies = _moved(market, policies, self.equity * hit)
         if self.basis != basis or self.equity:
             stressed = np.empty_like(reserve)
@@ -55,12 +53,8 @@ def shocked(
 ) -> Basis:
     limit = 1.0 if lapse_limit is None else lapse_limit
     lapses = basis.behaviour.lapse.mapped(lambda rate: min(rate + max(-limit, min(rate * lapse, limit)), 1.0))
-    old = basis.mortality.multiplier
-    new = (
-        {age: each * (1 + mortality) for age, each in old.items()}
-        if isinstance(old, dict)
-        else old * (1 + mortality)
-    )
+    old, by = basis.mortality.multiplier, 1 + mortality
+    new = {age: each * by for age, each in old.items()} if isinstance(old, dict) else old * by
     return basis.replace(
         market=basis.market.shifted(rates, volatility),
         behaviour=basis.behaviour.replace(lapse=lapses),

@@ -65,9 +65,8 @@ class Use:
     @property
     def has_excess(self) -> bool:
         basis, assumed = self.basis, self.basis.behaviour.withdrawals
-        return basis.optimal or (
-            basis.withdraws and bool(assumed.share_of_account or assumed.share_of_allowance > 1)
-        )
+        beyond_allowance = bool(assumed.share_of_account or assumed.share_of_allowance > 1)
+        return basis.optimal or (basis.withdraws and beyond_allowance)
 
     @property
     def is_lifetime(self) -> bool:
@@ -148,9 +147,8 @@ class Use:
         if income is None:
             return False
         last = policies.duration + policies.months_left(self.basis.product)
-        closes = np.minimum(
-            last, np.inf if income.last_age is None else 12 * (income.last_age - policies.issue_age)
-        )
+        oldest = np.inf if income.last_age is None else 12 * (income.last_age - policies.issue_age)
+        closes = np.minimum(last, oldest)
         opens = np.maximum(policies.duration + 1, 12 * income.first_year) if income.first_year else last
         return bool((opens <= closes).any())
 
