@@ -60,10 +60,10 @@ def deferral(basis: Basis, policy: Policies) -> Deferral:
             f"below {rate:.2%}; if it is worth less, defer when the rate is expected above. "
             f"Today the account is expected to be worth {'more' if account > income_value else 'less'}."
         )
+    worth = uncertainty = None
     try:
         worth, uncertainty = _option_value(basis, income, policy, later)
     except CannotPrice as refusal:
-        worth = uncertainty = None
         decision += f" The option is not valued: {refusal}."
     return Deferral(rate, worth, uncertainty, account, income_value, decision)
 

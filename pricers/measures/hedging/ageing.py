@@ -79,11 +79,11 @@ class Aged(NamedTuple):
     def by_path(self) -> dict[str, Floats]:
         """What differs between paths, named as in `Policies`. Counts are of those still in force, and may be zero."""
         old, now = self.before, self.fields
-        bases = {base: now[place] + 0 * getattr(old, base)[:, None] for place, base in enumerate(BASES)}
         return {
             "count": old.count[:, None] * now[WEIGHT] / self.world.discount[-1],
             "account": now[AMOUNT],
-            **bases,  # a blank has stayed one
+            # A base that was blank stays so.
+            **{base: now[place] + 0 * getattr(old, base)[:, None] for place, base in enumerate(BASES)},
             "withdrawal_rate": np.maximum(old.withdrawal_rate[:, None], now[LOCKED_RATE]),
             "fund_shares": now[SHARES:].transpose(1, 2, 0),
         }
