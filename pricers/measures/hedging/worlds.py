@@ -34,10 +34,10 @@ class World:
     def of(basis: Basis, months: int, paths: range, widths: Floats | None = None) -> "World":
         """The basis has a file or plain sampling, so that its paths do not depend on how many months are wanted."""
         noise, variances = drawn_afresh(basis, months, paths, widths)
-        whole = np.arange(paths.start, paths.start + noise.present.size)
+        place = slice(paths.start, paths.start + noise.present.size)
         if basis.scenarios is not None:
-            variances = _variances_beside_a_file(basis, months, whole)
-        return World(basis, Trend.of(basis, months), noise, variances, slice(whole[0], whole[-1] + 1))
+            variances = _variances_beside_a_file(basis, months, np.arange(place.start, place.stop))
+        return World(basis, Trend.of(basis, months), noise, variances, place)
 
     @staticmethod
     def each(basis: Basis, months: int) -> Iterator["World"]:
@@ -61,10 +61,8 @@ class World:
         values, varied, rows, present, draws = self.noise
         values, varied = repeated(values[:, :months]), repeated(varied[:, :months])
         noise = Noise(values, varied, rows, repeated(present), repeated(draws))
-        variances = self.variances[:, :months, [path] * WIDTH]
-        return World(
-            self.basis, Trend.of(self.basis, months), noise, variances, slice(scenario, scenario + 1)
-        )
+        trend, variances = Trend.of(self.basis, months), self.variances[:, :months, [path] * WIDTH]
+        return World(self.basis, trend, noise, variances, slice(scenario, scenario + 1))
 
     def reached(self, pricing: Basis) -> Basis:
         """That model as it stands at the end of the first path."""
