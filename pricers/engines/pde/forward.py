@@ -5,13 +5,7 @@ from pricers.engines.pde.alternating import Coupling, alternate
 from pricers.engines.pde.breaks import CHOICE, NODE, POINT, POINTS, WEIGHTS
 from pricers.engines.pde.diffusion import diffuse
 from pricers.engines.pde.grid import Grid
-from pricers.engines.pde.jumps import (
-    CLOSING,
-    IN_FORCE,
-    OPENING,
-    UNIT,
-    jump_in_detail,
-)
+from pricers.engines.pde.jumps import CLOSING, IN_FORCE, OPENING, UNIT, jump_in_detail
 from pricers.engines.pde.landing import deposit, land
 from pricers.engines.pde.problem import Problem
 from pricers.engines.pde.sweeps import Starts, breaks_of, keep_new, replay, sharpen, start_instalments
@@ -99,10 +93,8 @@ def forward(
                     if problem.samples[g, m] and m < problem.length[g]:
                         land(problem, grid, g, m, outcome, grid.size, work.landing)
                     for i in range(grid.size):
-                        money, policies = (
-                            work.values[g, MONEY, level, i] / samples,
-                            work.values[g, POLICIES, level, i] / samples,
-                        )
+                        money = work.values[g, MONEY, level, i] / samples
+                        policies = work.values[g, POLICIES, level, i] / samples
                         _carry(work, m, i, money, policies, flows)
                         if problem.samples[g, m] == 0:
                             work.new[MONEY, level, i] = money * outcome[IN_FORCE, i] * outcome[UNIT, i]
