@@ -1,4 +1,4 @@
-"""`python -m benchmarks [WORD ...]` runs those whose names hold one of the words, or all but the long ones."""
+"""`python -m benchmarks [WORD ...]` runs those whose names hold one of the words, or all."""
 
 import os
 import sys
@@ -29,12 +29,12 @@ BENCHMARKS = (
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
     *(measures.closed_forms, measures.further_measures, measures.costs),
     *(release.unused_features, release.segments, errors.book_gamma),
+    *(errors.study, errors.second_factors, own_paths.study, hedging.single_policies, soak.thirty_nights),
 )
-LONG = (errors.study, errors.second_factors, own_paths.study, soak.thirty_nights)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    for benchmark in BENCHMARKS + LONG * bool(sys.argv[1:]):
+    for benchmark in BENCHMARKS:
         name = f"{benchmark.__module__.removeprefix('benchmarks.')}.{benchmark.__name__}"
         if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
             print(f"\n{name}", flush=True)

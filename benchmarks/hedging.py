@@ -1,17 +1,23 @@
-"""A hedge of the US example, against nested simulation."""
+"""A hedge of the US example, against nested simulation; and of single policies, against full revaluation."""
 
 import time
+from concurrent.futures import ProcessPoolExecutor
+from random import Random
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.books import Figures, against
+from benchmarks.random_contracts import run_as_sold
 from benchmarks.whole_runs import sample_book, timed_run
 from gmxb_data import FOLDER
+from pipeline.api import value_book
 from pipeline.inputs import load_run, read_book
-from pipeline.planning.arrays import policies_of
+from pipeline.planning.arrays import policies_of, pricing_columns
 from pipeline.planning.plan import make_plan
 from pipeline.results.hedge_tables import misfits
 from pricers.contract.contracts import Contracts
+from pricers.engines.pde import engine as pde
 from pricers.measures.hedging.in_full import for_checking, in_state_reached
 from pricers.measures.hedging.worlds import World
 
@@ -35,6 +41,29 @@ def _nested_seconds(changes: list[str]) -> float:
                 in_state_reached(basis, Contracts.compile(real, policies), world, job.settings)
         seconds += (time.process_time() - started) / len(worlds)
     return seconds * sum(map(len, batches)) / sum(map(len, batches[::8]))
+
+
+def _misses(seed: int) -> pd.DataFrame:
+    """Of one contract at each check, as a share of its size."""
+    hedge = {"paths": 512, "years": 2, "checks": 3}
+    run = load_run(run_as_sold(Random(seed), most_states=3), {"measures": ["value"], "hedge": hedge})
+    results, basis = value_book(run), run.bases["p"]
+    policies = policies_of(pricing_columns(read_book(run).policies, list(run.market.funds)), basis)
+    size = results.policies[["account_value", "benefit_base", "high_water", "premium_base"]].max(axis=None)
+    checks = results.tables["hedge_checks"].query("figure in ('reserve', 'delta')")
+    method = "regression" if pde.obstacle(basis, policies) else "surfaces"
+    return checks.assign(seed=seed, method=method, miss=100 * (checks["used"] - checks["full"]).abs() / size)
+
+
+def single_policies() -> Figures:
+    with ProcessPoolExecutor(2) as pool:
+        checks = pd.concat(pool.map(_misses, range(40)))
+    figures = []
+    for (method, figure), some in checks.groupby(["method", "figure"]):
+        misfit = (some["miss"] ** 2).groupby(some["seed"]).mean() ** 0.5
+        label = f"{len(misfit)} contracts by {method}, {figure}, % of size: median, worst, worst check"
+        figures.append((label, f"{misfit.median():.3f}, {misfit.max():.3f}, {some['miss'].max():.3f}"))
+    return figures
 
 
 def target() -> Figures:

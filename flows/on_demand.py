@@ -15,9 +15,9 @@ from flows.stages import Held, Valuation, fail_if_incomplete, load, load_stored
 from pipeline.api import price
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, load_run
-from pipeline.inputs.document import changes as parsed
-from pipeline.inputs.messages import suggestion
-from pipeline.inputs.run_file import POLICIES_ALONE
+from pipeline.inputs.keys.document import changes as parsed
+from pipeline.inputs.keys.run_file import POLICIES_ALONE
+from pipeline.inputs.reading.messages import suggestion
 from pipeline.locations import file_name, parent, without_credentials
 from pipeline.result_columns import MEASURES
 from pipeline.results.contents import Results

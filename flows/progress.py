@@ -17,7 +17,7 @@ from prefect.client.schemas.filters import ArtifactFilter
 
 from flows.figures import with_error
 from pipeline.cluster.fanout import Watcher
-from pipeline.watching import watcher
+from pipeline.watching import advance
 
 adviser: ContextVar[Callable[[str], None]] = ContextVar("adviser", default=lambda _: None)
 
@@ -31,7 +31,7 @@ def progress_of(stage: str) -> Iterator[Watcher]:
 
     def watch(done: float) -> None:
         nonlocal due
-        watcher.get()(stage, done)
+        advance(stage, done)
         if time.monotonic() > due:
             due = time.monotonic() + EVERY
             updates.submit(copy_context().run, partial(update_progress_artifact, artifact, 100 * done))

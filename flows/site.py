@@ -15,8 +15,8 @@ from gmxb_data import FOLDER
 from pipeline.cluster.connection import Cluster, security
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs import load_run
-from pipeline.inputs.files import Source
-from pipeline.inputs.limits import MOST_RUN_FILE_BYTES
+from pipeline.inputs.reading.files import Source
+from pipeline.inputs.reading.limits import MOST_RUN_FILE_BYTES
 from pipeline.locations import absolute, joined, parent, without_credentials
 from pipeline.results.history import History
 

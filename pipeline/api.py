@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Overrides, Run, load_run, read_book
-from pipeline.inputs.run_file import POLICIES_ALONE
+from pipeline.inputs.keys.run_file import POLICIES_ALONE
 from pipeline.planning.advice import advice
 from pipeline.planning.pilot import tuned
 from pipeline.planning.plan import Plan, make_plan

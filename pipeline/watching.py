@@ -27,6 +27,12 @@ def announce(stage: str) -> None:
         watcher.get()(stage, None)
 
 
+def advance(stage: str, done: float) -> None:
+    """For work that keeps its own count."""
+    stage, start, width = _within.get() or _Stretch(stage)
+    watcher.get()(stage, start + width * done)
+
+
 def followed(stage: str, items: Sequence[T], costs: Iterable[float] | None = None) -> Iterator[T]:
     """The items, with progress told as each is dealt with. Whatever is followed meanwhile counts as part of one."""
     outer, sizes = _within.get(), [1.0] * len(items) if costs is None else list(costs)

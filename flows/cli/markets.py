@@ -28,7 +28,7 @@ def calibrate(
     Example: gmxb calibrate run.yaml --set market.equity.variance.speed=1.5
     """
     from pipeline.inputs import load_run
-    from pipeline.inputs.calibration import fit_records, quote_table
+    from pipeline.inputs.assumptions.calibration import fit_records, quote_table
     from pipeline.report import calibration_page
     from pipeline.report.quotes_and_fit import dropped_by_reason, fit_reading, misfit_by_term
     from pipeline.results.pairs import Pair
@@ -121,7 +121,7 @@ def roll(
 
     from pipeline.analyses import rolling_on
     from pipeline.inputs import load_run
-    from pipeline.inputs.files import on_date
+    from pipeline.inputs.reading.files import on_date
     from pricers.market.reached import later_date
 
     run = load_run(run_file, changes or ())

@@ -19,7 +19,7 @@ from starlette.routing import Route
 
 from flows.site import FOLDER_NAME, Site
 from pipeline.errors import InputError, RunError, warn
-from pipeline.inputs.files import Source
+from pipeline.inputs.reading.files import Source
 from pipeline.locations import joined
 from pipeline.report import history_page
 from pipeline.results.history import NIGHT, History

@@ -8,11 +8,11 @@ import pandas as pd
 from pipeline.api import whole
 from pipeline.errors import InputError
 from pipeline.inputs import Run, read_book
-from pipeline.inputs.limits import refuse_above
-from pipeline.inputs.scenario_layouts import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
+from pipeline.inputs.reading.limits import refuse_above
+from pipeline.inputs.scenarios.scenario_layouts import MOST_SCENARIO_FIGURES, MOST_SCENARIOS
 from pipeline.planning.jobs import check_market
 from pipeline.planning.plan import make_plan
-from pipeline.planning.real_worlds import real_world
+from pipeline.planning.real_worlds import real_world, refuse_short_file
 from pipeline.planning.scenario_checks import martingale_checks
 from pricers.engines.montecarlo.pool import pool_size
 from pricers.engines.montecarlo.scenarios import generated
@@ -59,6 +59,10 @@ def scenarios_of(run: Run, for_the_tail: bool = False, years: int | None = None)
             f"{run.name}: market.indices.{taken[0]} is named as a scenario file's own column; rename it"
         )
     months = 12 * years if years else _longest(run)
+    if years and basis.scenarios:
+        refuse_short_file(
+            run.name, "tail" if for_the_tail else "market", basis.scenarios, months, ", for --years"
+        )
     check_market(run.name, basis, months)
     if given := basis.scenarios:
         paths = given.stretches(months)

@@ -10,7 +10,7 @@ import pandas as pd
 from pipeline.api import price_book
 from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Run, read_book
-from pipeline.inputs.messages import suggestion
+from pipeline.inputs.reading.messages import suggestion
 from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.jobs import jobs_of
 from pipeline.planning.plan import make_plan

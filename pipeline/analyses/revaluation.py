@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.api import whole
 from pipeline.errors import warn
 from pipeline.inputs import Run, read_book
-from pipeline.inputs.run_file import POLICIES_ALONE
+from pipeline.inputs.keys.run_file import POLICIES_ALONE
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import in_process
 from pipeline.results.totals import summary_table

@@ -7,14 +7,17 @@ import pandas as pd
 
 from pipeline.api import whole
 from pipeline.errors import InputError
-from pipeline.inputs import Book, Run, Variant, cells, read_book
-from pipeline.inputs.book_reader import book_table
-from pipeline.inputs.columns import find_headers, fund_columns
-from pipeline.inputs.messages import one_of
-from pipeline.inputs.series import as_series
+from pipeline.inputs import Book, Run, Variant
+from pipeline.inputs.books.book_reader import book_table, checked_book
+from pipeline.inputs.keys.columns import find_headers, fund_columns
+from pipeline.inputs.reading.messages import one_of
+from pipeline.inputs.tabular import cells
+from pipeline.inputs.tabular.series import as_series
+from pipeline.inputs.tabular.tables import Table
 from pipeline.planning.aged_books import CHANGING, aged, aged_columns, aged_ids
 from pipeline.planning.jobs import check_market
 from pipeline.planning.real_worlds import real_world, scenario_ids
+from pipeline.watching import announce
 from pricers.market.reached import mortality_reached
 from pricers.measures.hedging.worlds import World
 from pricers.terms.bases import BASES
@@ -36,14 +39,16 @@ def roll(run: Run, months: int, scenario: str | None = None) -> Rolled:
     if run.file.market.scenarios:
         raise InputError(f"{run.name}: market.scenarios is of today alone; to roll, price on a model")
     basis = next(iter(run.bases.values()))
-    real, book = real_world(run, basis, section, months), whole(read_book(run))
+    real, (saved, source) = real_world(run, basis, section, months), book_table(run)
+    book = whole(checked_book(run, saved, source))
+    announce("roll")
     check_market(run.name, real, months)
     place = _place_of(scenario, real, f"{run.name}: {section}.scenarios", months)
     if not len(book.policies):
         raise InputError(f"{run.name}: no policy is in force; expected at least one to roll")
     world = World.along(real, months, place)
     later = _later_rows(run, book, world, section)
-    table, mark = _as_saved(run, book, later)
+    table, mark = _as_saved(run, saved, book, later)
 
     then = world.reached(basis.replace(engine=basis.engine.replace(rates=run.file.engine.rates)))
     file = run.portable() | dict.fromkeys(("portfolio", "sheet", "encoding"))
@@ -96,9 +101,8 @@ def _later_rows(run: Run, book: Book, world: World, section: str) -> pd.DataFram
     return later
 
 
-def _as_saved(run: Run, book: Book, later: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
+def _as_saved(run: Run, table: Table, book: Book, later: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
     """The user's own rows with the new figures, and their decimal mark. A column that they lack has our name."""
-    table, _ = book_table(run)
     headers, changing = find_headers(table, run.file, run.market), [*CHANGING, *fund_columns(run.market)]
     theirs = {header for name in changing for header in headers.of(name)}
     mark = table.with_mark(theirs, run.file.decimal_mark).mark

@@ -10,6 +10,7 @@ import pandas as pd
 from pipeline.analyses.revaluation import totals_with, warn_of
 from pipeline.errors import InputError, RunError
 from pipeline.inputs import Run, read_book
+from pipeline.watching import followed
 
 Target = Literal["rider", "premium"]
 SIDES = {"rider": ("guarantee_value", "fee_value"), "premium": ("contract_value", "account_value")}
@@ -42,7 +43,8 @@ def solve(run: Run, key: str, target: Target = "rider") -> Solution:
 
     @cache
     def totals(x: float) -> pd.Series:
-        return totals_with(run, {key: x}, ["value"])
+        (found,) = (totals_with(run, {key: each}, ["value"]) for each in followed(f"try {x:.6g}", [x]))
+        return found
 
     def gap(x: float) -> float:
         at = totals(round(x) if whole_numbers else x)

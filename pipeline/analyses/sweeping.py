@@ -13,8 +13,10 @@ import pandas as pd
 
 from pipeline.analyses.revaluation import totals_with, warn_of
 from pipeline.errors import InputError
-from pipeline.inputs import Run, document
-from pipeline.inputs.files import Source
+from pipeline.inputs import Run
+from pipeline.inputs.keys import document
+from pipeline.inputs.reading.files import Source
+from pipeline.watching import followed
 
 MOST_POINTS = 2500
 _RANGE = re.compile(r"\s*([-+.\de]+):([-+.\de]+):(\d+)\s*")
@@ -55,7 +57,7 @@ def sweep(run: Run, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     runs = [run.changed(point) for point in points]  # a bad value stops the sweep before any work
     warn_of([runs[0], runs[-1]], grid)
-    rows = [totals_with(run, point, run.file.measures).to_dict() for point in points]
+    rows = [totals_with(run, point, run.file.measures).to_dict() for point in followed("sweep", points)]
     totals = pd.DataFrame(rows, dtype="Float64")
     keys = pd.DataFrame({key: _column([point[key] for point in points]) for key in grid})
     return pd.concat([keys, totals.astype(float)], axis=1)

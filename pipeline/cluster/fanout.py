@@ -27,7 +27,7 @@ Watcher = Callable[[float], None]  # is told the share of the work that is done
 # An autoscaler sizes a cluster by the tasks that it can see, so as many are submitted as memory allows.
 MOST_BATCHES, MOST_BYTES = 4096, 2**27
 FOR_EACH_WORKER, FEWEST_BATCHES = 4, 16  # however large they are
-MOST_SEARCHES = 50  # failures that are traced to their cohort; after so many, a batch fails whole
+MOST_SEARCHES = 50  # failures that are traced to their policies; after so many, a batch fails whole
 _TICK = 0.5  # seconds between looks at the cluster
 
 

@@ -18,14 +18,14 @@ from pipeline.drafting.extract import Field, fields_of
 from pipeline.drafting.matching import Match, matches
 from pipeline.drafting.vocabulary import IN_FORCE, SEX_CODES, is_known
 from pipeline.errors import InputError
-from pipeline.inputs import document
-from pipeline.inputs.cells import folded, in_percent, simplified
-from pipeline.inputs.columns import DATES, NUMBERS, SEXES
-from pipeline.inputs.document import REVIEW, Overrides
-from pipeline.inputs.files import Source
-from pipeline.inputs.messages import checked
-from pipeline.inputs.saved_as import BookSavedAs
-from pipeline.inputs.tables import Table, read_table
+from pipeline.inputs.keys import document
+from pipeline.inputs.keys.columns import DATES, NUMBERS, SEXES
+from pipeline.inputs.keys.document import REVIEW, Overrides
+from pipeline.inputs.reading.files import Source
+from pipeline.inputs.reading.messages import checked
+from pipeline.inputs.reading.saved_as import BookSavedAs
+from pipeline.inputs.tabular.cells import folded, in_percent, simplified
+from pipeline.inputs.tabular.tables import Table, read_table
 from pipeline.locations import absolute, file_name, is_url, without_credentials
 from pipeline.watching import announce
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.inputs import cells
-from pipeline.inputs.cells import Column, Dates
-from pipeline.inputs.days import DateStyle
-from pipeline.inputs.tables import Table
+from pipeline.inputs.tabular import cells
+from pipeline.inputs.tabular.cells import Column, Dates
+from pipeline.inputs.tabular.days import DateStyle
+from pipeline.inputs.tabular.tables import Table
 from pricers.terms.spec import Floats
 
 _MOSTLY = 0.9  # a few bad cells do not change what a column is

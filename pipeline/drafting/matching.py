@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.drafting.extract import Field
 from pipeline.drafting.vocabulary import FUND, HEADERS, SEX_CODES, rank
-from pipeline.inputs.cells import folded, simplified
-from pipeline.inputs.columns import DATES, NUMBERS, SEXES
+from pipeline.inputs.keys.columns import DATES, NUMBERS, SEXES
+from pipeline.inputs.tabular.cells import folded, simplified
 
 MOST_CODES = 200
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from pipeline.drafting.vocabulary import RIDERS
-from pipeline.inputs.cells import simplified
+from pipeline.inputs.tabular.cells import simplified
 
 RATES, EQUITY = {"model": "flat", "rate": 0.04}, {"volatility": 0.18}
 FUND = {"mix": {"equity": 1}}

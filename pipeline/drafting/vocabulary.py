@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.inputs.cells import simplified
+from pipeline.inputs.tabular.cells import simplified
 
 _POLICY = "(pol|policy|polizze|police|poliza|polis|contract|contrat|cont|cntr|ctr|cert|vertrags?)"
 _ID = "(id|no|nr|num|nbr|number|nummer|numero|ref|reference|key)"

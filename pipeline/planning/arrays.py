@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Variant
-from pipeline.inputs.columns import NUMBERS
-from pipeline.inputs.spool import ahead, pieces
+from pipeline.inputs.keys.columns import NUMBERS
+from pipeline.inputs.reading.spool import ahead, pieces
 from pipeline.result_columns import SEGMENTS
 from pricers.terms.bases import BASES
 from pricers.terms.basis import Basis

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Variant
-from pipeline.inputs.spool import spooled
+from pipeline.inputs.reading.spool import spooled
 from pipeline.planning.arrays import Columns, by_variant, policies_of, take
 from pipeline.planning.jobs import Job
 from pricers.engines.choice import alike, choose_engine
@@ -35,7 +35,7 @@ _SECONDS_OF_A_HEDGE = (2.0, 20.0)
 _SET_UP = 24  # months that a policy costs besides its own
 _A_DRAW = 20e-9  # seconds
 
-_COHORT_KEYS = ("issue_age", "duration_months", "female", "equity_share")
+_ALIKE_IN = ("issue_age", "duration_months", "female", "equity_share")
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,14 @@ class Batch:
     def first_policy(self) -> Policies:
         return policies_of(take(self.columns, slice(1)), self.job.basis)
 
-    def cohort_starts(self) -> Ints:
+    def starts_of_likes(self) -> Ints:
         """Where each run of policies of one sex, age, duration and equity share begins."""
-        cohort = distinct([self.columns[key] for key in _COHORT_KEYS])[1]
-        return np.flatnonzero(np.diff(cohort, prepend=-1))
+        kind = distinct([self.columns[key] for key in _ALIKE_IN])[1]
+        return np.flatnonzero(np.diff(kind, prepend=-1))
 
     def halves(self) -> list["Batch"]:
-        """For finding the cohort at fault in a batch that fails. A single cohort has none."""
-        starts = self.cohort_starts()
+        """For finding the policies at fault in a batch that fails. Policies that are all alike have none."""
+        starts = self.starts_of_likes()
         middle = int(starts[len(starts) // 2])
         return [self[:middle], self[middle:]] if middle else []
 
@@ -107,7 +107,7 @@ def _sorted_sets(jobs: Mapping[Variant, Job], book: pd.DataFrame, totals: Ints) 
         for part in alike(job.basis, policies):
             engine = choose_engine(job.basis, policies[part[:1]])
             along = shelved(job.basis, months[part], policies.lot[part]) * (engine == "montecarlo")
-            cohort = [columns[key][part] for key in reversed(_COHORT_KEYS)]
+            cohort = [columns[key][part] for key in reversed(_ALIKE_IN)]
             order = np.lexsort([*cohort, -months[part], along])
             each = job.month_seconds(engine, np.isnan(columns["attributed_fee_ratio"]))
             shelves, starts = np.unique(np.floor(along[order]), return_index=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.inputs.spool import Spool, spooled
+from pipeline.inputs.reading.spool import Spool, spooled
 from pipeline.planning.adding import Sum, add_to, added, nearest, term
 from pipeline.planning.arrays import Columns
 from pipeline.planning.pricing import Failed, Priced

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from pipeline.inputs.columns import DATES
+from pipeline.inputs.keys.columns import DATES
 from pipeline.planning.uses import Use
 from pricers.contract.starting import Starting
 from pricers.engines.montecarlo.pool import path_count

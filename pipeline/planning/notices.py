@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from pipeline.inputs import Book, Run, Variant
-from pipeline.inputs.run_file import SEGMENTED, SOLVENCY_II
+from pipeline.inputs.keys.run_file import SEGMENTED, SOLVENCY_II
 from pipeline.planning.arrays import by_variant
 from pipeline.planning.needs import Path, unmet_need
 from pipeline.planning.uses import Use

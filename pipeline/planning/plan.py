@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, Variant
-from pipeline.inputs.spool import spooled
+from pipeline.inputs.reading.spool import spooled
 from pipeline.planning.aged_books import STARTED, parent_ids
 from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.batches import Batch, cut

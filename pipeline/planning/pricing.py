@@ -11,6 +11,7 @@ from pipeline.planning.adding import Sum, add_to, term
 from pipeline.planning.arrays import Columns, policies_of, take
 from pipeline.planning.batches import Batch
 from pipeline.planning.jobs import Job
+from pipeline.watching import followed
 from pricers.engines.estimates import Estimates, error, value
 from pricers.engines.montecarlo.pool import for_adding, on_all_paths
 from pricers.measures.hedging.exposures import exposures
@@ -51,7 +52,7 @@ Executor = Callable[[Sequence[Batch]], Iterable[Priced | Failed]]
 
 
 def in_process(batches: Sequence[Batch]) -> Iterator[Priced]:
-    return map(price_batch, batches)
+    return map(price_batch, followed("price", batches, (each.cost for each in batches)))
 
 
 def price_batch(batch: Batch) -> Priced:

@@ -6,8 +6,8 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.inputs import Run
-from pipeline.inputs.limits import refuse_above
-from pipeline.inputs.run_file import Hedge
+from pipeline.inputs.keys.run_file import Hedge
+from pipeline.inputs.reading.limits import refuse_above
 from pricers.engines.montecarlo.pool import pool_size
 from pricers.measures.hedging.exposures import HedgeJob
 from pricers.measures.hedging.proxies import MOST_TRAINING_PATHS

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs import Run
-from pipeline.inputs.calibration import FAR_LONGER
+from pipeline.inputs.assumptions.calibration import FAR_LONGER
 from pipeline.planning.batches import Batch
 from pricers.engines.estimates import REPLICATES
 from pricers.engines.montecarlo.martingale import MartingaleCheck, martingale_test

@@ -1,6 +1,6 @@
 """The report's sections in order, and the two files made from them."""
 
-from pipeline.inputs.spool import in_turn
+from pipeline.inputs.reading.spool import in_turn
 from pipeline.locations import file_name
 from pipeline.report import audit, fees, hedge, movement, overview, quotes_and_fit, risk, slices, values
 from pipeline.report.content import Document

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.calibration import in_use, misfit
+from pipeline.inputs.assumptions.calibration import in_use, misfit
 from pipeline.report import charts
 from pipeline.report.content import Finding, Section
 from pipeline.report.exhibits import Exhibit, tabulate

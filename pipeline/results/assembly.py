@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.inputs.calibration import fit_records, quote_table
-from pipeline.inputs.run_file import SEGMENTED
+from pipeline.inputs.assumptions.calibration import fit_records, quote_table
+from pipeline.inputs.keys.run_file import SEGMENTED
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.pilot import tolerances
 from pipeline.planning.plan import Plan

@@ -18,6 +18,7 @@ from pipeline.planning.pricing import Executor, in_process
 from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 from pipeline.results.mixed_inputs import Inputs, revalued, with_volatilities
+from pipeline.watching import followed
 from pricers.contract.contracts import Contracts
 from pricers.contract.rolling import rolled_up
 from pricers.terms.bases import BASES, GROWING_BASES
@@ -42,7 +43,7 @@ def attribute(earlier: Results, later: Results, execute: Executor = in_process) 
 
     moves = {"exits": -before.drop(staying).to_numpy()}
     reserve = before[staying].to_numpy()
-    for place, (step, inputs) in enumerate(steps.items()):
+    for place, (step, inputs) in enumerate(followed("attribute", list(steps.items()), changed.sum(axis=1))):
         more_to_come = changed[place + 1 :].any(axis=0)
         reached = np.where(changed[place] & ~more_to_come, after[staying], reserve)
         rows, found = revalued(inputs, changed[place] & more_to_come, execute)

@@ -11,6 +11,7 @@ from pipeline.results.close_moves import EXPECTED, MOVES, moves
 from pipeline.results.contents import Results
 from pipeline.results.history import History, as_previous
 from pipeline.results.store import read_results
+from pipeline.watching import followed
 
 OPENING = ("opening balance", "opening own credit", "opening balance before own credit")
 CLOSING = ("closing balance before own credit", "closing own credit", "closing balance")
@@ -49,7 +50,7 @@ def over_nights(history: History, first: date | None, last: date | None) -> pd.D
         )
     opening = earlier = read_results(history.night(days[0]))
     parts = []
-    for day in days[1:]:
+    for day in followed("close", days[1:]):
         later = read_results(history.night(day))
         fresh = "roll_forward" in later.tables and later.manifest.get("previous") == as_previous(earlier)
         table = later.tables["roll_forward"] if fresh else roll_forward(earlier, later)

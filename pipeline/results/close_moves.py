@@ -18,6 +18,7 @@ from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 from pipeline.results.expected_book import Expected, expected_book
 from pipeline.results.mixed_inputs import Inputs, revalued, with_volatilities
+from pipeline.watching import followed
 from pricers.engines.estimates import Estimates, error
 from pricers.engines.montecarlo.pool import SIZE_FOR_ADDING
 from pricers.market.factors import Factors
@@ -46,7 +47,7 @@ def moves(earlier: Results, later: Results, execute: Executor) -> pd.DataFrame:
     now = totals.valued(start, before["reserve"])  # for its errors alone: its figures are those stored
     now = now._replace(reserves=before["reserve"], totals=totals.of(before, before["reserve"]))
     amounts, errors = dict[str, Floats](), dict[str, Floats]()
-    for line, step in _steps(start, staying, expected.book, months):
+    for line, step in followed("close", list(_steps(start, staying, expected.book, months))):
         last = now
         if not step.book.index.equals(now.inputs.book.index) or step.differs_from(now.inputs).any():
             now = totals.valued(step, now.reserves.combine_first(after["reserve"]))

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.inputs.columns import OPTIONAL
-from pipeline.inputs.spool import pieces
+from pipeline.inputs.keys.columns import OPTIONAL
+from pipeline.inputs.reading.spool import pieces
 from pipeline.result_columns import SEGMENTS
 from pipeline.results.contents import Results
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pipeline.errors import RunError
 from pipeline.inputs import Variant, load_run
-from pipeline.inputs.columns import NUMBERS
-from pipeline.inputs.run_file import SEGMENTED
+from pipeline.inputs.keys.columns import NUMBERS
+from pipeline.inputs.keys.run_file import SEGMENTED
 from pipeline.planning.arrays import by_variant, policies_of
 from pipeline.planning.batches import cut
 from pipeline.planning.gathering import Gathered

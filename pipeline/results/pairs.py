@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from pipeline.errors import InputError, not_ours
-from pipeline.inputs.spool import pieces
+from pipeline.inputs.reading.spool import pieces
 from pipeline.results.formats import STAMP, parquet_bytes
 from pipeline.results.store import read_manifest
 from pipeline.storage.folders import Folder

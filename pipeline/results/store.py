@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.errors import InputError, RunError, not_ours
-from pipeline.inputs.series import kept_in_arrow
-from pipeline.inputs.spool import ahead
+from pipeline.inputs.reading.spool import ahead
+from pipeline.inputs.tabular.series import kept_in_arrow
 from pipeline.results.contents import Results
 from pipeline.results.formats import FORMAT_VERSION, parquet_bytes, up_to_date
 from pipeline.storage.folders import WORKSPACE, Folder, Location

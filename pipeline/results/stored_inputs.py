@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.inputs import Book, Run, Variant, load_run
-from pipeline.inputs.run_file import SEGMENTED
+from pipeline.inputs.keys.run_file import SEGMENTED
 from pipeline.locations import joined, without_credentials
 from pipeline.planning.notices import notices
 from pipeline.result_columns import is_result

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.spool import let_go, spooled
+from pipeline.inputs.reading.spool import let_go, spooled
 from pipeline.planning.gathering import Gathered
 from pipeline.planning.plan import Plan
 from pipeline.planning.pricing import STRESS

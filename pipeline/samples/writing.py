@@ -11,12 +11,13 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from pipeline.errors import InputError, not_ours
-from pipeline.inputs.limits import MOST_ROWS
-from pipeline.inputs.messages import one_of
+from pipeline.inputs.reading.limits import MOST_ROWS
+from pipeline.inputs.reading.messages import one_of
 from pipeline.locations import user_cache
 from pipeline.samples.demo import demo_policies
 from pipeline.samples.gan_valdez import gan_valdez_policies
 from pipeline.samples.us_in_force import us_in_force_policies
+from pipeline.watching import followed
 
 _BATCH = 250_000
 _SEEDS_KEPT = 50
@@ -60,7 +61,7 @@ def write_sample(
 
 def _batches(count: int, seed: int, layout: str) -> Iterator[pa.Table]:
     random = np.random.default_rng(seed)
-    for start in range(0, count, _BATCH):
+    for start in followed("sample", range(0, count, _BATCH)):
         yield pa.table(_LAYOUTS[layout](np.arange(start, min(start + _BATCH, count)) + 1, random))
 
 

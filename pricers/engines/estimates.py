@@ -55,7 +55,7 @@ def error(estimates: Estimates) -> Floats:
     return np.sqrt(np.square(estimates[..., 1:]).sum(axis=-1))
 
 
-def noise(estimates: Estimates) -> Floats:
+def sampling_error(estimates: Estimates) -> Floats:
     return np.linalg.norm(estimates[..., DEVIATIONS], axis=-1)
 
 
@@ -67,7 +67,7 @@ def gain_from_noise(values: Floats, noise: Floats) -> Floats:
 
 def positive_part(estimates: Estimates) -> Estimates:
     floored = estimates * (value(estimates) > 0)[..., None]
-    add_bias(floored, gain_from_noise(value(estimates), noise(estimates)))
+    add_bias(floored, gain_from_noise(value(estimates), sampling_error(estimates)))
     return floored
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.engines.estimates import BUMP, SIZE, Estimates, Values, add_bias, exact, noise, value
+from pricers.engines.estimates import BUMP, SIZE, Estimates, Values, add_bias, exact, sampling_error, value
 from pricers.engines.pricer import Pricer
 from pricers.terms.spec import Floats
 
@@ -110,7 +110,7 @@ class _Search:
         last_step = np.select([close, cornered], [np.minimum(span / fee, 1) * (guess - fee), reach / 2])
         add_bias(estimate, self.doubt * last_step)
         # A root of noisy values is off on average, by about the share of it that the noise is, squared.
-        spread = noise(estimate)
+        spread = sampling_error(estimate)
         estimate[:, BUMP] = _BENT * spread**2 / np.maximum(value(estimate), spread + _NEGLIGIBLE)
         return estimate, status, self._next(fee, needed, guess)
 

@@ -7,7 +7,17 @@ import numpy as np
 
 from pricers.contract.contracts import Contracts
 from pricers.contract.features import Effect, due, has_jumps
-from pricers.engines.estimates import BUMP, GRID, INFLECTION, UNSEEN, Estimates, add_bias, error, noise, value
+from pricers.engines.estimates import (
+    BUMP,
+    GRID,
+    INFLECTION,
+    UNSEEN,
+    Estimates,
+    add_bias,
+    error,
+    sampling_error,
+    value,
+)
 from pricers.engines.montecarlo.pool import has_own_paths
 from pricers.engines.montecarlo.unseen import one_path
 from pricers.engines.pricer import Pricer
@@ -186,7 +196,7 @@ def _slope(bump: Bump, changes: Estimates, exact: bool) -> Estimates:
         first, second = changes / np.outer(bump.points, bump.size)[..., None]
         gap = value(first - second)
         both = np.abs(value(first)) + np.abs(value(second)) + 1e-300
-        kink = (np.abs(gap) - 2 * noise(first - second)) / both
+        kink = (np.abs(gap) - 2 * sampling_error(first - second)) / both
         slope[:, BUMP] = gap * np.clip(2 * kink, width / 2, 0.5)
         slope[:, INFLECTION] = value(slope) * width**2 / 6  # there that gap is nil
     elif not exact:

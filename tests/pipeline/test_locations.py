@@ -9,7 +9,7 @@ from flows.site import Site
 from pipeline import locations
 from pipeline.errors import InputError, MissingInput
 from pipeline.inputs import load_run, read_book
-from pipeline.inputs.files import Files, Source
+from pipeline.inputs.reading.files import Files, Source
 from pipeline.locations import file_name, is_absolute, is_url, joined, lies_within, parent
 from pipeline.storage.folders import Folder
 from tests.operations import book, run_data

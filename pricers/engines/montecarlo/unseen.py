@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.contract.contracts import Contracts
-from pricers.engines.estimates import UNSEEN, Estimates, Values, add_bias, error, noise, value
+from pricers.engines.estimates import UNSEEN, Estimates, Values, add_bias, error, sampling_error, value
 from pricers.engines.montecarlo.pool import path_count
 from pricers.market.factors import LAST_MONTH
 from pricers.terms.spec import Floats
@@ -54,7 +54,7 @@ def allow_for_rare_emptying(contracts: Contracts, fees: Estimates) -> None:
     if contracts.schedule.terms.fee_bases:
         deviation = np.minimum(contracts.deviation(LAST_MONTH), 1)
         most = _SEVERITY * deviation * value(fees) / path_count(contracts.basis)
-        fees[:, UNSEEN] -= most * np.exp(-noise(fees) / np.maximum(most, 1e-300))
+        fees[:, UNSEEN] -= most * np.exp(-sampling_error(fees) / np.maximum(most, 1e-300))
 
 
 def allow_for_missing_account(

@@ -13,9 +13,9 @@ import pytest
 import xlsxwriter
 
 from pipeline import InputError, value_book
-from pipeline.inputs.files import Source
-from pipeline.inputs.saved_as import SavedAs
-from pipeline.inputs.tables import read_table
+from pipeline.inputs.reading.files import Source
+from pipeline.inputs.reading.saved_as import SavedAs
+from pipeline.inputs.tabular.tables import read_table
 from tests.pipeline.inputs.spreadsheets import sheet_of, with_parts
 
 POLICY = {"policy_id": "A", "product": "gmab", "issue_age": 60, "sex": "male", "duration_months": 59}

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.inputs import cells
+from pipeline.inputs.tabular import cells
 
 ROW = {"product": "gmab", "issue_age": 60, "account_value": 100, "benefit_base": 100}
 TODAY = {"valuation_date": "2025-12-31", "age_basis": "last_birthday", "products.gmab.term_years": 70}

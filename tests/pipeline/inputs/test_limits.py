@@ -10,7 +10,7 @@ import pytest
 from pyarrow import parquet
 
 from pipeline.errors import InputError
-from pipeline.inputs import limits
+from pipeline.inputs.reading import limits
 from tests.operations import ROOT
 from tests.pipeline.inputs.spreadsheets import sheet_of, with_parts
 
@@ -222,7 +222,7 @@ def test_an_assumption_has_less_room_than_a_book(plain, book_of, tmp_path):
 
 
 def test_a_folder_of_too_many_files_is_refused(book_of, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline.inputs.files.MOST_FILES", 100)
+    monkeypatch.setattr("pipeline.inputs.reading.files.MOST_FILES", 100)
     with pytest.raises(InputError, match="101 files"):
         book_of(many_parts(tmp_path / "book", [1]))
 

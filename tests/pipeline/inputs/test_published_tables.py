@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.inputs.files import Source
-from pipeline.inputs.life_tables import read_life_table, read_scale, soa_table
-from pipeline.inputs.sources import TableSource
+from pipeline.inputs.assumptions.life_tables import read_life_table, read_scale, soa_table
+from pipeline.inputs.keys.sources import TableSource
+from pipeline.inputs.reading.files import Source
 from tests.assumption_files import DEATHS, FALLS, export, plain_text, xtbml
 
 # What each table is, from the code of its content type and from reading the exceptions, none of which the reader has.

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from pipeline import InputError, attribute, load_run, price, value_book
-from pipeline.inputs import calibration
-from pipeline.inputs.option_chains import day_of_download
+from pipeline.inputs.assumptions import calibration
+from pipeline.inputs.assumptions.option_chains import day_of_download
 from pipeline.report import documents
 from pricers.market.european import RandomRates, smile_near
 from pricers.market.swaptions import normal_volatilities

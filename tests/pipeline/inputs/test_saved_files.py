@@ -10,7 +10,8 @@ import xlsxwriter
 from pyarrow import parquet
 
 from pipeline.errors import InputError
-from pipeline.inputs import limits, load_run, read_book
+from pipeline.inputs import load_run, read_book
+from pipeline.inputs.reading import limits
 from tests.pipeline.inputs.spreadsheets import with_parts
 
 HEADER = "policy_id,product,issue_age,sex,account_value,equity_share,agent,branch,score\n"
@@ -179,7 +180,7 @@ def test_a_broken_file_gets_a_message(book_of, saved, content, message):
     ids=["far corner", "entities", "zip bomb"],
 )
 def test_a_workbook_that_would_swell_is_refused_unread(book_of, tmp_path, monkeypatch, sheet, message):
-    monkeypatch.setattr("pipeline.inputs.workbooks.MOST_WORKBOOK_BYTES", 2**20)
+    monkeypatch.setattr("pipeline.inputs.tabular.workbooks.MOST_WORKBOOK_BYTES", 2**20)
     with_parts(workbook(tmp_path / "book.xlsx", Book=[]), {"xl/worksheets/sheet1.xml": sheet})
     with pytest.raises(InputError, match=message):
         book_of(tmp_path / "book.xlsx")

@@ -10,7 +10,7 @@ import pytest
 from gmxb_data import FOLDER
 from pipeline import attribute, value_book
 from pipeline.errors import InputError, RunError
-from pipeline.inputs import spool
+from pipeline.inputs.reading import spool
 from pipeline.report import documents
 from pipeline.results import formats
 from pipeline.results.store import read_results, write_results

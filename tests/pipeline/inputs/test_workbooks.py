@@ -13,9 +13,9 @@ from pyarrow import parquet
 
 from pipeline.errors import InputError
 from pipeline.inputs import load_run
-from pipeline.inputs.files import Source
-from pipeline.inputs.saved_as import SavedAs
-from pipeline.inputs.tables import read_table
+from pipeline.inputs.reading.files import Source
+from pipeline.inputs.reading.saved_as import SavedAs
+from pipeline.inputs.tabular.tables import read_table
 from tests.pipeline.inputs.spreadsheets import sheet_of, with_parts
 
 HEADER, ROW = ["policy_id", "product", "issue_age", "account_value"], ["A", "gmab", 60, 100]

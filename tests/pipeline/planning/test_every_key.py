@@ -10,7 +10,7 @@ import pytest
 from benchmarks.random_contracts import GOMPERTZ
 from pipeline import InputError, load_run, value_book
 from pipeline.inputs import RunFile
-from pipeline.inputs.columns import NUMBERS
+from pipeline.inputs.keys.columns import NUMBERS
 
 SCHEMA = RunFile.model_json_schema()
 FLAT = {"rates": {"model": "flat", "rate": 0.03}, "equity": {"volatility": 0.25}}

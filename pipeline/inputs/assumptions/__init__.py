@@ -1,0 +1,1 @@
+"""Life tables, curves and quotes, and whether their figures are plausible."""

@@ -1,0 +1,1 @@
+"""A table to a checked book, with the rows that are excluded or rejected."""

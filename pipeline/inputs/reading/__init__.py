@@ -1,0 +1,1 @@
+"""Where files are and how they were saved, their limits, and the wording of faults."""

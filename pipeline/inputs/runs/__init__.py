@@ -1,0 +1,1 @@
+"""A run file with all that it names, read and checked."""

@@ -1,0 +1,1 @@
+"""Scenario files, in the layouts that generators and histories have."""
