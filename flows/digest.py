@@ -71,7 +71,7 @@ def notes(results: Results, output: str) -> list[str]:
         lines.append(hedge_reading(results))
     if results.manifest["status"] != "complete":
         lines.append(failures(results, output))
-    return [*lines, f"Report: {Folder(output).address('report.html')}"]
+    return lines
 
 
 def failures(results: Results, output: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 _RATES = (
@@ -34,6 +35,8 @@ def plain(value: Any) -> Any:
 def figure(value: Any, name: str = "", decimals: int | None = None) -> str:
     """By default cents for amounts, and six digits for what is small. The name tells a rate."""
     value = plain(value)
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     if not isinstance(value, float):
         return "-" if value is None else f"{value:,}" if type(value) is int else str(value)
     if name in _RATES:

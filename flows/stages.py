@@ -35,6 +35,7 @@ from pipeline.results.fee_ratios import with_earlier_ratios
 from pipeline.results.history import as_previous
 from pipeline.results.store import amend_results, check_output, read_manifest, read_results, write_results
 from pipeline.results.stored_inputs import stored_inputs
+from pipeline.storage.folders import Folder
 from pipeline.watching import announce
 
 T = TypeVar("T")
@@ -237,4 +238,5 @@ def report(valuation: Valuation, held: Held[Results]) -> Held[Results]:
 def _totals(results: Results, output: str) -> tuple[str, pd.DataFrame, list[str]]:
     day = results.manifest["valuation_date"]
     notes = [*(f"Warning: {each}" for each in results.manifest["warnings"]), *digest.notes(results, output)]
+    notes.append(f"Report: {Folder(output).address('report.html')}")
     return f"Totals at {day}" if day else "Totals", digest.totals(results), notes

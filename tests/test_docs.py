@@ -49,7 +49,7 @@ def test_each_rider_of_the_recipes_is_worth_something_and_uses_every_key(name, s
 @pytest.mark.parametrize("task", TASKS, ids=lambda task: next(iter(task)))
 def test_each_task_of_the_recipes_loads_and_takes_effect(task, starter):
     run = load_run(starter, task)
-    assert [each for each in make_plan(run, read_book(run)).warnings if "longest quote" not in each] == []
+    assert [each for each in make_plan(run, read_book(run)).warnings if "the later years" not in each] == []
     assert run.resolved() != load_run(starter).resolved()
 
 

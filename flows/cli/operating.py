@@ -136,10 +136,8 @@ def status(
         print_json({"ok": found.ok, "next_due": next_due, "service": serving, "nights": table})
     else:
         if len(table):
-            shown = table[
-                ["valuation_date", "state", "valued", "rejected", "reserve", "reserve_error", "move"]
-            ]
-            print_table(shown.rename(columns={"valuation_date": "date"}))
+            shown = table[["valuation_date", "state", "valued", "rejected", "reserve", "move"]]
+            print_table(shown.rename(columns={"valuation_date": "date"}), cents=True)
         for night in table[table["message"].fillna("") != ""].itertuples():
             tell(f"{night.valuation_date} {night.state}: {night.message.strip()}")
         if found.next_due:

@@ -10,6 +10,7 @@ import typer
 
 from flows.cli.options import Force, Json, Output, RunFile, Set
 from flows.cli.output import INCOMPLETE, print_json, print_table, print_warnings, stop_if_rejected, tell
+from pipeline.locations import joined, without_credentials
 from pipeline.watching import announce, watcher
 
 Workers = Annotated[
@@ -92,7 +93,7 @@ def run(
     else:
         tell(digest.lead(results), "")
         print_table(digest.totals(results))
-        tell(*digest.notes(results, output))
+        tell(*digest.notes(results, output), f"Report: {without_credentials(joined(output, 'report.html'))}")
     print_warnings(results.manifest["warnings"])
     if results.manifest["status"] != "complete":
         raise typer.Exit(INCOMPLETE)

@@ -91,7 +91,8 @@ def bars(title: str, measure: str, table: pd.DataFrame, format: NumberFormat | N
 
 
 def waterfall(title: str, measure: str, steps: pd.Series) -> Chart:
-    """The first and last steps are levels, and those between are changes."""
+    """The first and last steps are levels, and those between are changes. One that changes nothing has no bar."""
+    steps = pd.concat([steps[:1], steps[1:-1][steps[1:-1] != 0], steps[-1:]])
     axis = Axis.of(measure, steps)
     colours = {"increasing": ORANGE, "decreasing": BLUE, "totals": GREY}
     trace = (

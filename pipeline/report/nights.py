@@ -93,7 +93,9 @@ def _counts(nights: pd.DataFrame, whole: pd.DataFrame) -> Section:
         reading = f"{counted(len(rejected), 'night')} rejected rows: {most}."
     if (steps := whole["valued"].diff().dropna()).any():
         day = steps.abs().idxmax()
-        reading += f" The count valued moved most on {day}, by {steps[day]:+,}."
+        reading += (
+            f" The count valued moved most on {day}, by {'+' * bool(steps[day] > 0)}{WHOLE.text(steps[day])}."
+        )
     parts = [
         _chart("valued", whole, "Policies valued", WHOLE),
         _table("Rows by night", nights, list(FATES), True),

@@ -71,7 +71,8 @@ def _exposure(results: Results) -> Headline:
     found.append(Headline("Net amount at risk", at_risk, amount(at_risk), ""))
     first, *others = found
     detail = " ".join(f"{each.label}: {each.text}." for each in others)
-    return first._replace(detail=detail or "Guarantees above accounts today. No Greeks or stresses were run.")
+    detail = detail or "Guarantees above accounts today. No Greeks or stresses were run."
+    return first._replace(label=f"Exposure: {first.label[0].lower()}{first.label[1:]}", detail=detail)
 
 
 def findings(results: Results) -> Iterator[Finding]:

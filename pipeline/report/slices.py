@@ -7,7 +7,7 @@ from pipeline.planning.plan import GROUPINGS
 from pipeline.report import charts
 from pipeline.report.content import Section
 from pipeline.report.exhibits import tabulate
-from pipeline.report.summary_views import totals_by, totals_table, values_table
+from pipeline.report.summary_views import totals_by, values_table
 from pipeline.report.wording import amount, clipped, counted, listed, percent, policies, settings_text
 from pipeline.result_columns import DRAWING, LIFETIME_STATUS, SEGMENTS, WAITING
 from pipeline.results.contents import Results
@@ -27,11 +27,10 @@ def drawing_and_waiting(results: Results) -> Section | None:
     each = results.policies
     if empty := int((each["account_value"][each[LIFETIME_STATUS] == DRAWING] == 0).sum()):
         readings.append(f"The insurer already pays on {counted(empty, 'empty account')}.")
-    names = ["reserve", "reserve_error", "guarantee_value", "fee_value", "account_value", "attained_age"]
     return Section(
         "Drawing and waiting",
         " ".join(readings),
-        [totals_table(results, "Values by lifetime status", [*names, "policies"], LIFETIME_STATUS)],
+        [values_table(results, "Values by lifetime status", LIFETIME_STATUS)],
         "Under a lifetime guarantee, a holder who is drawing has locked a rate. "
         "The reserve of one who is waiting rests on an assumption of when instalments will start.",
     )

@@ -57,7 +57,9 @@ def test_a_killed_run_resumes_from_the_same_command(tmp_path, options, faults, u
     assert (resumed.returncode, resumed.stderr) == (0, "")
     assert reused in (1, 2)
     assert f"Batches: 3 in all, {reused} reused" in resumed.stdout
-    assert f"Report: {tmp_path}/out/report.html" in resumed.stdout
+    assert resumed.stdout.startswith(f"Reserve: {results.total['reserve']:,.2f}, a liability.")
+    assert resumed.stdout.endswith("Report: out/report.html\n")
+    assert max(map(len, resumed.stdout.splitlines())) <= 80
     assert_identical(results, undisturbed)
     assert {"load", "group", "price", "total", "report"} < set(results.manifest["timings"])
     assert not (tmp_path / "out/.gmxb").exists()
@@ -83,7 +85,7 @@ def test_a_failing_group_makes_the_run_incomplete(tmp_path, options, faults):
     done = run(options)
     assert done.returncode == 4
     assert "The run is incomplete" in done.stdout
-    assert "P004: ZeroDivisionError" in done.stdout
+    assert "P004: ZeroDivisionError" in " ".join(done.stdout.split())
     assert "Traceback" not in done.stderr
     assert json.loads((tmp_path / "out/manifest.json").read_text())["status"] == "incomplete"
 

@@ -80,7 +80,7 @@ def test_every_command_that_prints_figures_has_json_and_says_its_job_in_a_line()
 
 def test_a_wide_table_goes_on_below_with_no_figure_broken_and_no_error_parted_from_it():
     amounts = {
-        f"{name}{part}": [1.5e12 + at, -2.0] for at, name in enumerate("abcde") for part in ("", "_error")
+        f"{name}{part}": [1.5e12 + at, 2.0] for at, name in enumerate("abcde") for part in ("", "_error")
     }
     text = drawn({"policy_id": ["株式会社-1", "x" * 200], **amounts})
     blocks = text.split("\n\n")

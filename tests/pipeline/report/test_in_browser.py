@@ -52,7 +52,7 @@ def test_print_fits_the_paper_and_unfolds_the_tables(visit, report):
 
 def test_the_waterfall_runs_from_the_opening_reserve_to_the_closing(visit, steps):
     page = visit(attribution_page(steps))
-    assert drawn(page)[0]["x"] == pytest.approx([10, -2, 9, 0, -0.5, 16.5])
+    assert drawn(page)[0]["x"] == pytest.approx([10, -2, 9, -0.5, 16.5])
     assert page.locator(".xtitle").text_content() == "Reserve, thousands"
     assert "account moves, raises the reserve by 9,000" in page.locator(".reading").text_content()
 

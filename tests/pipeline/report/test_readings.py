@@ -64,11 +64,11 @@ def test_the_first_screen_has_the_reserve_its_error_what_moved_and_the_exposure(
     reserve, error, change, exposure = outline(full).headlines
     assert [reserve.value, error.value] == list(full.total[["reserve", "reserve_error"]])
     assert "on 12 policies" in reserve.detail
-    assert (exposure.label, exposure.value) == ("Accounts down 1%", -full.total["delta"] / 100)
+    assert (exposure.label, exposure.value) == ("Exposure: accounts down 1%", -full.total["delta"] / 100)
     assert (
         f"Worst stress, <i>crash</i>: +{amount(full.tables['stresses']['change'].max())}." in exposure.detail
     )
-    assert outline(plain).headlines[3][:2] == ("Net amount at risk", 60_000)
+    assert outline(plain).headlines[3][:2] == ("Exposure: net amount at risk", 60_000)
     assert "Part of the book is left out" in reserve.detail
     assert (change.text, change.detail) == (
         "+6,500",
