@@ -6,6 +6,7 @@ import pandas as pd
 
 from flows.figures import with_error
 from pipeline.report.hedge import hedge_reading
+from pipeline.report.wording import counted
 from pipeline.result_columns import DESCRIPTIONS, is_result
 from pipeline.results.contents import Results
 from pipeline.results.fee_ratios import ratio_sources
@@ -51,7 +52,8 @@ def tied(fates: pd.DataFrame) -> list[str]:
     *parts, read = fates.itertuples()
     rows = ", ".join(f"{each.rows:,} {each.fate}" for each in parts)
     accounts = ", ".join(f"{each.account_value:,.2f} {each.fate}" for each in parts if each.rows)
-    return [f"{read.rows:,} rows read: {rows}.", f"Accounts of {read.account_value:,.2f}: {accounts}."]
+    money = [f"Accounts of {read.account_value:,.2f}: {accounts}."] * bool(pd.notna(read.account_value))
+    return [f"{counted(read.rows, 'row')} read: {rows}.", *money]
 
 
 def notes(results: Results, output: str) -> list[str]:

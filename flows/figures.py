@@ -33,12 +33,14 @@ def plain(value: Any) -> Any:
 
 
 def figure(value: Any, name: str = "", decimals: int | None = None) -> str:
-    """By default cents for amounts, and six digits for what is small. The name tells a rate."""
+    """By default cents for amounts, and six digits for what is small. The name tells a rate, or a run file's key."""
     value = plain(value)
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
     if not isinstance(value, float):
-        return "-" if value is None else f"{value:,}" if type(value) is int else str(value)
+        return (
+            "-" if value is None else f"{value:,}" if type(value) is int and "." not in name else str(value)
+        )
     if name in _RATES:
         return f"{value:z.3%}"
     if decimals is None and abs(value) < 100:

@@ -46,7 +46,7 @@ def _mend(site: Site, first: date, last: date) -> None:
 
 
 @contextmanager
-def _in_turn(site: Site, day: date, wait: float | None = None) -> Iterator[None]:
+def _attempting(site: Site, day: date, wait: float | None = None) -> Iterator[None]:
     """A night that hangs gives signs of life all the same, and holds up those after it; so it says when it is long."""
     journal, hours = Journal(site.results), site.longest_night / 3600
     overdue = partial(alert, site, day, "overdue", f"it is still running after {hours:.3g} hours")
@@ -59,7 +59,7 @@ def _in_turn(site: Site, day: date, wait: float | None = None) -> Iterator[None]
 
 
 def _night(site: Site, day: date, wait: float | None) -> None:
-    with _in_turn(site, day, wait):
+    with _attempting(site, day, wait):
         results = _value(site, day)
         for kind, message in concerns(results, site):
             get_run_logger().warning(message)
@@ -103,7 +103,7 @@ def backfill(
     for day in (first + timedelta(days) for days in range((last - first).days + 1)):
         before = journal.entry(day)
         try:
-            with _in_turn(site, day):
+            with _attempting(site, day):
                 results = _value(site, day)
             fail_if_incomplete(results, site.history.night(day))
         except MissingInput as missing:

@@ -7,8 +7,8 @@ import pandas as pd
 from prefect import flow
 from pydantic import Field
 
+from flows.artifacts import publish
 from flows.digest import tied, totals
-from flows.progress import publish
 from flows.runs import begin, failing_plainly, name_run
 from flows.site import Site
 from flows.stages import Held, Valuation, fail_if_incomplete, load, load_stored
@@ -23,14 +23,16 @@ from pipeline.result_columns import MEASURES
 from pipeline.results.contents import Results
 from pricers.terms.bases import BASES
 
-RunFile = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
+RunFileName = Annotated[str, Field(description="A run file in the input folder. Blank is the nightly run's.")]
 Day = Annotated[
     date | None, Field(description="Blank is the run file's own; for the nightly one, the latest night's.")
 ]
 Changes = Annotated[
     tuple[str, ...], Field(description="Keys of the run file to change, such as engine.paths=1024.")
 ]
-Folder = Annotated[str, Field(description="Where under on_demand/ the results go. Blank is this run's name.")]
+FolderName = Annotated[
+    str, Field(description="Where under on_demand/ the results go. Blank is this run's name.")
+]
 Amount = Annotated[float | None, Field(ge=0, description="Blank is the account value.")]
 
 
@@ -43,7 +45,7 @@ def _valuation(site: Site, folder: str, *case: object) -> Valuation:
 @flow(name="revalue", persist_result=False)
 @failing_plainly
 def revalue_book(
-    run_file: RunFile = "", valuation_date: Day = None, changes: Changes = (), folder: Folder = ""
+    run_file: RunFileName = "", valuation_date: Day = None, changes: Changes = (), folder: FolderName = ""
 ) -> None:
     """Values a book and writes its report. The nightly history is left as it is."""
     site = begin()
@@ -68,9 +70,9 @@ def what_if(
     mortality: Annotated[float, Field(ge=-1, le=10, description="The relative change of death rates.")] = 0,
     changes: Changes = (),
     products: Annotated[tuple[str, ...], Field(description="The products to value. None means all.")] = (),
-    run_file: RunFile = "",
+    run_file: RunFileName = "",
     valuation_date: Day = None,
-    folder: Folder = "",
+    folder: FolderName = "",
     stored_night: Annotated[
         date | None,
         Field(description="Start from this night's own book and assumptions, in place of a run file's."),
@@ -138,7 +140,7 @@ def price_contract(
     high_water: Amount = None,
     premium_base: Amount = None,
     changes: Changes = (),
-    run_file: RunFile = "",
+    run_file: RunFileName = "",
     valuation_date: Day = None,
     death_base: Amount = None,
     bonus_base: Amount = None,

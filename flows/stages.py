@@ -14,7 +14,8 @@ from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
 
 from flows import digest
-from flows.progress import adviser, correct, progress_of, publish
+from flows.artifacts import correct, publish
+from flows.progress import adviser, progress_of
 from flows.runs import Work, failing_plainly, this_run
 from pipeline.cluster.checkpoints import Checkpoints
 from pipeline.cluster.connection import Cluster

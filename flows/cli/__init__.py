@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import books, getting_started, inspecting, markets, operating, running, stored, tools
+from flows.cli import (
+    books,
+    getting_started,
+    inspecting,
+    markets,
+    operating,
+    running,
+    setting_up,
+    stored,
+    tools,
+)
 from flows.cli.output import BAD_INPUT, FAILED, plain_warnings, say
 from flows.cli.progress_bar import BAR
 from pipeline.errors import InputError, RunError
@@ -28,7 +38,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Ask what if": (tools.solve, tools.sweep, markets.roll),
     "See the market": (markets.calibrate, markets.scenarios),
     "Run every night": (operating.serve, operating.status, operating.serve_reports),
-    "Set up": (tools.validate, operating.compile_kernels, operating.certificates),
+    "Set up": (setting_up.validate, setting_up.compile_kernels, setting_up.certificates),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Json, RunFile, Set
+from flows.cli.options import Json, RunFilePath, Set
 from flows.cli.output import (
     print_json,
     print_record,
@@ -26,7 +26,7 @@ class EngineName(StrEnum):
     montecarlo = "montecarlo"
 
 
-def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None:
+def check(run_file: RunFilePath, changes: Set = None, as_json: Json = False) -> None:
     """Check the inputs, and show sums to tie to the source.
 
     Nothing is priced.
@@ -58,7 +58,7 @@ def check(run_file: RunFile, changes: Set = None, as_json: Json = False) -> None
 
 
 def price(
-    run_file: RunFile,
+    run_file: RunFilePath,
     engine: Annotated[
         EngineName | None,
         typer.Option(metavar="NAME", help="auto, analytic, pde or montecarlo, for every product."),

@@ -29,7 +29,7 @@ class GridColumn(NamedTuple):
         from rich.cells import cell_len
 
         words = (min(cell_len(word), _ROOM_FOR_TEXT) for word in self.heading.split())
-        return max(1, *words, *map(cell_len, self.cells))
+        return max([1, *words, *map(cell_len, self.cells)])
 
     @property
     def least(self) -> int:
@@ -43,6 +43,23 @@ def width() -> int:
 def printable(text: str) -> str:
     """With no character that would drive the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], text)
+
+
+def wrapped(text: str) -> str:
+    """Further lines are indented. A path stays whole, so that it can be copied."""
+    from rich.cells import cell_len, chop_cells
+
+    lines = []
+    for paragraph in text.split("\n"):
+        lines.append("")
+        for space, word in re.findall(r"( *)([^ ]+)", paragraph):
+            for piece in [word] if re.search(r"[/\\]", word) else chop_cells(word, width() - _GAP):
+                if lines[-1] and cell_len(lines[-1] + space + piece) > width():
+                    lines.append(" " * _GAP + piece)
+                else:
+                    lines[-1] += space + piece
+                space = ""
+    return "\n".join(lines)
 
 
 def columns_of(table: "pd.DataFrame", cents: bool) -> Iterator[GridColumn]:
@@ -70,7 +87,7 @@ def _decimals(values: "pd.Series", of_amounts: int) -> int:
     largest = values.abs().max()
     if not 0 < largest < 100:
         return of_amounts
-    return 4 - math.floor(math.log10(largest)) if (values % 1).any() else 0
+    return min(4 - math.floor(math.log10(largest)), 8) if (values % 1).any() else 0
 
 
 def grid(columns: Sequence[GridColumn]) -> str:

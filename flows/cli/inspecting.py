@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Force, Json, Output, PolicyId, RunFile, Set
+from flows.cli.options import Force, Json, Output, PolicyId, RunFilePath, Set
 from flows.cli.output import print_json, print_record, print_table, say, stop_if_rejected, tell
 from pipeline.errors import InputError
 
@@ -20,7 +20,7 @@ def _numbers(option: str, text: str) -> list[float]:
 
 
 def explain(
-    run_file: RunFile,
+    run_file: RunFilePath,
     policy_id: Annotated[str, typer.Argument(metavar="POLICY_ID", help="The policy to explain.")],
     changes: Set = None,
     as_json: Json = False,
@@ -52,7 +52,7 @@ def explain(
 
 
 def illustrate(
-    run_file: RunFile,
+    run_file: RunFilePath,
     returns: Annotated[
         str, typer.Option(metavar="R1,R2,...", help="The fund's return in each year, before fees.")
     ],
@@ -81,7 +81,7 @@ def illustrate(
 
 
 def deferral(
-    run_file: RunFile, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
+    run_file: RunFilePath, policy_id: PolicyId = None, changes: Set = None, as_json: Json = False
 ) -> None:
     """Ask whether to put off income, and what that is worth.
 
@@ -103,7 +103,7 @@ def deferral(
 
 
 def strategy(
-    run_file: RunFile,
+    run_file: RunFilePath,
     output: Output,
     policy_id: PolicyId = None,
     changes: Set = None,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.options import Force, Json, RunFile, Set
+from flows.cli.options import Force, Json, RunFilePath, Set
 from flows.cli.output import print_json, print_record, print_table, print_warnings, say, tell
 from pipeline.errors import InputError
 from pipeline.watching import announce
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def calibrate(
-    run_file: RunFile,
+    run_file: RunFilePath,
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
     ] = "calibration",
@@ -58,7 +58,7 @@ def calibrate(
 
 
 def scenarios(
-    run_file: RunFile,
+    run_file: RunFilePath,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Where to write them: .parquet or .csv.")],
     real_world: Annotated[
         bool, typer.Option("--real-world", help="The tail reserve's, in place of those for pricing.")
@@ -95,7 +95,7 @@ def scenarios(
 
 
 def roll(
-    run_file: RunFile,
+    run_file: RunFilePath,
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The later book: .parquet or .csv; {date} is its date.")
     ],

@@ -2,18 +2,14 @@
 
 import os
 import time
-import warnings
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from flows.cli.options import Force, Json
+from flows.cli.options import Json, Scheduler, Tls, Verbose, Workers
 from flows.cli.output import FAILED, print_json, print_table, say, tell
-from flows.cli.running import Scheduler, Tls, Verbose, Workers
-from pipeline.errors import InputError, InputWarning
-from pipeline.watching import followed
+from pipeline.errors import InputError
 
 
 def _setting(metavar: str, text: str, default: str) -> Any:
@@ -148,43 +144,3 @@ def status(
             tell(f"gmxb serve is down. It was last seen at {service.seen:%Y-%m-%d %H:%M} UTC.")
     if not found.ok:
         raise typer.Exit(FAILED)
-
-
-def certificates(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
-    days: Annotated[int, typer.Option(min=1, max=36500, help="How long they are valid.")] = 730,
-    force: Force = False,
-) -> None:
-    """Write TLS certificates for a dask cluster.
-
-    Example: gmxb certificates tls
-    """
-    from pipeline.cluster.certificates import write_certificates
-
-    write_certificates(folder, days, force)
-    say(f"Wrote ca.pem, and scheduler.pem, worker.pem and client.pem with their keys, to {folder}")
-
-
-def compile_kernels() -> None:
-    """Compile the engines now, rather than in the first run.
-
-    Example: gmxb compile-kernels
-    """
-    from gmxb_data import FOLDER
-    from pipeline.api import value_book
-    from pipeline.inputs import load_run, read_book
-
-    endowment = {"products.rollup_income.engine": {"name": "montecarlo", "sampling": "endowment"}}
-    run = load_run(FOLDER / "examples/demo.yaml", endowment)
-    one_of_each = read_book(run).policies.groupby("product").head(1)
-    hedge = {"paths": 32, "years": 1, "method": "regression", "training_paths": 512, "checks": 1}
-    uses: list[tuple[Any, ...]] = [
-        (run, one_of_each),
-        (run, one_of_each, {"cashflows": True}),
-        (FOLDER / "cases/lifetime_optimal.yaml", None, {"measures": ["value"], "cashflows": True}),
-        (FOLDER / "cases/fee_on_base.yaml", None, {"measures": ["value"], "hedge": hedge}),
-    ]
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        for each in followed("compile", uses):
-            value_book(*each)
-    say("The engines are compiled.")

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from flows.cli.grids import GridColumn, columns_of, grid, printable, width
+from flows.cli.grids import GridColumn, columns_of, grid, printable, wrapped
 from flows.cli.progress_bar import BAR
 from flows.figures import plain, with_error
 from pipeline.errors import InputWarning
@@ -27,23 +26,15 @@ def _write(text: str, to_errors: bool = False) -> None:
     typer.echo(text, err=to_errors)
 
 
-def _wrapped(text: str) -> str:
-    """A path stays whole, so that it can be copied."""
-    style = textwrap.TextWrapper(
-        width(), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
-    return "\n".join(map(style.fill, text.split("\n")))
-
-
 def tell(*lines: str) -> None:
     """Prose that is part of the answer."""
-    _write(_wrapped(printable("\n".join(lines)).replace("\N{MINUS SIGN}", "-")))
+    _write(wrapped(printable("\n".join(lines)).replace("\N{MINUS SIGN}", "-")))
 
 
 def say(message: str) -> None:
     """In a log, a message stays on one line, where it can be searched for."""
     message = printable(message)
-    _write(_wrapped(message) if sys.stderr.isatty() else message, to_errors=True)
+    _write(wrapped(message) if sys.stderr.isatty() else message, to_errors=True)
 
 
 def print_json(value: Any) -> None:
@@ -60,6 +51,8 @@ def print_table(table: "pd.DataFrame", title: str = "", cents: bool = False) -> 
 def print_record(record: Mapping[str, Any], title: str = "") -> None:
     """One line for each entry that has a value."""
     names = [name for name in record if not name.endswith("_error") and plain(record[name]) is not None]
+    if not names:
+        return
     labels = [printable(f"{'  ' * bool(title)}{name}") for name in names]
     values = [printable(with_error(record, name)) for name in names]
     if title:

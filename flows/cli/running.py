@@ -3,42 +3,31 @@
 import logging
 import os
 import warnings
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from flows.cli.options import Force, Json, Output, RunFile, Set
+from flows.cli.options import (
+    Force,
+    Json,
+    Output,
+    Patience,
+    RunFilePath,
+    Scheduler,
+    Set,
+    Tls,
+    Verbose,
+    Workers,
+)
 from flows.cli.output import INCOMPLETE, print_json, print_table, print_warnings, stop_if_rejected, tell
 from pipeline.locations import joined, without_credentials
 from pipeline.watching import announce, watcher
 
-Workers = Annotated[
-    int | None,
-    typer.Option(min=1, max=1024, metavar="N", help="Workers to start here; by default one for each core."),
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", envvar="GMXB_SCHEDULER", help="Use a standing dask cluster.")
-]
-Tls = Annotated[
-    Path | None, typer.Option(metavar="DIR", envvar="GMXB_TLS", help="The cluster's certificates.")
-]
-Patience = Annotated[
-    float,
-    typer.Option(
-        min=1,
-        metavar="SECONDS",
-        envvar="GMXB_PATIENCE",
-        help="How long to wait for a scheduler that does not answer or has no workers.",
-    ),
-]
-Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's and dask's logs.")]
-
 
 def run(
-    run_file: RunFile,
+    run_file: RunFilePath,
     output: Output,
-    overrides: Set = None,
+    changes: Set = None,
     previous: Annotated[
         str | None, typer.Option(metavar="DIR", help="Earlier results, to attribute the move from.")
     ] = None,
@@ -75,7 +64,7 @@ def run(
         with importing():
             from pipeline.inputs import load_run
 
-            load_run(run_file, overrides or ())  # a mistake in it need not wait for the server
+            load_run(run_file, changes or ())  # a mistake in it need not wait for the server
 
             from flows import digest, progress
             from flows.revalue import revalue
@@ -86,7 +75,7 @@ def run(
         cluster = Cluster(scheduler, workers, tls, patience)
         progress.adviser.set(lambda advice: print_warnings([advice]))
         with server.in_use():
-            results = revalue(run_file, output, overrides or (), previous, cluster, force)
+            results = revalue(run_file, output, changes or (), previous, cluster, force)
 
     if as_json:
         print_json(digest.as_data(results, output))

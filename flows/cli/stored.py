@@ -87,9 +87,8 @@ def close(
         print_json(table)
     else:
         book = table[table["by"] == "book"]
-        lines = book["line"] + book["expected"].map({True: " (expected)", False: ""})
         tell(movement.roll_forward(table).reading, "")
-        print_table(book.assign(line=lines)[["line", "amount", "amount_error"]], cents=True)
+        print_table(book.assign(line=movement.labels(book))[["line", "amount", "amount_error"]], cents=True)
     if pair:
         say(pair.write(table, *close_documents(table)))
 

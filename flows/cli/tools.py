@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Force, Json, RunFile, Set
-from flows.cli.output import FAILED, print_json, print_record, print_table, say, tell
+from flows.cli.options import Force, Json, RunFilePath, Set
+from flows.cli.output import print_json, print_record, print_table, say, tell
 from flows.figures import with_error
 from pipeline.errors import InputError
-from pipeline.watching import followed
 
 
 class Target(StrEnum):
@@ -18,17 +17,8 @@ class Target(StrEnum):
     premium = "premium"
 
 
-class Topic(StrEnum):
-    core = "core"
-    papers = "papers"
-    optimal = "optimal"
-    withdrawal = "withdrawal"
-    contracts = "contracts"
-    markets = "markets"
-
-
 def solve(
-    run_file: RunFile,
+    run_file: RunFilePath,
     key: Annotated[str, typer.Option("--for", metavar="PATH", help="The numeric key to solve for.")],
     target: Annotated[
         Target,
@@ -59,7 +49,7 @@ def solve(
 
 
 def sweep(
-    run_file: RunFile,
+    run_file: RunFilePath,
     over: Annotated[
         list[str] | None,
         typer.Option(
@@ -107,45 +97,3 @@ def sweep(
         names = dict.fromkeys([*axes, measure, f"{measure}_error", "guarantee_value", "fee_value"])
         print_table(table[list(names)].astype(dict.fromkeys(axes, object)))
     say(pair.write(table, sweep_page(table, list(axes), measure)))
-
-
-def validate(
-    topics: Annotated[
-        list[Topic] | None,
-        typer.Option("--topic", metavar="NAME", help=f"Only these; repeat for more: {', '.join(Topic)}."),
-    ] = None,
-    changes: Set = None,
-    as_json: Json = False,
-) -> None:
-    """Reprice the reference figures, and fail on any miss.
-
-    Example: gmxb validate --topic papers
-    """
-    import pandas as pd
-
-    from pipeline.analyses.validation import check, references
-
-    work = [
-        (n, row, engine)
-        for n, row in enumerate(references(), 1)
-        for engine in row["engines"]
-        if not topics or row["topic"] in topics
-    ]
-    table = pd.DataFrame(
-        {"row": n} | verdict._asdict()
-        for n, row, engine in followed("reprice", work)
-        for verdict in check(row, engine, changes or ())
-    )
-    misses = int((table["verdict"] != "pass").sum())
-    outcome = f"{len(table) - misses} of {len(table)} figures hold; {misses} missed."
-    if as_json:
-        print_json(table)
-    else:
-        tell(outcome, "")
-        for (source, case), some in table.groupby(["source", "case"], sort=False):
-            shown = some.drop(columns=["topic", "changes", "source", "case"]).astype(object)
-            print_table(shown, f"{case}: {source}")
-    if misses or as_json:
-        say(outcome)
-    if misses:
-        raise typer.Exit(FAILED)

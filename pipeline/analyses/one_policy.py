@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.api import price_book
+from pipeline.api import price_book, whole
 from pipeline.errors import InputError, warn
 from pipeline.inputs import Book, Run, read_book
 from pipeline.inputs.reading.messages import suggestion
@@ -119,6 +119,7 @@ def strategies(run: Run, book: Book) -> pd.DataFrame:
             columns = {"year": year, "account_over_base": RATIOS, "action": action, "withdrawal": withdrawal}
             tables.append(pd.DataFrame({"policy_id": policy.id} | columns | factor))
     if not tables:
+        whole(book)
         raise InputError(f"{run.name}: no policy has a choice left before its maturity")
     return pd.concat(tables, ignore_index=True)
 

@@ -22,7 +22,7 @@ from pipeline.planning.pricing import Failed, Priced
 
 Outcome = Priced | Failed
 _Found = bytes | str | Failed  # a priced batch as it is pickled, or the key of its checkpoint
-Watcher = Callable[[float], None]  # is told the share of the work that is done
+OnProgress = Callable[[float], None]  # is told the share of the work that is done
 
 # An autoscaler sizes a cluster by the tasks that it can see, so as many are submitted as memory allows.
 MOST_BATCHES, MOST_BYTES = 4096, 2**27
@@ -47,7 +47,7 @@ class FanOut:
         self._turns, self._needed = count(), 0
         self._looked, self._last_staffed = 0.0, time.monotonic()
 
-    def __call__(self, batches: Sequence[Batch], watch: Watcher = lambda done: None) -> Iterator[Outcome]:
+    def __call__(self, batches: Sequence[Batch], watch: OnProgress = lambda done: None) -> Iterator[Outcome]:
         under_way, held = deque[_Started](), 0
         self.reused, done, cost = 0, 0.0, sum(batch.cost for batch in batches)
         try:

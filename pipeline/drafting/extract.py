@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.inputs.tabular import cells
-from pipeline.inputs.tabular.cells import Column, Dates
+from pipeline.inputs.tabular.cells import Column
 from pipeline.inputs.tabular.days import DateStyle
 from pipeline.inputs.tabular.tables import Table
 from pricers.terms.spec import Floats
@@ -39,25 +39,32 @@ class Field:
     @cached_property
     def numbers(self) -> Floats | None:
         values, unreadable = cells.numbers(self.column, self._mark, "allowed")
-        return values if self._is_mostly(unreadable) else None
+        return values if self._is_mostly(unreadable.sum()) else None
 
     @cached_property
-    def days(self) -> Dates | None:
-        """Those that are given, in whichever order of day and month reads most of them."""
-        for order in ("day_first", "month_first", "year_first"):
-            days, unreadable = cells.dates(self.column, self.header, order, self._style)
-            if self._is_mostly(unreadable):
-                return np.sort(days[~np.isnat(days)])
-        return None
+    def usual_size(self) -> float:
+        """Of the numbers that are not zero, and have no percent sign."""
+        sizes = np.zeros(0) if self.numbers is None else np.abs(self.numbers[~cells.in_percent(self.column)])
+        return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+
+    @cached_property
+    def order(self) -> str | None:
+        """Of day, month and year: one in which it reads as dates."""
+        orders = ("day_first", "month_first", "year_first")
+        return next((each for each in orders if self._is_mostly(self.unreadable(each))), None)
 
     @property
     def is_written_as_dates(self) -> bool:
         """As against numbers, which could be counts of days."""
-        return self.numbers is None and self.days is not None and len(self.days) > 0
+        return self.numbers is None and self.order is not None
 
-    @property
-    def usual_day(self) -> date | None:
-        return self.days[len(self.days) // 2].item() if self.days is not None and len(self.days) else None
+    def unreadable(self, order: str) -> int:
+        return int(cells.dates(self.column, self.header, order, self._style)[1].sum())
+
+    def usual_day(self, order: str | None = None) -> date | None:
+        days = cells.dates(self.column, self.header, order or self.order or "day_first", self._style)[0]
+        days = np.sort(days[~np.isnat(days)])
+        return days[len(days) // 2].item() if len(days) else None
 
     def settles_order(self, others: Sequence["Field"]) -> bool:
         """Of day and month, alone or with the other dates."""
@@ -67,8 +74,8 @@ class Field:
             return True
         return False
 
-    def _is_mostly(self, unreadable: np.ndarray) -> bool:
-        return bool(unreadable.sum() <= max((1 - _MOSTLY) * self.texts.count(), self.texts.count() > 2))
+    def _is_mostly(self, unreadable: int) -> bool:
+        return bool(unreadable <= max((1 - _MOSTLY) * self.texts.count(), self.texts.count() > 2))
 
 
 def fields_of(table: Table, mark: str, origin: str | None) -> list[Field]:

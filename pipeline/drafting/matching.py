@@ -10,6 +10,7 @@ from pipeline.drafting.extract import Field
 from pipeline.drafting.vocabulary import FUND, HEADERS, SEX_CODES, rank
 from pipeline.inputs.keys.columns import DATES, NUMBERS, SEXES
 from pipeline.inputs.tabular.cells import folded, simplified
+from pricers.terms.spec import Floats
 
 MOST_CODES = 200
 
@@ -23,9 +24,9 @@ def matches(fields: list[Field]) -> dict[str, Match]:
     found, free = dict[str, Match](), list(fields)
     for column in HEADERS:
         ranks = {each: place for each in free if (place := rank(each.header, column)) is not None}
-        likely = sorted(
-            (each for each in ranks if not ranks[each] or _could_hold(each, column)), key=ranks.__getitem__
-        )
+        likely = [
+            each for each in sorted(ranks, key=ranks.__getitem__) if not (ranks[each] and doubt(each, column))
+        ]
         if likely:
             rivals = "".join(f"; or is it {each.header}?" for each in likely[1:2])
             found[column] = Match(likely[0], f"by its header{rivals}" if ranks[likely[0]] else "")
@@ -38,27 +39,47 @@ def matches(fields: list[Field]) -> dict[str, Match]:
     return found | funds
 
 
-def _could_hold(field: Field, column: str) -> bool:
+def doubt(field: Field, column: str) -> str | None:
+    """What its cells have against a header that suggests this column."""
     if column in NUMBERS:
-        return field.numbers is not None
+        if field.numbers is None:
+            return "is not numbers"
+        is_beyond = is_large(field, column) and field.usual_size > 100 * NUMBERS[column].high
+        return "is too large even for percentages" if is_beyond else None
     if column in (*DATES, "valuation_date"):
-        return field.days is not None
-    if column == "status":  # as against a state of the union
-        return len(field.codes) <= MOST_CODES and not simplified(field.header).endswith("state")
-    return (
-        2 * len(field.codes) > len(field.texts) if column == "policy_id" else len(field.codes) <= MOST_CODES
-    )
+        return None if field.order else "is not dates; if it counts days, add --set date_origin=sas or unix"
+    if column == "policy_id":
+        return None if 2 * len(field.codes) > len(field.texts) else "repeats its ids"
+    if simplified(field.header).endswith("state"):  # as of the union
+        return "may be a place"
+    return f"has over {MOST_CODES} codes" if len(field.codes) > MOST_CODES else None
+
+
+def is_large(field: Field, column: str) -> bool:
+    """Whether a rate's figures are too large for decimals."""
+    usual = NUMBERS[column].usual
+    return bool(usual and field.usual_size > usual[1])
 
 
 def _funds(free: list[Field], account: Match | None) -> dict[str, Match]:
-    """Those that look like amounts in funds, if they add up to any account."""
+    """Those that look like amounts in funds, if they add up to any account and not to a whole."""
     amounts = {each: each.numbers for each in free if FUND.match(each.header) and each.numbers is not None}
-    why = "by its header"
-    if amounts and account and (accounts := account.field.numbers) is not None:
-        adds_up = np.abs(np.nansum(list(amounts.values()), axis=0) - accounts) <= 0.01 * len(amounts)
-        amounts, why = amounts if adds_up.mean() > 0.5 else {}, "the funds add up to the account"
-    names = (f"fund_{simplified(each.header).removeprefix('fund')}" for each in amounts)
-    return {name: Match(each, why) for name, each in zip(names, amounts, strict=True)}
+    if not amounts:
+        return {}
+    total = np.nansum(list(amounts.values()), axis=0)
+
+    def adds_up_to(sums: Floats | float | None) -> bool:
+        return sums is not None and (np.abs(total - sums) <= 0.01 * len(amounts)).mean() > 0.5
+
+    why = "the funds add up to the account" if account else "by its header"
+    are_amounts = adds_up_to(account.field.numbers) if account else not (adds_up_to(1) or adds_up_to(100))
+    if not are_amounts:
+        return {}
+    totals = [
+        each for each, own in amounts.items() if len(amounts) > 2 and not account and adds_up_to(2 * own)
+    ]
+    parts = [each for each in amounts if each not in totals[-1:]]
+    return {f"fund_{simplified(each.header).removeprefix('fund')}": Match(each, why) for each in parts}
 
 
 def _by_cells(free: list[Field], found: dict[str, Match]) -> Iterator[tuple[str, Field, str]]:
@@ -74,7 +95,7 @@ def _by_cells(free: list[Field], found: dict[str, Match]) -> Iterator[tuple[str,
     for each in free[:1] if lacks("policy_id") else ():
         if len(each.codes) == len(each.texts) and not each.is_written_as_dates:
             yield "policy_id", each, "it comes first, and no two cells are alike"
-    days = {each: day for each in free if each.is_written_as_dates and (day := each.usual_day)}
+    days = {each: day for each in free if each.is_written_as_dates and (day := each.usual_day())}
     for each in sorted(days, key=days.__getitem__):
         years = date.today().year - days[each].year
         if lacks("birth_date", "issue_age") and years >= 35:

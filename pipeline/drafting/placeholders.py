@@ -1,11 +1,11 @@
 """What no extract can say: terms and assumptions that let a draft run, until its reader gives the real ones."""
 
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 from pipeline.drafting.vocabulary import RIDERS
-from pipeline.inputs.tabular.cells import simplified
 
 RATES, EQUITY = {"model": "flat", "rate": 0.04}, {"volatility": 0.18}
 FUND = {"mix": {"equity": 1}}
@@ -15,19 +15,26 @@ LAPSE = {"rates": [0.05]}
 _FEES = {"management": 0.013, "rider": 0.01}
 
 
-def terms_for(code: str, filled: Collection[str]) -> tuple[dict[str, Any], str]:
-    """A guarantee of the kind that its code suggests, on a base that its rows have; and what it is."""
-    kind = next((kind for kind, hint in RIDERS.items() if re.search(hint, simplified(code))), "death")
-    order = ("death_base", "high_water", "premium_base", "benefit_base")
-    base = next((each for each in (order if kind == "death" else order[::-1]) if each in filled), None)
-    fees = {name: rate for name, rate in _FEES.items() if f"{name}_fee" not in filled}
+def terms_for(code: str, filled: Mapping[str, float]) -> tuple[dict[str, Any], str, str]:
+    """With what they are, and why. `filled` is the share of the product's rows that have each column."""
+    fees = {name: rate for name, rate in _FEES.items() if filled.get(f"{name}_fee", 0) < 1}
     terms: dict[str, Any] = {"maturity_age": 100} | ({"fees": fees} if fees else {})
-    if base is None:
-        return terms, "no guarantee, as its rows have no base"
+    words = re.findall(r"[^\W\d_]+", code.lower())
+    hinted = [kind for kind, hint in RIDERS.items() if any(re.fullmatch(hint, word) for word in words)]
+    kind, why = (hinted[0], "by its code") if hinted else ("death", "as its code does not say")
+    order = ("death_base", "high_water", "premium_base", "benefit_base")
+    base = max(order if kind == "death" else order[::-1], key=lambda each: math.ceil(2 * filled.get(each, 0)))
+    if not filled.get(base):
+        return terms, "no guarantee", "as its rows have no base"
     if kind == "withdrawal" and base == "benefit_base":
-        return terms | {"withdrawal_guarantee": {"kind": "lifetime", "rate": 0.05}}, "lifetime withdrawals"
+        return (
+            terms | {"withdrawal_guarantee": {"kind": "lifetime", "rate": 0.05}},
+            "lifetime withdrawals",
+            why,
+        )
     if kind == "income":
-        return terms | {"income": {"rate": 0.05, "bases": [base]}}, "an income guarantee"
+        return terms | {"income": {"rate": 0.05, "bases": [base]}}, "an income guarantee", why
     if kind == "accumulation":
-        return terms | {"accumulation": {"bases": [base]}}, "a guarantee at maturity"
-    return terms | {"death": {"pays": ["account", base]}}, "a death benefit"
+        return terms | {"accumulation": {"bases": [base]}}, "a guarantee at maturity", why
+    why = "as its rows have no benefit base" if kind == "withdrawal" else why
+    return terms | {"death": {"pays": ["account", base]}}, "a death benefit", why

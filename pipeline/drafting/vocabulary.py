@@ -49,7 +49,7 @@ HEADERS = {
     "count": (f"{_POLICY}(count|cnt)|(no|num|number)(of)?(policies|pols|contracts)|nop|weight",),
     "account_value": (
         f"(total|tot|current|curr)?((account|acct|acc|accumulation){_AMOUNT}|av)",
-        f"(total|tot|current|curr)?(fund|market|{_POLICY}){_AMOUNT}|account|fund|avpp(init)?|(fonds)?guthaben|encours",
+        f"(total|tot|current|curr)?(fund|market|cash|{_POLICY}){_AMOUNT}|account|fund|fundtotal|totalfunds?|avpp(init)?|(fonds)?guthaben|encours",
     ),
     "benefit_base": (
         f"(benefit|ben|guarantee|guaranteed|guar|{_LIVING}(benefit)?)base{_AMOUNT}?|bb",
@@ -70,16 +70,18 @@ HEADERS = {
     "rollup": (f"rollup{_RATE}",),
     "withdrawal_rate": (f"(lw|glwb|lifetime|locked|payout|wd|withdrawal)(withdrawal|wd)?{_RATE}",),
 }
-FUND = re.compile(r"(?i)(?!.*(fee|num|nbr|code|count|id$|no$|pct))(fund|fv|subacc|[sg]a[_ ]).+")
+FUND = re.compile(
+    r"(?i)(?!.*(fee|num|nbr|code|count|id$|no$|pct|%|percent|alloc))(fund|fv|subacc|[sg]a[_ ]).+"
+)
 
 SEX_CODES = {"1": "male", "2": "female", "man": "male", "woman": "female", "w": "female", "h": "male"}
 SEX_CODES |= {"männlich": "male", "weiblich": "female", "homme": "male", "femme": "female", "v": "female"}
-IN_FORCE = re.compile(r"a|ac|act|acti(ve|f)|aktiv|inforce|if|inf|open|live|y|yes|true|paidup|payout")
-# By kind of guarantee: what a product's code may have in it. Any other is taken for a death benefit.
+# By kind of guarantee: a word that a product's code may have.
 RIDERS = {
-    "withdrawal": r"wb|lw|withdr|lifetime",
-    "income": r"ib|inc|annuit",
-    "accumulation": r"ab|mb|acc|matur",
+    "withdrawal": r"(g[lm]|db)?wb(rp|ru|su)?|lw|withdraw\w*|lifetime",
+    "income": r"(gm|db)?ib(rp|ru|su)?|inc|income",
+    "accumulation": r"(gm|db)?[am]b(rp|ru|su)?|acc|accum\w*|matur\w*",
+    "death": r"(gm)?db\w*|rop|death",
 }
 
 

@@ -27,10 +27,15 @@ def tied_out(results: Results) -> str:
     """All that was read as the sum of what became of it, in rows and in money."""
     *parts, read = results.fates.itertuples()
     money = format_for(results.fates["account_value"]).text
-    whole = f"Of {counted(read.rows, 'row')} read, with accounts of {money(read.account_value)}"
+    known = pd.notna(read.account_value)  # format 1 did not add up what it left out
+    whole = f"Of {counted(read.rows, 'row')} read" + f", with accounts of {money(read.account_value)}" * known
     if parts[0].rows == read.rows:
         return f"{whole}, every row was valued."
-    fates = [f"{each.rows:,} {each.fate} ({money(each.account_value)})" for each in parts if each.rows]
+    fates = [
+        f"{each.rows:,} {each.fate}" + f" ({money(each.account_value)})" * known
+        for each in parts
+        if each.rows
+    ]
     return f"{whole}: {listed(fates, len(fates))}."
 
 

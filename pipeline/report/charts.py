@@ -102,7 +102,7 @@ def waterfall(title: str, measure: str, steps: pd.Series) -> Chart:
         | {kind: {"marker": {"color": colour}} for kind, colour in colours.items()}
         | _hover(f"{label}: {axis.text(value)}" for label, value in steps.items())
     )
-    legend = {"Raises the reserve": ORANGE, "Lowers it": BLUE}
+    legend = {f"Raises the {measure.lower()}": ORANGE, "Lowers it": BLUE}
     return Chart(title, [trace], _titled(axis.title), _rows(steps.index), 56 + 28 * len(steps), legend)
 
 

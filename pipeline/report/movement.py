@@ -1,18 +1,16 @@
-"""The sections on how amounts move through time: since the last run, and in the years to come."""
+"""The sections on what has moved since an earlier run."""
 
 import pandas as pd
 
 from pipeline.report import charts
 from pipeline.report.content import Section
-from pipeline.report.exhibits import heading_of, tabulate
-from pipeline.report.summary_views import totals_by
-from pipeline.report.wording import amount, listed, moves
+from pipeline.report.exhibits import tabulate
+from pipeline.report.wording import amount, moves
 from pipeline.results.close import CLOSING, OPENING
 from pipeline.results.close_moves import BEHAVIOUR, EXPECTATIONS, EXPECTED, MOVES, OTHER
 from pipeline.results.contents import Results
 
 WHAT_MOVED = "What moved"
-MOST_YEARS = 130
 _SHORTER = {OPENING[-1]: "opening", EXPECTED[1]: "attributed fees", BEHAVIOUR: "actual behaviour"}
 _SHORTER |= {EXPECTATIONS: "expected behaviour", OTHER: "other assumptions", CLOSING[0]: "closing"}
 
@@ -61,13 +59,17 @@ def rolled_forward(results: Results) -> Section | None:
     return roll_forward(results.tables["roll_forward"]) if "roll_forward" in results.tables else None
 
 
+def labels(lines: pd.DataFrame) -> list[str]:
+    return list(lines["line"] + lines["expected"].map({True: " (expected)", False: ""}))
+
+
 def roll_forward(table: pd.DataFrame) -> Section:
     book = table[table["by"] == "book"].set_index("line")
     amounts, largest = book["amount"], book.loc[list(MOVES), "amount"].abs().idxmax()
     products = table[table["by"] == "product"].pivot(index="line", columns="group", values="amount")
     headings = {f"product {place}": name for place, name in enumerate(products)}
     shown = book[["amount", "amount_error"]].join(products.set_axis(list(headings), axis=1))
-    shown = shown.set_axis(book.index + book["expected"].map({True: " (expected)", False: ""}).to_numpy())
+    shown = shown.set_axis(labels(book.reset_index()))
     ages = shown[-1:].drop(columns="amount_error").set_axis(["Total", *headings.values()], axis=1).T
     return Section(
         "Roll-forward",
@@ -90,59 +92,3 @@ def roll_forward(table: pd.DataFrame) -> Section:
         "The lines of ASC 944-40-55-13K; a liability is positive. Those marked expected are what the earlier run's "
         "assumptions give, not what the ledger shows. The others are revaluations, whose order matters.",
     )
-
-
-def cash_flows(results: Results) -> Section | None:
-    if "cashflows" not in results.tables:
-        return None
-    flows, products = results.tables["cashflows"], totals_by(results, "product").index
-    claims = [
-        name
-        for name in flows
-        if name.endswith("_claims") and not name.startswith("pv_") and flows[name].any()
-    ]
-    kinds = [*claims, "rider_fees", "management_fees", "surrender_charges"]
-    yearly = flows.drop(columns="product").groupby("year").sum()
-    present = flows.groupby("product")[[f"pv_{kind}" for kind in kinds]].sum().set_axis(kinds, axis=1)
-    missing = products.difference(present.index)
-    lacking = f" There are no cash flows for {listed(missing)}." if len(missing) else ""
-    present = present.loc[products.intersection(present.index, sort=False)]
-    return Section(
-        "Cash flows",
-        _claims_against_fees(yearly[claims].sum(axis=1), yearly["rider_fees"]),
-        [
-            charts.stacked(
-                "Expected claims and rider fees",
-                "Year from the valuation",
-                "Amount",
-                yearly[claims].rename(columns=heading_of),
-                yearly["rider_fees"].rename("Rider fees"),
-            ),
-            tabulate(
-                "Present values by product",
-                present.reset_index(names="product"),
-                total=present.sum().to_frame().T.assign(product="Total"),
-                source="cashflows.parquet",
-            ),
-            tabulate(
-                "Cash flows by year",
-                yearly.reset_index(),
-                ["year", "in_force", "account_value", *kinds],
-                source="cashflows.parquet",
-                most=MOST_YEARS,
-                folded=True,
-            ),
-        ],
-        "A claim is the part of a payment above the account; an income counts in full when it starts. Yearly "
-        f"amounts are expected over the pricing scenarios: they are for pricing, not forecasts.{lacking}",
-    )
-
-
-def _claims_against_fees(claims: pd.Series, fees: pd.Series) -> str:
-    if not claims.any():
-        return f"No claims are expected; rider fees come to {amount(fees.sum())} in all."
-    above = claims.index[claims > fees]
-    crossing = (
-        f"first exceed rider fees in year {above[0]}" if len(above) else "never exceed that year's rider fees"
-    )
-    return f"Claims peak in year {claims.idxmax()}, at {amount(claims.max())}, and {crossing}."

@@ -104,7 +104,7 @@ def _counts(nights: pd.DataFrame, whole: pd.DataFrame) -> Section:
 
 
 def _links(nights: pd.DataFrame) -> list[str]:
-    return [f"{night_name(day)}/report.html" for day in nights.index]
+    return [f"{night_name(day)}/report.html" * (state != "missing") for day, state in nights["state"].items()]
 
 
 def _chart(

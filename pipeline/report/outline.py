@@ -2,7 +2,19 @@
 
 from pipeline.inputs.reading.spool import in_turn
 from pipeline.locations import file_name
-from pipeline.report import audit, fees, hedge, movement, overview, quotes_and_fit, risk, slices, values
+from pipeline.report import (
+    audit,
+    booked,
+    fees,
+    hedge,
+    movement,
+    overview,
+    quotes_and_fit,
+    risk,
+    slices,
+    values,
+    years_ahead,
+)
 from pipeline.report.content import Document
 from pipeline.report.html import page
 from pipeline.report.wording import clipped
@@ -15,9 +27,9 @@ _ON_VALUES = (
     movement.since_last_run,
     risk.greeks,
     risk.stresses,
-    risk.market_risk_benefit,
+    booked.market_risk_benefit,
     movement.rolled_forward,
-    risk.tail,
+    booked.tail,
     hedge.hedge,
     slices.drawing_and_waiting,
     slices.segments,
@@ -27,7 +39,7 @@ _ON_VALUES = (
     fees.charged_and_fair,
     values.lapses,
     risk.optimal_behaviour,
-    movement.cash_flows,
+    years_ahead.cash_flows,
 )
 _ON_THE_RUN = (
     audit.rows_read,

@@ -22,10 +22,11 @@ def headlines(results: Results) -> list[Headline]:
 
 
 def _reserve(results: Results) -> Headline:
-    reserve, account, count = results.total[["reserve", "account_value", "count"]]
+    reserve, account, count, rows = results.total[["reserve", "account_value", "count", "policies"]]
     detail = "A liability" if reserve > 0 else "An asset" if reserve < 0 else "Neither asset nor liability"
     detail += f": {percent(abs(reserve) / account)} of accounts" * bool(reserve) if account else ""
-    detail += f", on {policies(count)}."
+    size = policies(count) if count == rows else f"{counted(rows, 'row')} for {policies(count)}"
+    detail += f", on {size}."
     if was_measured(results, "market_risk_benefit") and results.total["own_credit_effect"]:
         detail += f" With own credit, {amount(results.total['market_risk_benefit'], 4)}."
     if len(results.rejected) or "failed" in results.tables:
@@ -63,15 +64,13 @@ def _exposure(results: Results) -> Headline:
     if was_measured(results, "delta"):
         effects = risk.small_moves(results.total).drop(risk.MORE_VOLATILE, errors="ignore")
         found += [Headline(str(move), each, signed(each), "", risk.GREEKS) for move, each in effects.items()]
-    if "stresses" in results.tables:
-        name, change = risk.worst_first(results)[["stress", "change"]].iloc[0]
-        found.append(
-            Headline(f"Worst stress, {clipped(name, 24)}", change, signed(change), "", risk.STRESSES)
-        )
+    if "stresses" in results.tables and (worst := risk.worst_first(results).iloc[0])["change"] > 0:
+        label = f"Worst stress, {clipped(worst['stress'], 24)}"
+        found.append(Headline(label, worst["change"], signed(worst["change"]), "", risk.STRESSES))
     found.append(Headline("Net amount at risk", at_risk, amount(at_risk), ""))
     first, *others = found
     detail = " ".join(f"{each.label}: {each.text}." for each in others)
-    detail = detail or "Guarantees above accounts today. No Greeks or stresses were run."
+    detail = detail or "How far guarantees are above accounts today. Greeks were not run."
     return first._replace(label=f"Exposure: {first.label[0].lower()}{first.label[1:]}", detail=detail)
 
 

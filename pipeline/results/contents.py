@@ -77,4 +77,6 @@ class Results:
             rows.iloc[-1, rows.columns.get_loc("product")] = f"all {len(products):,}"
         money = rows[["account_value", "reserve", "reserve_error"]]
         style = "{:z,.0f}" if money.abs().max(axis=None) >= 1e5 else "{:z,.4f}"
-        return pd.concat([rows[["product", "policies"]], money.map(style.format)], axis=1)
+        return pd.concat(
+            [rows[["product", "policies"]], money.map(style.format, na_action="ignore").fillna("")], axis=1
+        )

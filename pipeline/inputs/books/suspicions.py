@@ -22,7 +22,7 @@ _STATUS = re.compile(
 _ENDED = re.compile(
     r"surrender(ed)?|lapsed?|dead|deathclaim|died|deceased|terminated|matured|annuiti[sz]ed|cancell?ed|inactive"
 )
-_IN_FORCE = {"a", "active", "inforce", "if", "open", "live"}
+_IN_FORCE = {"a", "ac", "act", "active", "actif", "aktiv", "inforce", "if", "inf", "open", "live"}
 _YES = {"y", "yes", "true", "1"}
 _MOST_CODES = 30
 
@@ -90,14 +90,20 @@ def _columns(headers: list[str]) -> str:
     return f"the columns {listed} are" if len(headers) > 1 else f"the column {listed} is"
 
 
+def in_force_codes(header: str) -> set[str]:
+    """Those that are usual in a status of this name, simplified."""
+    return _IN_FORCE | _YES if re.search("active|inforce", simplified(header)) else _IN_FORCE
+
+
 def _status(table: Table, header: str) -> Iterator[str]:
     column, named = table.columns[header], _STATUS.fullmatch(simplified(header))
     if not (named or (cells.is_text(column) and len(column.slice(0, 1000).unique()) <= _MOST_CODES)):
         return
     codes = [code for code in cells.distinct(column)[0] if code and not cells.is_nothing(code)]
     words = set(map(simplified, codes[: 10 * _MOST_CODES]))
-    in_force = _IN_FORCE | _YES if re.search("active|inforce", simplified(header)) else _IN_FORCE
-    if words - in_force and (named or {"active", "death"} <= words or any(map(_ENDED.fullmatch, words))):
+    if words - in_force_codes(header) and (
+        named or {"active", "death"} <= words or any(map(_ENDED.fullmatch, words))
+    ):
         shown = one_of((code[:20] for code in codes), most=6)
         yield (
             f'the column "{header}" looks like a status ({shown}), but no row is left out for it; '

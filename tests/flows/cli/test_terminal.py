@@ -9,6 +9,7 @@ from contextlib import suppress
 import pandas as pd
 import pytest
 import typer
+from rich.cells import cell_len
 
 from flows.cli import app, progress_bar
 from flows.cli.grids import columns_of, grid
@@ -31,7 +32,7 @@ def drawn(table, cents=False):
     ("arguments", "lead"),
     [
         (["check", *US], "300 rows read: 268 accepted, 32 excluded"),
-        (["price", *US], "policy id +reserve +±"),
+        (["price", *US, "--set", "measures=[value]"], "policy id +reserve +±"),
         (["price", case("in_force")], r"Policy P1\n +reserve +2,204\.33"),
         (["explain", *US, "V000000002"], r"Policy V000000002\n +reserve .* ± "),
         (["illustrate", *US, "--policy", "V000000002", "--returns", "0.1,-0.2"], "year +account value"),
@@ -102,6 +103,15 @@ def test_small_figures_keep_their_digits_beside_large_ones():
 def test_a_name_cannot_drive_the_terminal(gmxb):
     printed = gmxb("price", case("in_force"), "--set", r'portfolio.0.policy_id="\e[2J[bold]x"')
     assert printed.startswith(r"Policy \x1b[2J[bold]x")
+
+
+def test_a_policy_that_is_worth_nothing_and_has_a_long_wide_id_is_explained(gmxb):
+    name = "契約" * 50
+    printed = gmxb(
+        "explain", case("in_force"), name, f"--set=portfolio.0.policy_id={name}", "--set=portfolio.0.count=0"
+    )
+    assert max(map(cell_len, printed.splitlines())) <= 80
+    assert printed.count("約") == 50
 
 
 def test_work_within_work_fills_its_own_part_of_the_bar():

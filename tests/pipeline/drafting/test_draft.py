@@ -103,6 +103,28 @@ def test_a_header_is_not_believed_against_its_cells_and_sexes_from_0_are_not_gue
     assert (data["values"], data.get("include")) == ({"sex": None}, None)
 
 
+@pytest.mark.parametrize(
+    ("headers", "rows", "expected"),
+    [
+        ("AV,Status", ["5,", "5,A", "5,Payout"], "leaves out blank (1), Payout (1)"),
+        ("AV,Issued,As of date", ["5,01/15/2020,07/01/2025"], "valuation_date: 2025-07-01"),
+        ("AV,Issued,As of date", ["5,15/01/2020,07/01/2025"], "valuation_date: 2025-01-07"),
+        ("AV,Sexo", ["5,H", "5,M"], "M: female"),
+        ("AV,Joint DOB,Issued", ["5,1960-01-01,2020-01-01"], "age_basis"),
+        ("AV,Rider charge", ["5,95"], "only copied to the results: Rider charge"),
+        ("Fund 1,Fund 2,Fund Sum", ["2,3,5"], "only copied to the results: Fund Sum"),
+        ("Fund A,Fund B,Cash Value", ["60,40,5"], "only copied to the results: Fund A, Fund B"),
+        ("AV,Premium", ["5,4"], "a death benefit, by its code"),
+    ],
+)
+def test_what_could_mislead_is_seen_through(drafted, headers, rows, expected):
+    lines = [f"{place},Variable Combo DB,60,{row}" for place, row in enumerate(rows)]
+    found, run_file = drafted("\n".join([f"ID,Plan,IssueAge,{headers}", *lines]))
+    assert expected in found.text
+    book = read_book(load_run(run_file, {"mortality": None}))
+    assert (set(book.policies["account_value"]), len(book.rejected)) == ({5}, 0)
+
+
 def test_a_users_text_stays_text_in_the_run_file(drafted):
     codes = ["007", "no", "a: b # c", "x\nmarket: 1", "null.", "1e3"]
     table = pd.DataFrame(
