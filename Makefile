@@ -10,6 +10,8 @@ demo: .venv/installed-base
 	$(BIN)/gmxb demo
 
 # Three processes keep two cores busy, as the tests of servers spend much of their time waiting.
+# With the cores full, OpenBLAS's own threads would only spin.
+test: export GOTO_NUM_THREADS := 1
 test:
 	$(MAKE) --jobs 3 lint kernels browser
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 8

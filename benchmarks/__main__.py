@@ -1,4 +1,4 @@
-"""`python -m benchmarks [WORD ...]` runs those whose names hold one of the words, or all."""
+"""`python -m benchmarks [WORD ...]` runs those whose names hold one of the words, or all but the soak."""
 
 import os
 import sys
@@ -29,12 +29,13 @@ BENCHMARKS = (
     *(whole_runs.field_benchmark, whole_runs.a_million_policies, whole_runs.memory, scheduling.measure),
     *(measures.closed_forms, measures.further_measures, measures.costs),
     *(release.unused_features, release.segments, errors.book_gamma),
-    *(errors.study, errors.second_factors, own_paths.study, hedging.single_policies, soak.thirty_nights),
+    *(errors.study, errors.second_factors, own_paths.study, hedging.single_policies),
 )
+ON_REQUEST = (soak.thirty_nights,)  # which gives no figure
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    for benchmark in BENCHMARKS:
+    for benchmark in BENCHMARKS + ON_REQUEST * bool(sys.argv[1:]):
         name = f"{benchmark.__module__.removeprefix('benchmarks.')}.{benchmark.__name__}"
         if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
             print(f"\n{name}", flush=True)

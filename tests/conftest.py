@@ -1,3 +1,4 @@
+import gc
 import urllib.request
 
 import pytest
@@ -19,6 +20,10 @@ from tests.operations import (
 MARKS = {"fault_switches": "server", "s3_server": "server", "visit": "browser"}  # by fixture
 
 settings.register_profile("quick", max_examples=20)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that was imported, which each full collection would go through
 
 
 @pytest.hookimpl(tryfirst=True)

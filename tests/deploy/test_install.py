@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
+from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
@@ -47,6 +49,12 @@ def installed(package, source, folder):
     run(BIN / "uv", "venv", "--allow-existing", "--python", sys.executable, venv)
     options = ["--python", venv, "--constraint", ROOT / "requirements.lock", "--reinstall-package", "gmxb"]
     run(BIN / "uv", "pip", "install", *options, package)
+    (packages,), ours = venv.glob("lib/*/site-packages"), Path(sysconfig.get_path("purelib"))
+    for compiled in ours.rglob(
+        "__pycache__"
+    ):  # Python checks that each fits, and is spared a minute of compiling
+        if (place := packages / compiled.relative_to(ours)).parent.exists() and not place.exists():
+            shutil.copytree(compiled, place, ignore=shutil.ignore_patterns("*.pyc.*"))
     path = f"{venv / 'bin'}{os.pathsep}{os.defpath}"
     return environment(folder, PYTHONPATH="", PYTHONDONTWRITEBYTECODE="", PATH=path)
 

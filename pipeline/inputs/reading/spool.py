@@ -22,6 +22,7 @@ from pipeline.errors import RunError
 
 PIECE = 500_000  # rows that are worked on at once
 IN_MEMORY = 2**25  # bytes of each spool, so that a small book needs no file
+_WORTH_A_THREAD = 2**20  # bytes, below which handing over takes longer than the work
 
 Key = TypeVar("Key")
 Item = TypeVar("Item")
@@ -36,20 +37,20 @@ class Spool(Generic[Item]):
         self._kept: list[Item] = []
         self._written: list[tuple[bytes, list[slice]]] = []
         self._file: IO[bytes] | None = None
-        self._size = 0
+        self.size = 0  # in bytes
 
     def add(self, item: Item) -> None:
         buffers: list[pickle.PickleBuffer] = []
         outline = pickle.dumps(item, protocol=5, buffer_callback=buffers.append)
-        before, self._size = self._size, self._size + sum(each.raw().nbytes for each in buffers)
-        if self._size <= IN_MEMORY:
+        before, self.size = self.size, self.size + sum(each.raw().nbytes for each in buffers)
+        if self.size <= IN_MEMORY:
             self._kept.append(item)
             return
         with _plainly():
             file = self._file = self._file or TemporaryFile()  # noqa: SIM115
             self._written.append((outline, [_appended(file, each.raw()) for each in buffers]))
             file.flush()
-        if before // IN_MEMORY < self._size // IN_MEMORY:
+        if before // IN_MEMORY < self.size // IN_MEMORY:
             let_go()
 
     def close(self) -> list[Item]:
@@ -82,9 +83,11 @@ def _appended(file: IO[bytes], data: memoryview) -> slice:
 
 def spooled(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, Item]:
     """Give it a generator, so that one is made while the one before is written."""
-    spool = Spool[tuple[Key, Item]]()
-    for pair in ahead(pairs):
-        spool.add(pair)
+    spool, rest = Spool[tuple[Key, Item]](), iter(pairs)
+    for first in rest:
+        spool.add(first)
+        for pair in ahead(rest) if spool.size > _WORTH_A_THREAD else ():
+            spool.add(pair)
     return dict(spool.close())
 
 
