@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.drafting import placeholders
 from pipeline.drafting.extract import Field, fields_of
 from pipeline.drafting.marked_lines import Draft, Guess
-from pipeline.drafting.matching import Match, doubt, is_large, matches
+from pipeline.drafting.matching import MOST_CODES, Match, doubt, is_large, matches
 from pipeline.drafting.vocabulary import SEX_CODES, is_known, rank
 from pipeline.errors import InputError
 from pipeline.inputs.books.suspicions import in_force_codes
@@ -162,7 +162,7 @@ def _columns(draft: Draft, found: dict[str, Match], fields: list[Field]) -> None
 def _product_names(draft: Draft, found: dict[str, Match]) -> dict[str, str]:
     """By code. A name must do as one part of a dotted path."""
     names: dict[str, str] = {}
-    for code in sorted(found["product"].field.codes.index) if "product" in found else ():
+    for code in sorted(found["product"].field.codes.index[:MOST_CODES]) if "product" in found else ():
         if not any(folded(code) == folded(other) for other in names):
             name = re.sub(r"[^\w-]+", "_", code)[:60]
             names[code] = f"{name}_{len(names)}" if name in names.values() else name
@@ -174,14 +174,12 @@ def _product_names(draft: Draft, found: dict[str, Match]) -> dict[str, str]:
 
 def _sexes(draft: Draft, found: dict[str, Match]) -> None:
     """There is no custom for codes from 0, and beside H an M may be for mujer."""
-    codes = {
-        code for column in found.keys() & {"sex", "joint_sex"} for code in found[column].field.codes.index
-    }
+    lives = [found[column].field for column in ("sex", "joint_sex") if column in found]
+    codes = sorted({code for each in lives for code in each.codes.index})
     own = set(map(folded, found["sex"].field.codes.index)) if "sex" in found else set()
     meanings = {} if "0" in own else SEX_CODES | ({"m": "female"} if {"h", "m"} <= own else {})
-    for code in sorted(each for each in codes if folded(each) in meanings or folded(each) not in SEXES)[
-        :_MOST_LISTED
-    ]:
+    guessed = [each for each in codes if folded(each) in meanings or folded(each) not in SEXES]
+    for code in guessed[:_MOST_LISTED]:
         sex = meanings.get(folded(code))
         why = "as is usual" if sex else "male or female; until then its rows are rejected"
         draft.put(("values", "sex", code), sex, why)
@@ -194,9 +192,8 @@ def _products(draft: Draft, found: dict[str, Match], names: dict[str, str]) -> N
         filled = {column: (each[rows] > 0).mean() for column, each in numbers.items() if each is not None}
         terms, kind, why = placeholders.terms_for(code, filled)
         for place, (key, value) in enumerate(terms.items()):
-            draft.put(
-                ("products", name, key), value, "made up" + f": {kind}, {why}" * (place == 0), listed=False
-            )
+            reason = "made up" if place else f"made up: {kind}, {why}"
+            draft.put(("products", name, key), value, reason, listed=False)
         draft.guesses.append(Guess(f"products.{name}", kind, f"made up, {why}"))
 
 
