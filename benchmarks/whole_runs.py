@@ -21,7 +21,7 @@ from pipeline.inputs import load_run, read_book
 from pipeline.planning.arrays import policies_of
 from pipeline.planning.plan import make_plan
 from pipeline.planning.pricing import price_batch
-from pipeline.samples.writing import Layout, write_sample
+from pipeline.samples.writing import BookLayout, write_sample
 from pricers.engines.montecarlo import engine
 
 RUN_FILE = FOLDER / "examples" / "gan_valdez.yaml"
@@ -38,7 +38,7 @@ class Timed(NamedTuple):
 
 
 @cache
-def sample_book(policies: int, layout: Layout = "gan_valdez") -> str:
+def sample_book(policies: int, layout: BookLayout = "gan_valdez") -> str:
     book = Path(_SCRATCH.name) / f"{layout}-{policies}.parquet"
     write_sample(policies, book, layout=layout)
     return f"portfolio={book}"

@@ -1,6 +1,8 @@
 """The tree shows the design: docs/architecture.md says how."""
 
 import ast
+import subprocess
+import sys
 import tomllib
 from collections import Counter
 
@@ -33,6 +35,10 @@ def test_every_folder_says_what_belongs_there_and_is_in_the_wheel():
     ] == []
     packaged = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     assert set(packaged) == {"gmxb_data", *(".".join(each.parts) for each in FOLDERS)}
+
+
+def test_the_benchmarks_still_find_what_they_measure():
+    subprocess.run([sys.executable, "-m", "benchmarks", "none of them"], cwd=ROOT, check=True)
 
 
 def test_the_tests_mirror_it():
