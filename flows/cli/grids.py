@@ -4,8 +4,10 @@ import math
 import re
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from io import StringIO
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from flows.figures import error_figure, figure
 
@@ -18,12 +20,13 @@ _ROOM_FOR_TEXT = 24  # below which a column of text is not squeezed
 _ERROR = "±"
 
 
-class GridColumn(NamedTuple):
+@dataclass(frozen=True)
+class GridColumn:
     heading: str
     cells: list[str]
     is_text: bool
 
-    @property
+    @cached_property
     def natural(self) -> int:
         """Its width with no cell wrapped. A heading's words may stand one above the other."""
         from rich.cells import cell_len
