@@ -32,7 +32,7 @@ def dropped_by_reason(quotes: pd.DataFrame) -> pd.DataFrame:
 
 def fit_reading(key: str, quotes: pd.DataFrame) -> str:
     name, used, miss = clipped(key.removeprefix("market.")), in_use(quotes), misfit(quotes)
-    size = f"{1e4 * miss:.1f} basis points" if key == "market.rates" else f"{100 * miss:.2f} points"
+    size = f"{1e4 * miss:.1f} basis points" if key.endswith(".rates") else f"{100 * miss:.2f} points"
     return f"The fit of {name} is off by {size} of volatility on {counted(len(used), 'quote')}."
 
 
