@@ -17,7 +17,7 @@ from pipeline.inputs.tabular.tables import Table
 from pipeline.planning.aged_books import CHANGING, aged, aged_columns, aged_ids
 from pipeline.planning.jobs import check_market
 from pipeline.planning.real_worlds import real_world, scenario_ids
-from pipeline.watching import announce
+from pipeline.watching import advance, announce
 from pricers.market.reached import mortality_reached
 from pricers.measures.hedging.worlds import World
 from pricers.terms.bases import BASES
@@ -85,10 +85,12 @@ def _later_rows(run: Run, book: Book, world: World, section: str) -> pd.DataFram
     def basis_of(variant: Variant) -> Basis:
         return real_world(run, run.basis(variant), section).replace(scenarios=world.basis.scenarios)
 
-    parts = []
+    parts, done = [], 0
     for some in aged(book.policies, world, basis_of):
         part = pd.DataFrame({name: each[:, 0] for name, each in aged_columns(some).items()}, some.rows)
         parts.append(part.assign(policy_id=aged_ids(some, book.policies).to_numpy(), year=some.start_year))
+        done += int((some.start_year == 0).sum())  # each policy has one such row
+        advance("roll", done / len(book.policies))
     later = pd.concat(parts).query("count > 0").rename_axis("place").sort_values(["place", "year"])
     if later.empty:
         raise InputError(

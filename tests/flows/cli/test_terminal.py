@@ -14,7 +14,8 @@ from rich.cells import cell_len
 from flows.cli import app, progress_bar
 from flows.cli.grids import columns_of, grid
 from gmxb_data import FOLDER
-from pipeline import value_book
+from pipeline import load_run, value_book
+from pipeline.analyses.rolling_on import roll
 from pipeline.results.store import write_results
 from pipeline.watching import followed, watcher
 from tests.contracts import case, put_run
@@ -122,6 +123,15 @@ def test_work_within_work_fills_its_own_part_of_the_bar():
     watcher.reset(watching)
     assert sorted(set(told)) == [("sweep", done) for done in (0, 0.375, 0.5, 0.875, 1)]
     assert told == sorted(told)
+
+
+def test_a_roll_tells_how_much_of_the_book_it_has_aged():
+    told = []
+    watching = watcher.set(lambda stage, done: told.append(done) if stage == "roll" and done else None)
+    roll(load_run(US[0]), 12)
+    watcher.reset(watching)
+    assert told == sorted(told)
+    assert 0 < told[0] < told[-1] == 1
 
 
 def test_a_log_gets_the_time_left_once_a_minute_at_the_pace_after_the_first_piece(monkeypatch, capsys):
