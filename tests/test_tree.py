@@ -6,7 +6,7 @@ import sys
 import tomllib
 from collections import Counter
 
-from tests.operations import ROOT
+from tests.operations import ROOT, environment
 
 SOURCE = [
     path for package in ("flows", "gmxb", "pipeline", "pricers") for path in (ROOT / package).rglob("*.py")
@@ -37,8 +37,9 @@ def test_every_folder_says_what_belongs_there_and_is_in_the_wheel():
     assert set(packaged) == {"gmxb_data", *(".".join(each.parts) for each in FOLDERS)}
 
 
-def test_the_benchmarks_still_find_what_they_measure():
-    subprocess.run([sys.executable, "-m", "benchmarks", "none of them"], cwd=ROOT, check=True)
+def test_the_benchmarks_still_find_what_they_measure(tmp_path):
+    command = [sys.executable, "-m", "benchmarks", "none of them"]
+    subprocess.run(command, cwd=ROOT, env=environment(tmp_path), check=True)
 
 
 def test_the_tests_mirror_it():
